@@ -1,0 +1,1 @@
+"""Measure whether software redundancy works."""

@@ -1,0 +1,254 @@
+"""The frozen, validated `Experiment`. Paths are absolute, and every default has been filled in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from siftrig.errors import Place
+
+Scheme = Literal["nvp", "rb", "crb", "scop", "tiebreak", "av", "nscp"]
+Rule = Literal["majority", "plurality", "median", "weighted"]
+Site = Literal["registers", "pc", "ram", "code", "datafile", "flops"]
+
+#: Each field type's NumPy type and C type.
+TYPES: dict[str, tuple[str, str]] = {
+    "bool": ("u1", "bool"),
+    **{f"u{bits}": (f"<u{bits // 8}", f"uint{bits}_t") for bits in (8, 16, 32, 64)},
+    **{f"i{bits}": (f"<i{bits // 8}", f"int{bits}_t") for bits in (8, 16, 32, 64)},
+    "f32": ("<f4", "float"),
+    "f64": ("<f8", "double"),
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """An input or an output. A value is right within max(tolerance, rel_tolerance * |truth|)."""
+
+    name: str
+    type: str
+    count: int | None = None  # None for a scalar
+    tolerance: float = 0
+    rel_tolerance: float = 0
+    agree: float = 0
+    rel_agree: float = 0
+    initial: float | tuple[float, ...] = 0  # what `previous.NAME` holds in a mission's first frame
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        base = TYPES[self.type][0]
+        return np.dtype(base) if self.count is None else np.dtype((base, (self.count,)))
+
+
+def struct_of(members: Iterable[tuple[str, np.dtype[Any]]]) -> np.dtype[np.void]:
+    """The C struct of these members: naturally aligned, and a whole number of 32-bit words long."""
+    members = list(members)
+    natural = np.dtype(members, align=True)
+    return np.dtype(
+        {
+            "names": [name for name, _ in members],
+            "formats": [dtype for _, dtype in members],
+            "offsets": [natural.fields[name][1] for name, _ in members] if natural.fields else [],
+            "itemsize": -(-natural.itemsize // 4) * 4,
+        },
+        align=True,
+    )
+
+
+def dtype_of(fields: Iterable[Field]) -> np.dtype[np.void]:
+    """The C struct that holds these fields."""
+    return struct_of((f.name, f.dtype) for f in fields)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """How an input is drawn. The arguments are as the file gives them."""
+
+    kind: Literal["uniform", "normal", "choice", "constant"]
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Input:
+    field: Field
+    distribution: Distribution | None = None  # None where vectors, a profile or a plant give the value
+    node: int | None = None  # the one node that it reaches; the others learn it by interactive consistency
+
+
+@dataclass(frozen=True)
+class PythonName:
+    """A user's `file.py:name`."""
+
+    file: Path
+    name: str
+    place: Place = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A piece of the user's C with a namespace of its own: a version, a voter, an acceptance test or an oracle."""
+
+    name: str
+    sources: tuple[Path, ...]  # C, C++, assembly, objects and archives
+    place: Place = field(compare=False)
+    includes: tuple[Path, ...] = ()
+    defines: tuple[tuple[str, str], ...] = ()
+    cflags: tuple[str, ...] = ()
+    compilers: tuple[tuple[str, tuple[str, ...]], ...] = ()  # (platform or "*", the user's compiler command)
+    objects: tuple[tuple[str, tuple[Path, ...]], ...] = ()  # (platform, objects and archives built for it)
+    persistent: bool = False
+    heap_bytes: int | None = None  # None: the platform's default
+
+
+@dataclass(frozen=True)
+class Block:
+    """Versions under one scheme. A stage's own block is spread over the nodes; a nested one runs on one node."""
+
+    name: str
+    scheme: Scheme
+    members: tuple[Program | Block, ...]
+    voters: tuple[Rule | Program, ...] = ("majority",)  # one for all, or one a member
+    accept: Program | None = None  # None unless the scheme uses it
+    weights: tuple[float, ...] | None = None
+    rounds: int = 1  # the most rounds that `scop` may take, the first included
+
+    def walk(self) -> Iterator[Program | Block]:
+        """This block and everything in it, parents first."""
+        yield self
+        for member in self.members:
+            yield from member.walk() if isinstance(member, Block) else [member]
+
+    @property
+    def versions(self) -> tuple[Program, ...]:
+        return tuple(part for part in self.walk() if isinstance(part, Program))
+
+
+@dataclass(frozen=True)
+class Read:
+    """One entry of a stage's `in`."""
+
+    field: Field
+    stage: str | None = None  # the stage whose output it is; None for an input
+    previous: bool = False
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    reads: tuple[Read, ...]
+    outputs: tuple[Field, ...]
+    block: Block  # named as the stage; the names of the versions and blocks inside it are unique
+    oracle: Program | PythonName | Literal["vectors"] | None
+    deadline_us: float
+    place: Place = field(compare=False)
+
+    @property
+    def width(self) -> int:
+        """How many nodes it runs on."""
+        return 1 if self.block.scheme == "rb" else len(self.block.members)
+
+    @property
+    def in_dtype(self) -> np.dtype[np.void]:
+        """`NAME_in`. The `previous.` reads come last, in a struct named `previous`."""
+        members = [(read.field.name, read.field.dtype) for read in self.reads if not read.previous]
+        previous = [read.field for read in self.reads if read.previous]
+        return struct_of([*members, ("previous", dtype_of(previous))] if previous else members)
+
+    @property
+    def out_dtype(self) -> np.dtype[np.void]:
+        """`NAME_out`."""
+        return dtype_of(self.outputs)
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    place: Place = field(compare=False)
+    probability: float = 1.0
+    stage: str | None = None  # None: every stage that the kind applies to
+    versions: tuple[str, ...] | None = None  # names of versions or nested blocks; None: all
+    common: bool = False
+    node: int | None = None
+    frame: int | None = None  # counted from 0 in each mission
+    duration: int | None = 1  # None: permanent
+    site: Site | None = None
+    bits: int = 1
+    value: int | None = None  # what `stuck` bits are stuck at; None: drawn
+    sensor: int | None = None  # which copy of the inputs a `sensor` fault spoils; None: drawn
+    ppm: float = 50_000  # how fast a faulty `clock` runs; negative is slow
+
+
+@dataclass(frozen=True)
+class Cluster:
+    nodes: int
+    clock_mhz: float = 50
+    drift_ppm: float = 0  # the nodes' oscillators are spread evenly from -drift_ppm to +drift_ppm
+    synchronise: bool = True
+    retire_after: int = 3  # frames running in which a node must be accused
+    stack_bytes: int | None = None  # a version's stack; None: the platform's default
+
+
+@dataclass(frozen=True)
+class Requirement:
+    stage: str
+    lambda_below: float
+    confidence: float = 0.95
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """A part of the input profile, with its share of real use (`weight`) and of the run's missions (`share`)."""
+
+    name: str
+    weight: float
+    share: float
+    distributions: tuple[tuple[str, Distribution], ...] = ()  # these replace the inputs' own
+    profile: PythonName | None = None
+
+
+@dataclass(frozen=True)
+class Plant:
+    """What closes the loop: the user's class, or (`source` None) JSBSim."""
+
+    source: PythonName | None
+    settings: Mapping[str, Any] = field(hash=False)
+    place: Place = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    file: Path
+    rate_hz: float
+    inputs: tuple[Input, ...]
+    stages: tuple[Stage, ...]  # each after the stages that it reads
+    cluster: Cluster
+    faults: tuple[Fault, ...] = ()
+    mission_frames: int = 1
+    confidence: float = 0.95
+    requirements: tuple[Requirement, ...] = ()
+    vectors: Path | None = None
+    profile: PythonName | None = None
+    strata: tuple[Stratum, ...] = ()
+    plant: Plant | None = None
+    frames: int | None = None  # the default for `--frames`
+    mission_hours: float = 10
+    upset_rate: float | None = None  # per bit-hour
+    cost: Mapping[str, float] | None = field(default=None, hash=False)  # inputs of the cost model
+    probe: PythonName | None = None  # a cocotb coroutine, started with the design's handle
+
+    @property
+    def width(self) -> int:
+        """The nodes in service: as many as the widest stage needs. The rest are spares."""
+        return max(stage.width for stage in self.stages)
+
+    @property
+    def input_dtype(self) -> np.dtype[np.void]:
+        """One frame's inputs."""
+        return dtype_of(entry.field for entry in self.inputs)
+
+    def stage(self, name: str) -> Stage:
+        return next(stage for stage in self.stages if stage.name == name)

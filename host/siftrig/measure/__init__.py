@@ -1,0 +1,1 @@
+"""Traces to mergeable tallies, and tallies to estimates. It knows no target."""
