@@ -1,0 +1,1 @@
+"""Generated headers and schedule, cross-compiling, and a content-addressed cache."""

@@ -1,0 +1,31 @@
+"""Physical faults as the plan draws them. The target, which knows its bits and its timing, aims them."""
+
+from enum import IntEnum
+from typing import get_args
+
+import numpy as np
+
+from siftrig.experiment.model import Site
+
+SITES: tuple[Site, ...] = get_args(Site)
+
+
+class Effect(IntEnum):
+    FLIP = 0
+    STUCK_AT_0 = 1  # stuck bits are held to the end of the frame
+    STUCK_AT_1 = 2
+
+
+UPSET = np.dtype(
+    [
+        ("row", "<u4"),  # the frame, within the batch
+        ("node", "u1"),
+        ("site", "u1"),  # an index into SITES
+        ("effect", "u1"),
+        ("bits", "u1"),  # adjacent, within one word or register
+        ("stage", "<i4"),  # strike while the node is in users' code for this stage; -1: whenever it is busy
+        ("when", "<f8"),  # a share of that time, in [0, 1); negative: at the start of the frame
+        ("where", "<f8"),  # a share of the site's bits, in [0, 1)
+    ],
+    align=True,
+)

@@ -1,0 +1,1 @@
+"""The `Target` protocol, its back ends and the wire codec."""

@@ -1,0 +1,62 @@
+"""The one protocol that every back end implements."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from siftrig.build.platform import Build
+from siftrig.experiment.model import Experiment
+from siftrig.targets.trace import Batch, Trace
+
+
+@dataclass(frozen=True)
+class SessionOptions:
+    workdir: Path  # for logs; it exists, and is this session's alone
+    waves: Path | None = None  # write a waveform here
+    transcript: Path | None = None  # write what crosses the serial lines here
+
+
+class Session(Protocol):
+    """A cluster with the experiment on it."""
+
+    def run(self, batch: Batch) -> Trace:
+        """Runs every frame exactly once, or raises `RigTrouble`. Every wait has a deadline."""
+
+
+class Deployment(Protocol):
+    """An experiment built for a target. It can be pickled, and opened in a worker process."""
+
+    @property
+    def build(self) -> Build: ...
+
+    @property
+    def batch_frames(self) -> int:
+        """How many frames take a second or two. It only sizes batches, and never changes a count."""
+
+    @property
+    def most_sessions(self) -> int | None:
+        """How many sessions may be open at once: 1 for a physical bench, None for no limit."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences for the report, on what this target does to the meaning of the figures."""
+
+    @property
+    def tools(self) -> Mapping[str, str]:
+        """The versions of the simulator or emulator, and the like."""
+
+    def open(self, options: SessionOptions) -> AbstractContextManager[Session]:
+        """Starts or connects. On leaving, and if this process is killed, no child process is left."""
+
+
+class Target(Protocol):
+    @property
+    def name(self) -> str:
+        """As `--target` gives it."""
+
+    def deploy(self, experiment: Experiment) -> Deployment:
+        """Builds what is not cached. Raises `BadInput`, first, for a fault or a setting that the target can't do."""

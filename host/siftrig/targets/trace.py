@@ -1,0 +1,48 @@
+"""What goes into a target, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.faults.upsets import UPSET
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive frames. A frame whose tag is 1 starts a mission, from a clean cluster.
+
+    A batch is whole missions, except under a plant: then it is one frame, which goes on from the batch before it.
+    """
+
+    first_frame: int  # counted from 0 in the run
+    orders: NDArray[np.void]  # [frame, node] of `Layout.order`
+    inputs: NDArray[np.void]  # [frame] of `Layout.inputs`
+    upsets: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, UPSET))  # sorted by row
+    clock_ppm: NDArray[np.float64] | None = None  # [frame, node]: how fast each oscillator runs; None: all exact
+    clock_faulty: NDArray[np.bool_] | None = None  # [frame, node]: left out of the skew, from the fault onwards
+    #: The same frames without their upsets. It tells when each node is busy, so that an upset can be aimed.
+    rehearsal: Trace | None = None
+
+    def __len__(self) -> int:
+        return len(self.orders)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What the nodes reported of a batch. Its arrays may be reused by the target's next run, unless `copy`ed."""
+
+    records: NDArray[np.void]  # [frame, node] of `Layout.record`
+    tick_ns: tuple[float, ...] | None = None  # each node's tick; None if the target says nothing of timing
+    landed: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))  # for each upset
+    struck: tuple[str, ...] = ()  # for each upset, what it hit and when, in words
+    #: RTL only: `ACTIVITY` rows, one whenever a node wakes, sleeps, or enters or leaves users' code.
+    activity: NDArray[np.void] | None = None
+    skew_ns: NDArray[np.float64] | None = None  # [frame]: between the sound nodes' timers, at the frame's end
+
+
+#: From `cycle` of frame `row` onwards, node `node` is asleep (0), in the executive (1) or in users' code (2).
+#: Rows are sorted by (row, node, cycle), and each node ends each frame with a state of 0.
+ACTIVITY = np.dtype([("row", "<u4"), ("cycle", "<u4"), ("node", "u1"), ("state", "u1")], align=True)
