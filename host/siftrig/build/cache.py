@@ -1,0 +1,97 @@
+"""A content-addressed cache of folders, outside the checkout and safe under concurrent runs.
+
+A folder is made under another name and then renamed, so one that exists is complete, and a hit needs no lock.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from siftrig.errors import RigTrouble
+
+LOCK_SECONDS = 1800
+_MEND = "Set SIFTRIG_CACHE to a folder that you can write to and that has room."
+
+
+def root() -> Path:
+    """$SIFTRIG_CACHE, or else the user's cache folder."""
+    if chosen := os.environ.get("SIFTRIG_CACHE"):
+        return Path(chosen).expanduser().resolve()
+    import platformdirs
+
+    return platformdirs.user_cache_path("siftrig").resolve()
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of a file's contents."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(key_parts: Iterable[object]) -> str:
+    """SHA-256 of a key. A `Path` stands for its file's name and contents, and anything else but bytes for its `repr`."""
+    hashed = hashlib.sha256()
+    for part in key_parts:
+        if isinstance(part, Path):
+            data = b"f" + os.fsencode(part.name) + file_digest(part).encode()
+        else:
+            data = b"b" + part if isinstance(part, bytes) else b"r" + ascii(part).encode()
+        hashed.update(b"%d:%b" % (len(data), data))
+    return hashed.hexdigest()
+
+
+def place(kind: str, key_parts: Iterable[object]) -> Path:
+    """Where the folder with this key is, or will be."""
+    return root() / kind / digest(key_parts)[:32]
+
+
+def cached(kind: str, key_parts: Iterable[object], make: Callable[[Path], None]) -> Path:
+    """The folder with this key. If there is none yet, `make` fills an empty one, which is then moved into place."""
+    folder = place(kind, key_parts)
+    if not folder.is_dir():
+        with workshop(folder) as scratch:
+            if not folder.is_dir():
+                make(scratch)
+                scratch.rename(folder)
+    return folder
+
+
+@contextmanager
+def workshop(folder: Path) -> Iterator[Path]:
+    """Locks a place in the cache, and gives an empty folder beside it, which is removed unless it has been renamed."""
+    import filelock
+
+    scratch = folder.with_name(f"{folder.name}.part")
+    lock = filelock.FileLock(folder.with_name(f"{folder.name}.lock"), timeout=LOCK_SECONDS)
+    try:
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+            shutil.rmtree(scratch, ignore_errors=True)  # what a killed build left
+            scratch.mkdir()
+        except filelock.Timeout:
+            raise RigTrouble(f"another build has held {lock.lock_file} for {LOCK_SECONDS} s", "Stop it.") from None
+        except OSError as error:
+            raise RigTrouble(f"the build cache at {root()} can't be written: {error.strerror}", _MEND) from None
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    finally:
+        lock.release()
+
+
+def folder_of(kind: str, texts: dict[str, str]) -> Path:
+    """A folder that holds these generated files, by name."""
+
+    def write(folder: Path) -> None:
+        for name, text in texts.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
+
+    return cached(kind, sorted(texts.items()), write)
