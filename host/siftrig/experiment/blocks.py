@@ -1,0 +1,185 @@
+"""A stage's versions, voters and acceptance tests, as programs and blocks."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import PurePosixPath
+from typing import get_args
+
+from siftrig.experiment import limits, schema
+from siftrig.experiment.model import Block, Program, Rule, Scheme
+from siftrig.experiment.spot import Spot
+from siftrig.experiment.text import listed, shown, suggestion
+
+_RULES: tuple[Rule, ...] = get_args(Rule)
+_SOURCES = (".c", ".cc", ".cpp", ".cxx", ".c++", ".s", ".o", ".obj", ".a")
+_TESTED = ("rb", "crb", "av")
+_VOTED = ("nvp", "crb", "av")
+_TRUTHS = {"true": "1", "True": "1", "false": "0", "False": "0"}  # to the preprocessor, C11's `true` is no number
+
+
+def several(given: str | list[str]) -> list[str]:
+    """A list of one may be written without its brackets."""
+    return [given] if isinstance(given, str) else given
+
+
+def _words(given: str | list[str], at: Spot) -> tuple[str, ...]:
+    try:
+        words = shlex.split(given) if isinstance(given, str) else given
+    except ValueError as error:
+        raise at.refuse(f"can't split {shown(given)} into words: {str(error).lower()}") from None
+    if not all(word and word.isprintable() for word in words):
+        raise at.refuse(f"{shown(given)} holds an empty word or a control character")
+    return tuple(words)
+
+
+def _command(given: str | list[str], at: Spot) -> tuple[str, ...]:
+    if not (words := _words(given, at)):
+        raise at.refuse("the compiler's command is empty")
+    return (str(at.path(words[0])), *words[1:]) if "/" in words[0] else words
+
+
+def _defines(given: schema.Program, at: Spot) -> tuple[tuple[str, str], ...]:
+    if isinstance(given.defines, dict):
+        pairs = [(name, "1" if value is None else _TRUTHS.get(value, value)) for name, value in given.defines.items()]
+    else:
+        parts = [entry.partition("=") for entry in several(given.defines)]
+        pairs = [(name.strip(), value if equals else "1") for name, equals, value in parts]
+    for name, value in pairs:
+        if not re.fullmatch(r"[A-Za-z_]\w*(\([\w, .]*\))?", name, re.ASCII) or not value.isprintable():
+            raise at.refuse(f"{shown(name)} with the value {shown(value)} is not a macro", "Write NAME or NAME=value.")
+    return tuple(pairs)
+
+
+def read_program(entry: str | schema.Program, at: Spot) -> Program:
+    given = schema.Program(sources=entry) if isinstance(entry, str) else entry
+    names = several(given.sources)
+    for n, name in enumerate(names):
+        if PurePosixPath(name).suffix.lower() not in _SOURCES:
+            mend = f"Sources end in {listed(_SOURCES)}. A header's folder goes in `includes`."
+            raise at["sources"][n].refuse(
+                f"{shown(name)} is not a C, C++ or assembly file, an object or an archive", mend
+            )
+    sources = tuple(at["sources"][n].path(name) for n, name in enumerate(names))
+    objects = tuple(
+        (platform, tuple(at["objects"][platform][n].path(name) for n, name in enumerate(several(files))))
+        for platform, files in given.objects.items()
+    )
+    if not (files := [*sources, *(file for _, files in objects for file in files)]):
+        raise at.refuse(f"{shown(given.name) if given.name else 'this program'} has no `sources`")
+    if len(set(sources)) < len(sources):
+        raise at["sources"].refuse("the same file is in `sources` twice")
+    compilers = given.compiler if isinstance(given.compiler, dict) else {"*": given.compiler}
+    return Program(
+        name=at["name"].label(files[0].stem if given.name is None else given.name, "a program"),
+        sources=sources,
+        place=at.place,
+        includes=tuple(at["includes"][n].path(name, folder=True) for n, name in enumerate(several(given.includes))),
+        defines=_defines(given, at["defines"]),
+        cflags=_words(given.cflags, at["cflags"]),
+        compilers=tuple((key, _command(c, at["compiler"][key])) for key, c in compilers.items() if c is not None),
+        objects=objects,
+        persistent=given.persistent,
+        heap_bytes=given.heap_bytes,
+    )
+
+
+def read_block(stage: schema.Stage, scheme: Scheme | None, at: Spot) -> Block:
+    """A stage's own block, under `scheme` if that overrides the file's."""
+    taken: set[str] = set()
+    versions = 0
+    for entry, spot in _entries(stage, at, 1):
+        versions += not isinstance(entry, schema.Block)
+        if not isinstance(entry, str) and entry.name is not None:
+            if entry.name in taken:
+                raise spot["name"].refuse(f"two versions of {stage.name} are named {shown(entry.name)}")
+            taken.add(spot["name"].label(entry.name, "a version"))
+    if versions > limits.VERSIONS:
+        cause = f"{stage.name} has {versions} versions, over the limit of {limits.VERSIONS} a stage"
+        raise at["versions"].refuse(cause)
+    block = _block(stage, stage.name, scheme or stage.scheme, taken, at)
+    # A recovery block is itself its stage's one pair, so its name must differ from its versions'.
+    return replace(block, name=f"{stage.name}/rb") if block.scheme == "rb" and stage.name in taken else block
+
+
+def _entries(
+    given: schema.Stage | schema.Block, at: Spot, depth: int
+) -> Iterator[tuple[str | schema.Program | schema.Block, Spot]]:
+    if depth > limits.NESTING:
+        raise at.refuse(f"blocks are nested deeper than the limit of {limits.NESTING}, counting the stage's own")
+    for n, entry in enumerate(given.versions):
+        yield entry, at["versions"][n]
+        if isinstance(entry, schema.Block):
+            yield from _entries(entry, at["versions"][n], depth + 1)
+
+
+def _fresh(stem: str, taken: set[str]) -> str:
+    name = next(name for n in count(1) if (name := stem if n == 1 else f"{stem}-{n}") not in taken)
+    taken.add(name)
+    return name
+
+
+def _member(entry: str | schema.Program | schema.Block, taken: set[str], at: Spot) -> Program | Block:
+    if isinstance(entry, schema.Block):
+        return _block(entry, entry.name or _fresh(entry.scheme, taken), entry.scheme, taken, at)
+    program = read_program(entry, at)
+    named = not isinstance(entry, str) and entry.name is not None
+    return program if named else replace(program, name=_fresh(program.name, taken))
+
+
+def _block(given: schema.Stage | schema.Block, name: str, scheme: Scheme, taken: set[str], at: Spot) -> Block:
+    members = tuple(_member(entry, taken, at["versions"][n]) for n, entry in enumerate(given.versions))
+    n = len(members)
+    accept = None if given.accept is None else read_program(given.accept, at["accept"])
+    if accept is None and scheme in _TESTED:
+        mend = "Add `accept:` with a C file that defines STAGE_accept()."
+        raise at["scheme"].refuse(f"{name}: the scheme {scheme} needs an acceptance test", mend)
+    voters = _voters(given, name, at["voter"]) or (("plurality",) if scheme == "crb" else ("majority",))
+    if scheme not in _VOTED:
+        voters = ("majority",)
+    if n % 2 == 0 and scheme in ("nvp", "scop", "tiebreak") and "majority" in voters:
+        mend = "Add or remove a version" + (", or use `voter: plurality`." if scheme == "nvp" else ".")
+        cause = f"{name} has an even number of versions, {n}, but a majority vote ({scheme}) needs an odd number"
+        raise at["versions"].refuse(cause, mend)
+    if n % 2 and scheme == "nscp":
+        cause = f"{name} has an odd number of versions, {n}, but nscp compares them in couples"
+        raise at["versions"].refuse(cause, "Add or remove a version.")
+    if given.weights is not None and len(given.weights) != n:
+        raise at["weights"].refuse(f"{name} has {n} versions, but {len(given.weights)} weights")
+    if given.weights is not None and "weighted" not in _voters(given, name, at["voter"]):
+        raise at["weights"].refuse(f"{name} has weights, which only `voter: weighted` uses")
+    enough = n - n // 2  # a majority first, and then one version a round
+    return Block(
+        name,
+        scheme,
+        members,
+        voters,
+        accept=accept if scheme in _TESTED else None,
+        weights=tuple(given.weights) if given.weights and "weighted" in voters else None,
+        rounds=min(given.rounds or enough, enough) if scheme == "scop" else 1,
+    )
+
+
+def _voters(given: schema.Stage | schema.Block, name: str, at: Spot) -> tuple[Rule | Program, ...]:
+    if not isinstance(given.voter, list):
+        return () if given.voter is None else (_voter(given.voter, at),)
+    if isinstance(given, schema.Block):
+        raise at.refuse(f"{name} is a nested block, which votes once on one node, so it takes one voter and no list")
+    if len(given.voter) != len(given.versions):
+        cause = f"{name} has {len(given.versions)} versions, but a list of {len(given.voter)} voters"
+        raise at.refuse(cause, "Give one voter for all, or one for each pair.")
+    return tuple(_voter(entry, at[n]) for n, entry in enumerate(given.voter))
+
+
+def _voter(entry: str | schema.Program, at: Spot) -> Rule | Program:
+    if isinstance(entry, str) and "." not in entry:
+        for rule in _RULES:
+            if entry.lower() == rule:
+                return rule
+        mend = suggestion(entry, _RULES) or f"A voter is {listed(_RULES)} or a C file."
+        raise at.refuse(f"unknown voter {shown(entry)}", mend)
+    return read_program(entry, at)

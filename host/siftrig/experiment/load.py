@@ -1,0 +1,108 @@
+"""Reads an experiment file. Nothing of the user's is run or compiled here, and no table is read."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+from siftrig.errors import BadInput
+from siftrig.experiment import schema
+from siftrig.experiment.documents import read_document
+from siftrig.experiment.injections import BYZANTINE_NODES, read_faults
+from siftrig.experiment.inputs import read_inputs, read_strata
+from siftrig.experiment.model import Cluster, Experiment, Input, Plant, Requirement, Scheme, Stage
+from siftrig.experiment.spot import Spot
+from siftrig.experiment.stages import read_stages
+from siftrig.experiment.text import choices, shown
+
+_SCHEMES: dict[str, Scheme] = {name: name for name in get_args(Scheme)}
+_EXCLUSIVE = [
+    ("vectors", "profile"),
+    ("vectors", "strata"),
+    ("vectors", "plant"),
+    ("plant", "profile"),
+    ("plant", "strata"),
+]
+
+log = logging.getLogger("siftrig")
+
+
+def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experiment:
+    """The experiment in a file, or `BadInput`. `scheme` overrides every stage's; nested blocks keep their own."""
+    if scheme is not None and scheme.lower() not in _SCHEMES:
+        raise BadInput(f"unknown scheme {shown(scheme)}", choices(scheme, _SCHEMES, "schemes"))
+    document = read_document(path, schema.ExperimentFile)
+    file, at = document.value, Spot(document)
+    for one, other in _EXCLUSIVE:
+        if getattr(file, one) and getattr(file, other):
+            raise at[other].refuse(f"both `{one}` and `{other}` would give the inputs", "Keep one of them.")
+    if file.frames is not None and file.frames % file.mission_frames:
+        cause = f"{file.frames} frames are not a whole number of missions of {file.mission_frames}"
+        raise at["frames"].refuse(cause, "Make `frames` a multiple of mission_frames.")
+    inputs = read_inputs(file, at["inputs"])
+    stages = read_stages(file, inputs, None if scheme is None else _SCHEMES[scheme.lower()], at["stages"])
+    if file.mission_frames == 1 and any(read.previous for stage in stages for read in stage.reads):
+        log.warning("%s: mission_frames is 1, so every `previous.` value is always its `initial`", document.file)
+    experiment = Experiment(
+        file=Path(path).absolute().parent.resolve() / Path(path).name,
+        rate_hz=file.rate_hz,
+        inputs=inputs,
+        stages=stages,
+        cluster=_cluster(file.cluster or schema.Cluster(), inputs, stages, at),
+        mission_frames=file.mission_frames,
+        confidence=file.confidence,
+        requirements=_requirements(file, at["require"]),
+        vectors=None if file.vectors is None else at["vectors"].path(file.vectors),
+        profile=None if file.profile is None else at["profile"].python(file.profile),
+        strata=read_strata(file, inputs, at["strata"]),
+        plant=_plant(file.plant, at["plant"]),
+        frames=file.frames,
+        mission_hours=file.mission_hours,
+        upset_rate=file.upset_rate,
+        cost=None if file.cost is None else file.cost.model_dump(exclude_none=True),
+        probe=None if file.probe is None else at["probe"].python(file.probe, "coroutine"),
+    )
+    overridden = scheme is not None and any(stage.scheme != scheme.lower() for stage in file.stages)
+    return replace(experiment, faults=read_faults(file.faults, experiment, overridden, at["faults"]))
+
+
+def _cluster(given: schema.Cluster, inputs: tuple[Input, ...], stages: tuple[Stage, ...], at: Spot) -> Cluster:
+    widest = max(stages, key=lambda stage: stage.width)
+    nodes = given.nodes or widest.width
+    if nodes < widest.width:
+        cause = f"too few nodes: {widest.name} runs on {widest.width}, a version each, and the cluster has {nodes}"
+        raise at["cluster"]["nodes"].refuse(cause, "Raise `nodes`, or leave it out.")
+    for entry in inputs:
+        spot = at["inputs"][entry.field.name]["node"]
+        if entry.node is not None and nodes < BYZANTINE_NODES:
+            cause = (
+                f"{entry.field.name} reaches only one node, so the others must agree on it by interactive consistency. "
+                f"To outvote m = 1 two-faced node that needs 3m+1 = {BYZANTINE_NODES} nodes; the cluster has {nodes}"
+            )
+            raise spot.refuse(cause, "Set `cluster: {nodes: 4}` or more.")
+        if entry.node is not None and entry.node >= nodes:
+            raise spot.refuse(f"there is no node {entry.node}: the cluster has {nodes}, counted from 0")
+    return Cluster(**given.model_dump() | {"nodes": nodes})
+
+
+def _requirements(file: schema.ExperimentFile, at: Spot) -> tuple[Requirement, ...]:
+    names = [stage.name for stage in file.stages]
+    for name in file.require:
+        if name not in names:
+            raise at[name].refuse(f"there is no stage {shown(name)}", choices(name, names, "stages"))
+    return tuple(Requirement(name, r.lambda_below, r.confidence or file.confidence) for name, r in file.require.items())
+
+
+def _plant(given: str | schema.Plant | None, at: Spot) -> Plant | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return Plant(at.python(given, "Class"), {}, at.place)
+    if given.class_ is not None and given.jsbsim is None:
+        return Plant(at["class"].python(given.class_, "Class"), given.settings or {}, at.place)
+    if given.jsbsim is not None and given.class_ is None and given.settings is None:
+        return Plant(None, given.jsbsim, at["jsbsim"].place)
+    raise at.refuse("a plant has either `class` (with any `settings`) or `jsbsim`")

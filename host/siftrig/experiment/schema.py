@@ -1,0 +1,199 @@
+"""The experiment file as it is written. The docstrings are what an editor shows, through the JSON Schema."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+from siftrig.experiment import limits
+from siftrig.experiment.catalogue import KINDS
+from siftrig.experiment.model import TYPES, Scheme, Site
+
+if TYPE_CHECKING:
+    TypeName = str
+    KindName = str
+else:
+    TypeName = Literal[tuple(TYPES)]
+    KindName = Literal[tuple(KINDS)]
+
+Value = bool | int | float
+Texts = str | list[str]
+Verbatim = Annotated[str, WithJsonSchema({"type": ["string", "number", "boolean"]})]  # kept as written: 0x10, 1.50
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Margin = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Confidence = Annotated[float, Field(ge=0.5, lt=1)]
+Index = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=1, le=limits.STAGE_BYTES)]
+Two = Annotated[list[Value], Field(min_length=2, max_length=2)]
+
+
+def _described(description: str, default: Any = None, **options: Any) -> Any:
+    return Field(default, description=description, **options)
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Distribution(_Keys):
+    """How an input is drawn: one of these keys."""
+
+    uniform: Two | None = _described("[low, high]; for integers both ends are included.")
+    normal: Two | None = _described("[mean, standard deviation].")
+    choice: Annotated[list[Value | list[Value]], Field(min_length=1)] | None = _described("Equally likely values.")
+    constant: Value | list[Value] | None = _described("One value.")
+
+
+class Input(Distribution):
+    """An input: its type, and how it is drawn unless vectors, a profile or a plant give it."""
+
+    type: TypeName
+    count: Count | None = _described("Makes it an array of this many.")
+    node: Index | None = _described("The one node that it reaches. The others learn it by interactive consistency.")
+
+
+class Output(_Keys):
+    """An output of a stage."""
+
+    type: TypeName
+    count: Count | None = _described("Makes it an array of this many.")
+    tolerance: Margin = _described("How far from the oracle's value a right one may be.", 0)
+    rel_tolerance: Margin = _described("The same, as a share of the oracle's value. The wider of the two holds.", 0)
+    agree: Margin | None = _described("How far apart two values may be and agree in a vote. Default: 2 × tolerance.")
+    rel_agree: Margin | None = _described("The same, as a share. Default: 2 × rel_tolerance.")
+    initial: Value | list[Value] = _described("What `previous.NAME` holds in a mission's first frame.", 0)
+
+
+class Program(_Keys):
+    """C or C++ with a namespace of its own: a version, a voter, an acceptance test or an oracle."""
+
+    name: str | None = _described("Default: the stem of its first file.")
+    sources: Texts = _described("C, C++ and assembly files, objects and archives.", [])
+    includes: Texts = _described("Folders of headers.", [])
+    defines: dict[str, Verbatim | None] | Texts = _described("Macros: NAME: value, or NAME=value.", [])
+    cflags: Texts = _described("More options for the compiler.", [])
+    persistent: bool = _described("Keep its static data through a mission.", False)
+    heap_bytes: Annotated[int, Field(ge=0, le=1 << 28)] | None = _described("The size of malloc's heap.")
+    compiler: Texts | dict[str, Texts] | None = _described("Your own compiler; or one for rtl, native or a board.")
+    objects: dict[str, Texts] = _described("Prebuilt objects and archives, for rtl, native or a board.", {})
+
+
+class _Redundant(_Keys):
+    versions: Annotated[list[str | Program | Block], Field(min_length=1)] = _described(
+        "C files, programs of several files, or nested blocks.", ...
+    )
+    scheme: Scheme = _described("How one result is made of the versions'.", "nvp")
+    voter: str | Program | list[str | Program] | None = _described(
+        "majority, plurality, median, weighted or a C file; or a list, one a pair.",
+        examples=["majority", "plurality", "median", "weighted"],
+    )
+    accept: str | Program | None = _described("The acceptance test, which rb, crb and av need.")
+    weights: list[Positive] | None = _described("For the weighted voter: one a version.")
+    rounds: Annotated[int, Field(ge=1)] | None = _described("The most rounds that scop may take, the first included.")
+
+
+class Block(_Redundant):
+    """Versions under a scheme of their own, all on one node."""
+
+    name: str | None = _described("Default: its scheme.")
+
+
+class Stage(_Redundant):
+    """One computation, in several versions."""
+
+    name: str = _described("The name of its C function and of its header.", ...)
+    in_: Texts = _described("Inputs, outputs of other stages, or `previous.NAME`.", ..., alias="in")
+    out: Annotated[dict[str, Output | TypeName], Field(min_length=1, max_length=limits.FIELDS)]
+    oracle: str | Program | None = _described("What is right: a C file, file.py:function, or `vectors`.")
+    deadline_us: Positive | None = _described("For one execution. Default: the frame, split among the stages.")
+
+
+class Fault(_Keys):
+    """A fault to inject."""
+
+    kind: KindName
+    probability: Annotated[float, Field(ge=0, le=1)] | None = _described("In each frame.")
+    frame: Index | None = _described("The frame in which it starts, counted from 0 in each mission.")
+    duration: Annotated[int, Field(ge=1)] | Literal["permanent"] = _described("In frames.", 1)
+    stage: str | None = _described("Default: every stage that it applies to.")
+    versions: Texts | None = _described("Names of versions or nested blocks. Default: all.")
+    common: bool = _described("Draw once for all of them, with the same wrong value.", False)
+    node: Index | None = _described("The node that it strikes, counted from 0.")
+    site: Site | None = _described("Where a bitflip or a stuck bit lies.")
+    bits: Annotated[int, Field(ge=1, le=32)] = _described("How many adjacent bits.", 1)
+    value: Literal[0, 1] | None = _described("What stuck bits are stuck at. Default: drawn.")
+    sensor: Literal[0, 1, 2] | None = _described("Which copy of the inputs is spoilt. Default: drawn.")
+    ppm: Annotated[float, Field(ge=-500_000, le=500_000)] = _described("A faulty clock's error.", 50_000)
+
+
+class Cluster(_Keys):
+    """The nodes."""
+
+    nodes: Annotated[int, Field(ge=1, le=limits.NODES)] | None = _described("Default: the widest stage's.")
+    clock_mhz: Annotated[float, Field(ge=0.001, le=4000)] = _described("The RTL nodes' clock.", 50)
+    drift_ppm: Annotated[float, Field(ge=0, le=100_000)] = _described("How far the RTL nodes' timers drift.", 0)
+    synchronise: bool = _described("Whether the nodes synchronise their clocks.", True)
+    retire_after: Annotated[int, Field(ge=1, le=255)] = _described("Frames running of accusation to retire a node.", 3)
+    stack_bytes: Annotated[int, Field(ge=256, le=1 << 26)] | None = _described("A version's stack.")
+
+
+class Requirement(_Keys):
+    """What a stage must be shown to meet."""
+
+    lambda_below: Positive = _described("Failures an hour.", ...)
+    confidence: Confidence | None = _described("Of the one-sided upper bound. Default: the experiment's.")
+
+
+class Stratum(_Keys):
+    """A part of the input profile."""
+
+    name: str
+    weight: Share = _described("Its share of real use. The weights sum to 1.", ...)
+    share: Share | None = _described("Its share of the run's missions. Default: equal.")
+    inputs: dict[str, Distribution] = _described("Distributions that replace the inputs' own.", {})
+    profile: str | None = _described("file.py:function, which draws the inputs.")
+
+
+class Cost(_Keys):
+    """The inputs of the cost model."""
+
+    gamma: Margin = _described("The cost of debugging, relative to the cost up to acceptance.", ...)
+    lam_s: Positive | None = _described("The stage rate to reach, an hour. Default: the stage's requirement.")
+    lam0: Positive | None = _described("An undebugged version's rate, an hour.")
+    n_max: Annotated[int, Field(ge=1, le=999)] | None = _described("The largest N to consider.")
+    split: bool | None = _described("Price the program and the voter each at its own rate.")
+
+
+class Plant(_Keys):
+    """What closes the loop: your own class, or JSBSim."""
+
+    class_: str | None = _described("file.py:Class.", alias="class")
+    settings: dict[str, Any] | None = _described("For the class.")
+    jsbsim: dict[str, Any] | None = _described("JSBSim's settings.")
+
+
+class ExperimentFile(_Keys):
+    """A siftrig experiment."""
+
+    model_config = ConfigDict(title="siftrig experiment")
+
+    format: Literal[1] = _described("The version of this file format.", 1)
+    rate_hz: Annotated[float, Field(ge=1e-6, le=1e6)] = _described("Frames a second.", ...)
+    inputs: Annotated[dict[str, Input | TypeName], Field(min_length=1, max_length=limits.FIELDS)]
+    vectors: str | None = _described("A table of inputs: a column an input, a row a frame.")
+    profile: str | None = _described("file.py:function, which draws the inputs.")
+    strata: list[Stratum] = _described("Weighted parts of the input profile.", [], max_length=limits.STRATA)
+    plant: str | Plant | None = _described("file.py:Class, which supplies the inputs and takes the outputs.")
+    stages: Annotated[list[Stage], Field(min_length=1, max_length=limits.STAGES)]
+    faults: list[Fault] = _described("Faults to inject.", [], max_length=limits.FAULTS)
+    cluster: Cluster | None = None
+    frames: Annotated[int, Field(ge=1, le=10**15)] | None = _described("The default for --frames.")
+    mission_frames: Annotated[int, Field(ge=1, le=limits.MISSION_FRAMES)] = _described("A mission's length.", 1)
+    confidence: Confidence = _described("Of every interval.", 0.95)
+    require: dict[str, Requirement] = _described("Requirements, by stage. They set the exit status.", {})
+    mission_hours: Positive = _described("For the report's mission survival.", 10)
+    upset_rate: Positive | None = _described("Upsets a bit-hour in the field.")
+    cost: Cost | None = None
+    probe: str | None = _described("file.py:coroutine, started by cocotb with the design's handle.")
