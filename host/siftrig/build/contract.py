@@ -64,8 +64,7 @@ class Header(IntFlag):
 class Order(IntFlag):
     """An order's `flags`."""
 
-    FAULTS = 1  # some fault word of the order is not zero
-    SYNCHRONISE = 2  # the nodes' clocks can drift in this run
+    SYNCHRONISE = 1  # the nodes' clocks can drift in this run
 
 
 class PartFault(IntFlag):
@@ -108,14 +107,22 @@ ORDER_HEAD = _struct(("tag", "<u4"), ("flags", "<u2"), ("faults", "<u2"), ("lies
 TURN_HEAD = _struct(("role", "u1"), ("fate", "u1"), ("landed", "<u2"))
 #: The start of a voter's record. `phase` is the round that settled the vote, from 1.
 BALLOT_HEAD = _struct(("vote", "u1"), ("phase", "u1"), ("unused", "<u2"))
-#: The start of the record of one version or nested block. `ticks` is the target's time; `pc` is where it failed.
+#: The start of the record of one version or nested block. `ticks` is the target's time in a version, `test_ticks` its
+#: time in the acceptance test of the result, and `pc` is where a version failed.
 RUN_HEAD = _struct(
-    ("status", "u1"), ("verdict", "u1"), ("phase", "u1"), ("landed", "u1"), ("ticks", "<u4"), ("pc", "<u4")
+    ("status", "u1"),
+    ("verdict", "u1"),
+    ("phase", "u1"),
+    ("landed", "u1"),
+    ("ticks", "<u4"),
+    ("test_ticks", "<u4"),
+    ("pc", "<u4"),
 )
 #: Who does what. `holders` has a node for each role, four bits each. `suspects` likewise has the node that was retired
 #: from a role for its results alone, and `blamed` has the roles whose errors followed the version to another node.
 CONFIG = _struct(("holders", "<u4", (2,)), ("suspects", "<u4", (2,)), ("retired", "<u2"), ("blamed", "<u2"))
-#: A node's error report, broadcast at the end of each frame of a mission: masks of the nodes that it accuses.
+#: A node's error report, broadcast at the end of each frame of a mission. `wrong` has the nodes that it accuses, and
+#: `missing` those against which it has evidence that no version could have caused: a message that never came, or junk.
 REPORT = _struct(("wrong", "<u2"), ("missing", "<u2"), ("config", CONFIG))
 #: What a version prints. The runtime keeps one named `sift_console`; `length` counts what did not fit, too.
 CONSOLE = _struct(("length", "<u4"), ("text", "u1", (CONSOLE_BYTES,)))

@@ -1,0 +1,95 @@
+/* Voting on a source, and interactive consistency for inputs that reach only one node. */
+#pragma once
+#include "blocks.h"
+
+SIFT_INLINE sift_ballot_head *sift_ballot(const sift_reading *reading) {
+    return (sift_ballot_head *)(sift_record() + reading->ballot);
+}
+
+SIFT_INLINE sift_word *sift_ballot_value(const sift_reading *reading) { return (sift_word *)(sift_ballot(reading) + 1); }
+
+SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word *value, unsigned copy) {
+    if (!SIFT_RARELY(sift_orders()->sensors >> copy & 1))
+        return value;
+    bool common = sift_orders()->faults & SIFT_NODE_FAULT_COMMON_SENSOR;
+    return sift_spoilt_copy(type, value, copy, common ? SIFT_COMMON_SALT : SIFT_FIRST_LIE_SALT + copy);
+}
+
+/* The oral-messages algorithm for one traitor: the source announces its value, every other node echoes what it heard,
+ * and all take the majority of the echoes. If the source lied, the echoes are true and all see the same ones; if an
+ * echo lies, the source did not, and the true echoes outvote it. */
+SIFT_INLINE void sift_announce(const sift_source *source) {
+    if (sift_self() == source->node)
+        sift_send(source->type, source->message, SIFT_HEADER_VALUE,
+                  sift_sensed(source->type, sift_order() + source->given, 0), sift_orders()->faults, SIFT_FIRST_LIE_SALT);
+}
+
+SIFT_INLINE void sift_echo(const sift_source *source) {
+    sift_poll poll;
+    if (sift_self() == source->node)
+        return;
+    sift_open_poll(&poll, 1);
+    sift_receive(&poll, 0, source->type, source->node, source->message);
+    sift_send(source->type, source->echo, poll.results.present ? SIFT_HEADER_VALUE : 0, poll.results.value[0],
+              sift_orders()->faults, sift_self() + 1);
+}
+
+SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
+    sift_poll poll;
+    unsigned echoes = 0;
+    sift_open_poll(&poll, SIFT_NODES);
+    for (unsigned node = 0; node < SIFT_NODES; node++)
+        if (node != source->node && !(sift_retired() >> node & 1))
+            sift_receive(&poll, node, source->type, node, source->echo), echoes++;
+    return sift_exact_majority(&poll.results, echoes, source->type->words);
+}
+
+SIFT_INLINE const sift_word *sift_voted_inputs(const sift_type *type) {
+    sift_candidates copies;
+    copies.n = SIFT_INPUT_COPIES, copies.present = (1u << SIFT_INPUT_COPIES) - 1;
+    SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) { copies.value[copy] = sift_inputs(copy); }
+    if (SIFT_RARELY(sift_orders()->sensors)) {
+        SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) {
+            copies.value[copy] = sift_sensed(type, copies.value[copy], copy);
+        }
+    }
+    return sift_exact_majority(&copies, SIFT_INPUT_COPIES, type->words);
+}
+
+SIFT_INLINE const sift_voter *sift_voter_of(const sift_block *block, unsigned role) {
+    return &block->voters[block->n_voters == 1 ? 0 : role % block->n_voters];
+}
+
+/* Votes as the voter of `role`, and records the ballot. For a stage, `poll` gets what was voted on. */
+SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t console, sift_poll *poll) {
+    const sift_source *source = reading->source;
+    unsigned phase = 1, wanted;
+    bool decided;
+    if (source->kind == SIFT_FROM_STAGE) {
+        sift_errand errand = {NULL, source, sift_voter_of(source->block, role), console};
+        decided = sift_adjudicate(source->block, errand, 0, poll, sift_ballot_value(reading), &wanted, &phase);
+        sift_ballot(reading)->phase = phase;
+    } else {
+        const sift_word *value = source->kind == SIFT_FROM_INPUTS               ? sift_voted_inputs(source->type)
+                                 : SIFT_RELAYS && source->kind == SIFT_FROM_RELAY ? sift_relayed(source)
+                                 : SIFT_MISSIONS                                  ? sift_node()->previous
+                                                                                  : sift_initial;
+        if ((decided = value != NULL))
+            sift_copy(sift_ballot_value(reading), value, source->type->words);
+    }
+    sift_ballot(reading)->vote = decided ? SIFT_VOTE_VALUE : SIFT_VOTE_NOTHING;
+    return decided;
+}
+
+/* Copies the fields that are wanted from a ballot. */
+SIFT_INLINE void sift_hand_over(const sift_reading *reading, sift_word *to) {
+    SIFT_EACH(unsigned m = 0; m < reading->n_moves; m++) {
+        const sift_move *move = &reading->moves[m];
+        const uint8_t *from = (const uint8_t *)sift_ballot_value(reading) + move->from_bytes;
+        if ((move->from_bytes | move->to_bytes | move->size_bytes) % sizeof(sift_word) == 0)
+            sift_copy(to + move->to_bytes / sizeof(sift_word), (const sift_word *)from, move->size_bytes / sizeof(sift_word));
+        else
+            for (unsigned i = 0; i < move->size_bytes; i++)
+                ((uint8_t *)to)[move->to_bytes + i] = from[i];
+    }
+}

@@ -1,0 +1,150 @@
+/* Error reports, diagnosis and reconfiguration, which every node does for itself at the end of each frame of a mission.
+ *
+ * A node that at least two others accuse for SIFT_RETIRE_AFTER frames running is retired, and a spare takes its role.
+ * If the only evidence was its results, the fault may be the version's, so the node is remembered as a suspect: should
+ * the role's results be accused again on the next node, the version is blamed, and the suspect is a spare once more.
+ *
+ * Reports carry the sender's configuration, and each node adopts the majority's. That brings back a node that was
+ * reset, or that a two-faced report led astray.
+ */
+#pragma once
+#include "ballots.h"
+
+typedef struct {
+    unsigned wrong, missing, examined; /* masks of nodes */
+} sift_evidence;
+
+/* Without a result there is no telling who is wrong, and only silence is held against a node. */
+SIFT_INLINE void sift_examine(const sift_reading *reading, const sift_poll *poll, bool decided, sift_evidence *evidence) {
+    sift_candidates c = poll->results;
+    sift_drop_nans(reading->source->type, &c);
+    unsigned sound = decided ? sift_agreeing(reading->source->type, &c, sift_ballot_value(reading)) : poll->heard;
+    SIFT_EACH(unsigned k = 0; k < c.n; k++) {
+        unsigned node = k < poll->asked ? 1u << sift_holder(k) : 0;
+        evidence->examined |= node;
+        evidence->wrong |= sound >> k & 1 ? 0 : node;
+        evidence->missing |= poll->heard >> k & 1 ? 0 : node;
+    }
+}
+
+/* A lying report accuses everybody; junk has a senseless configuration too. */
+SIFT_COLD const sift_report *sift_falsified(const sift_report *report, unsigned place, bool junk) {
+    sift_report *copy = (sift_report *)sift_scratch + place;
+    sift_copy((sift_word *)copy, (const sift_word *)report, SIFT_WORDS(sift_report));
+    copy->wrong = copy->missing = 0xFFFF;
+    if (junk)
+        sift_fill((sift_word *)&copy->config, ~place, SIFT_WORDS(sift_config));
+    return copy;
+}
+
+SIFT_INLINE void sift_send_report(sift_evidence evidence) {
+    static const sift_type type = {.words = SIFT_WORDS(sift_report)};
+    sift_memory *node = sift_node();
+    /* A report is judged a frame after it was sent, so it only counts towards retiring a node that had no result to be
+     * judged by; otherwise a fault would seem to last a frame longer than it did. */
+    sift_report own = {evidence.wrong | (node->bad_reports & ~evidence.examined), evidence.missing | node->bad_reports,
+                       node->config};
+    unsigned faults = sift_orders()->faults;
+    const sift_report *report = SIFT_RARELY(faults & SIFT_SPOILING) ? sift_falsified(&own, sift_self(), true) : &own;
+    sift_send(&type, SIFT_MAILBOX_REPORT, SIFT_HEADER_VALUE, (const sift_word *)report, faults, 0);
+}
+
+SIFT_COLD void sift_retire(unsigned accused, bool hardware) {
+    sift_config *config = &sift_node()->config;
+    unsigned role = sift_role_of(accused);
+    if (role < SIFT_ROLES && !hardware) {
+        unsigned suspect = sift_nibble(config->suspects, role);
+        if (suspect != SIFT_VACANT) {
+            config->blamed |= 1u << role;
+            config->retired &= ~(1u << suspect);
+            sift_set_nibble(config->suspects, role, SIFT_VACANT);
+        }
+        if (config->blamed >> role & 1)
+            return;
+        sift_set_nibble(config->suspects, role, accused);
+    }
+    config->retired |= 1u << accused;
+    if (role < SIFT_ROLES)
+        sift_set_nibble(config->holders, role, SIFT_VACANT);
+}
+
+/* Gives each vacant role to the lowest spare that nobody is accusing. */
+SIFT_COLD void sift_call_spares(void) {
+    sift_memory *node = sift_node();
+    for (unsigned role = 0; role < SIFT_ROLES; role++)
+        for (unsigned spare = 0; spare < SIFT_NODES && sift_holder(role) == SIFT_VACANT; spare++)
+            if (!(sift_retired() >> spare & 1) && !node->accused_for[spare] && sift_role_of(spare) == SIFT_ROLES)
+                sift_set_nibble(node->config.holders, role, spare);
+}
+
+SIFT_COLD void sift_adopt_configuration(const sift_report *const *reports) {
+    sift_candidates configs = {.n = SIFT_NODES};
+    for (unsigned k = 0; k < SIFT_NODES; k++)
+        if (reports[k] && !(sift_retired() >> k & 1))
+            configs.value[k] = (const sift_word *)&reports[k]->config, configs.present |= 1u << k;
+    const sift_word *agreed =
+        sift_exact_majority(&configs, sift_count(configs.present, SIFT_NODES), SIFT_WORDS(sift_config));
+    /* One voice is not enough: it could be the only faulty node's. */
+    if (agreed && configs.present & (configs.present - 1))
+        sift_copy((sift_word *)&sift_node()->config, agreed, SIFT_WORDS(sift_config));
+}
+
+SIFT_INLINE const sift_report *sift_report_from(unsigned sender) {
+    const sift_word *message = sift_mailbox(sender) + SIFT_MAILBOX_REPORT;
+    if (SIFT_RARELY(message[0] != sift_header(SIFT_HEADER_VALUE)))
+        return NULL;
+    const sift_report *report = (const sift_report *)(message + 1);
+    return SIFT_RARELY(sift_orders()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
+                                                                 : report;
+}
+
+SIFT_INLINE bool sift_in_step(const sift_report *report) {
+    return report && sift_same((const sift_word *)&report->config, (const sift_word *)&sift_node()->config,
+                               SIFT_WORDS(sift_config));
+}
+
+SIFT_COLD void sift_weigh_reports(void) {
+    sift_memory *node = sift_node();
+    const sift_report *reports[SIFT_NODES];
+    for (unsigned k = 0; k < SIFT_NODES; k++)
+        reports[k] = sift_report_from(k);
+    sift_adopt_configuration(reports);
+    unsigned bad = 0, once = 0, twice = 0, missed_once = 0, missed_twice = 0;
+    for (unsigned k = 0; k < SIFT_NODES; k++) {
+        if (sift_retired() >> k & 1)
+            continue;
+        if (!sift_in_step(reports[k])) {
+            bad |= 1u << k;
+            continue;
+        }
+        unsigned wrong = reports[k]->wrong & ~(1u << k), missing = reports[k]->missing & ~(1u << k);
+        twice |= once & wrong, once |= wrong;
+        missed_twice |= missed_once & missing, missed_once |= missing;
+    }
+    node->bad_reports = bad;
+    twice &= ~sift_retired();
+    for (unsigned k = 0; k < SIFT_NODES; k++) {
+        node->accused_for[k] = twice >> k & 1 ? node->accused_for[k] + 1 : 0;
+        if (node->accused_for[k] >= SIFT_RETIRE_AFTER) {
+            node->accused_for[k] = 0;
+            sift_retire(k, missed_twice >> k & 1);
+        }
+    }
+    node->watching = bad | twice;
+    if (sift_retired())
+        sift_call_spares();
+}
+
+SIFT_INLINE void sift_diagnose(void) {
+    /* Nearly always every report is in step and accuses nobody, and there is nothing to weigh. */
+    bool eventful = sift_node()->watching;
+    SIFT_EACH(unsigned k = 0; k < SIFT_NODES; k++) {
+        if (!eventful && !(sift_retired() >> k & 1)) {
+            const sift_report *report = sift_report_from(k);
+            eventful = !sift_in_step(report) || report->wrong;
+        }
+    }
+    if (SIFT_RARELY(eventful))
+        sift_weigh_reports();
+    sift_copy(sift_record() + SIFT_RECORD_CONFIG, (const sift_word *)&sift_node()->config, SIFT_WORDS(sift_config));
+}

@@ -1,0 +1,50 @@
+/* The executive: the one program that every node of every target runs. A port calls sift_step for each step of each
+ * frame; "port_interface.h" says what it must provide. There is no heap, and no recursion beyond nested blocks.
+ */
+#pragma once
+#include "diagnosis.h"
+#include "stages.h"
+
+/* Votes on the outputs. In a mission, it also remembers the `previous.` values and reports errors. */
+SIFT_INLINE void sift_deliver(const sift_stage *output) {
+    sift_turn_head *turn = (sift_turn_head *)(sift_record() + output->turn);
+    unsigned role = sift_role_of(sift_self());
+    sift_evidence evidence = {0, 0, 0};
+    if (!SIFT_MISSIONS && !SIFT_RELAYS && role >= SIFT_ROLES)
+        return;
+    turn->role = role + 1;
+    SIFT_EACH(unsigned r = 0; r < output->n_readings; r++) {
+        const sift_reading *reading = &output->readings[r];
+        sift_poll poll;
+        bool decided = sift_cast(reading, role, 0, &poll);
+        if (SIFT_MISSIONS && reading->source->kind == SIFT_FROM_STAGE) {
+            sift_examine(reading, &poll, decided, &evidence);
+            if (decided)
+                sift_hand_over(reading, sift_node()->previous);
+        }
+    }
+    if (SIFT_MISSIONS)
+        sift_send_report(evidence);
+    if (SIFT_RARELY(sift_orders()->faults)) {
+        turn->fate = sift_orders()->faults & SIFT_MUTING ? SIFT_FATE_LOST : SIFT_FATE_SENT;
+        turn->landed = SIFT_MISSIONS || SIFT_RELAYS ? sift_orders()->faults & ~SIFT_SENSING : 0;
+    }
+}
+
+SIFT_INLINE void sift_step(unsigned step) {
+    const sift_slot *slot = &sift_slots[step];
+    if (SIFT_MISSIONS && step == 0 &&
+        SIFT_RARELY(sift_orders()->tag == 1 || !sift_node()->started || sift_orders()->faults & SIFT_NODE_FAULT_RESET))
+        sift_start_mission();
+    if (slot->kind == SIFT_STAGE) {
+        sift_take_turn(slot->stage, slot->round);
+    } else if (slot->kind == SIFT_OUTPUT) {
+        sift_deliver(slot->stage);
+    } else if (SIFT_MISSIONS && slot->kind == SIFT_DIAGNOSE) {
+        sift_diagnose();
+    } else if (SIFT_RELAYS) {
+        /* The output step reads the relayed sources first. */
+        for (const sift_reading *reading = slot->stage->readings; reading < slot->stage->readings + SIFT_RELAYS; reading++)
+            (slot->kind == SIFT_ANNOUNCE ? sift_announce : sift_echo)(reading->source);
+    }
+}

@@ -1,0 +1,90 @@
+/* Sending and receiving, and the faults of nodes and of the bus.
+ *
+ * Faults that every receiver sees alike are made by the sender. A two-faced node's lies are made by each receiver, on
+ * a copy, because a broadcast cannot differ between receivers; so one mechanism serves a real bus and a relayed one.
+ */
+#pragma once
+#include "node.h"
+#include "voters.h"
+
+enum {
+    SIFT_MUTING = SIFT_NODE_FAULT_SILENT | SIFT_NODE_FAULT_RESET,
+    SIFT_LOSING = SIFT_MUTING | SIFT_NODE_FAULT_DROP | SIFT_NODE_FAULT_LATE,
+    SIFT_SPOILING = SIFT_NODE_FAULT_BABBLE | SIFT_NODE_FAULT_GARBLE,
+    SIFT_SENSING = SIFT_NODE_FAULT_SENSOR | SIFT_NODE_FAULT_COMMON_SENSOR,
+};
+
+/* Room for a spoilt copy of each candidate of one vote, and one more value. */
+static sift_word sift_scratch[SIFT_SCRATCH_WORDS];
+
+SIFT_INLINE uint32_t sift_header(unsigned flags) { return sift_orders()->tag << 8 | flags; }
+
+SIFT_COLD const sift_word *sift_spoilt_copy(const sift_type *type, const sift_word *value, unsigned place, unsigned salt) {
+    sift_word *copy = sift_scratch + place * type->words;
+    sift_copy(copy, value, type->words);
+    sift_spoil(type, copy, salt);
+    return copy;
+}
+
+/* 0, or which of its lies (1 to 3) a sender tells this node. */
+SIFT_INLINE unsigned sift_lie(unsigned sender) { return sift_orders()->lies >> 2 * sender & 3; }
+
+SIFT_INLINE void sift_write(unsigned at, uint32_t header, const sift_word *value, unsigned words) {
+    if (header & SIFT_HEADER_VALUE)
+        sift_copy(sift_broadcast() + at + 1, value, words);
+    sift_broadcast()[at] = header;
+}
+
+/* `salt` is 0 if the value is to go as it is, even under a fault that spoils it. Gives the message's fate. */
+SIFT_COLD unsigned sift_send_faulty(const sift_type *type, unsigned at, unsigned flags, const sift_word *value,
+                                    unsigned faults, unsigned salt) {
+    if (faults & SIFT_LOSING) {
+        /* A late message lands after its slot has been read, so what a receiver finds is a frame old. */
+        if ((faults & SIFT_LOSING) == SIFT_NODE_FAULT_LATE)
+            sift_write(at, sift_header(flags) - (1u << 8), value, type->words);
+        return SIFT_FATE_LOST;
+    }
+    if (faults & SIFT_NODE_FAULT_BABBLE)
+        flags = SIFT_HEADER_VALUE | SIFT_HEADER_ACCEPTED;
+    if (faults & SIFT_SPOILING && salt)
+        value = sift_spoilt_copy(type, value, 0, salt);
+    sift_write(at, sift_header(flags), value, type->words);
+    return faults & (SIFT_SPOILING | SIFT_NODE_FAULT_TWO_FACED) ? SIFT_FATE_SPOILT : SIFT_FATE_SENT;
+}
+
+SIFT_INLINE unsigned sift_send(const sift_type *type, unsigned at, unsigned flags, const sift_word *value,
+                               unsigned faults, unsigned salt) {
+    if (SIFT_RARELY(faults))
+        return sift_send_faulty(type, at, flags, value, faults, salt);
+    sift_write(at, sift_header(flags), value, type->words);
+    return SIFT_FATE_SENT;
+}
+
+/* The results gathered for one vote. Bit k of each mask is candidate k. */
+typedef struct {
+    sift_candidates results;
+    unsigned asked;    /* how many have been looked for */
+    unsigned heard;    /* a message of this frame came, with a result or without */
+    unsigned accepted; /* the acceptance test passed it */
+} sift_poll;
+
+SIFT_INLINE void sift_open_poll(sift_poll *poll, unsigned n) {
+    poll->results.n = n;
+    poll->results.present = poll->asked = poll->heard = poll->accepted = 0;
+    SIFT_EACH(unsigned k = 0; k < n; k++) { poll->results.value[k] = sift_scratch; }
+}
+
+SIFT_INLINE void sift_receive(sift_poll *poll, unsigned k, const sift_type *type, unsigned sender, unsigned at) {
+    if (sender >= SIFT_NODES)
+        return;
+    const sift_word *message = sift_mailbox(sender) + at;
+    uint32_t flags = message[0] ^ sift_header(0);
+    poll->results.value[k] = message + 1;
+    if (SIFT_RARELY(flags >> 8))
+        return;
+    poll->heard |= 1u << k;
+    poll->results.present |= (flags & SIFT_HEADER_VALUE ? 1u : 0u) << k;
+    poll->accepted |= (flags & SIFT_HEADER_ACCEPTED ? 1u : 0u) << k;
+    if (SIFT_RARELY(sift_orders()->lies) && sift_lie(sender))
+        poll->results.value[k] = sift_spoilt_copy(type, message + 1, k, SIFT_FIRST_LIE_SALT - 1 + sift_lie(sender));
+}

@@ -1,0 +1,65 @@
+/* What a node knows: its order for this frame, and what it carries from frame to frame in a mission. */
+#pragma once
+#include "port.h"
+#include "sift_schedule.h"
+#include "values.h"
+
+typedef struct {
+    bool started;
+    bool watching;        /* the last reports accused somebody, or one of them was bad */
+    uint16_t bad_reports; /* the nodes whose last report was missing or junk */
+    sift_config config;
+    uint16_t accused_for[SIFT_NODES]; /* frames running */
+    uint32_t kept[SIFT_STAGES];      /* two bits a persistent version: 0 if it has not run, or 1 + its newer place */
+    sift_word previous[SIFT_PREVIOUS_WORDS];
+    sift_word stores[SIFT_STORE_WORDS];
+} sift_memory;
+
+SIFT_INLINE sift_memory *sift_node(void) {
+#ifdef SIFT_SHARED_NODES
+    static sift_memory memories[SIFT_NODES];
+    return &memories[sift_self()];
+#else
+    static sift_memory memory;
+    return &memory;
+#endif
+}
+
+SIFT_INLINE const sift_order_head *sift_orders(void) { return (const sift_order_head *)sift_order(); }
+
+SIFT_INLINE unsigned sift_order_half(unsigned offset, unsigned i) { return ((const sift_half *)(sift_order() + offset))[i]; }
+
+SIFT_INLINE unsigned sift_nibble(const uint32_t *nibbles, unsigned i) { return nibbles[i / 8] >> i % 8 * 4 & 0xF; }
+
+SIFT_INLINE void sift_set_nibble(uint32_t *nibbles, unsigned i, unsigned value) {
+    nibbles[i / 8] ^= (sift_nibble(nibbles, i) ^ value) << i % 8 * 4;
+}
+
+/* The node that runs member `role` of every stage, or SIFT_VACANT. */
+SIFT_INLINE unsigned sift_holder(unsigned role) {
+    return SIFT_MISSIONS ? sift_nibble(sift_node()->config.holders, role) : role;
+}
+
+/* SIFT_ROLES or more, for a spare or a retired node. */
+SIFT_INLINE unsigned sift_role_of(unsigned node) {
+    if (!SIFT_MISSIONS)
+        return node;
+    SIFT_EACH(unsigned role = 0; role < SIFT_ROLES; role++) {
+        if (sift_holder(role) == node)
+            return role;
+    }
+    return SIFT_ROLES;
+}
+
+SIFT_INLINE unsigned sift_retired(void) { return SIFT_MISSIONS ? sift_node()->config.retired : 0; }
+
+SIFT_COLD void sift_start_mission(void) {
+    sift_memory *node = sift_node();
+    sift_fill((sift_word *)node, 0, offsetof(sift_memory, previous) / sizeof(sift_word));
+    sift_copy(node->previous, sift_initial, SIFT_PREVIOUS_WORDS);
+    for (unsigned role = 0; role < SIFT_ROLES; role++) {
+        sift_set_nibble(node->config.holders, role, role);
+        sift_set_nibble(node->config.suspects, role, SIFT_VACANT);
+    }
+    node->started = true;
+}
