@@ -34,7 +34,7 @@ def file_digest(path: Path) -> str:
 
 
 def digest(key_parts: Iterable[object]) -> str:
-    """SHA-256 of a key. A `Path` stands for its file's name and contents, and anything else but bytes for its `repr`."""
+    """SHA-256 of a key. A `Path` stands for its file's name and contents; anything else but bytes, for its `repr`."""
     hashed = hashlib.sha256()
     for part in key_parts:
         if isinstance(part, Path):

@@ -1,0 +1,102 @@
+"""What a build needs to know of an ELF file. Only a cold build imports this, since pyelftools is slow to load."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from elftools.common.exceptions import ELFError
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+_ARCHIVE = b"!<arch>\n"
+_MACHINES = {"EM_ARM": "Arm", "EM_RISCV": "RISC-V", "EM_X86_64": "x86", "EM_386": "x86", "EM_AARCH64": "Arm"}
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    address: int
+    size: int
+    thread_local: bool
+
+
+class Elf:
+    def __init__(self, contents: bytes) -> None:
+        self.file: Any = ELFFile(io.BytesIO(contents))
+
+    @classmethod
+    def read(cls, path: Path) -> Elf:
+        return cls(path.read_bytes())
+
+    @property
+    def machine(self) -> str:
+        """Such as `32-bit RISC-V`."""
+        name = self.file["e_machine"]
+        return f"{self.file.elfclass}-bit {_MACHINES.get(name, str(name).removeprefix('EM_'))}"
+
+    def symbols(self, *, local: bool = False) -> Iterator[Any]:
+        for table in self.file.iter_sections("SHT_SYMTAB"):
+            yield from map(table.get_symbol, range(1 if local else table["sh_info"], table.num_symbols()))
+
+    def defined(self, *, local: bool = False) -> dict[str, int]:
+        """Each symbol's value. A global one comes last, and so wins over a local one of its name."""
+        return {
+            symbol.name: symbol["st_value"]
+            for symbol in self.symbols(local=local)
+            if symbol["st_shndx"] != "SHN_UNDEF" and symbol["st_info"]["type"] != "STT_FILE"
+            if symbol.name[:1] not in ("", "$", ".")
+        }
+
+    def needed(self) -> list[str]:
+        """The symbols that something else must define."""
+        undefined = (symbol for symbol in self.symbols() if symbol["st_shndx"] == "SHN_UNDEF")
+        return [symbol.name for symbol in undefined if symbol["st_info"]["bind"] != "STB_WEAK"]
+
+    def sections(self) -> dict[str, Section]:
+        """The sections that take up a node's memory."""
+        return {
+            each.name: Section(each.name, each["sh_addr"], each["sh_size"], bool(each["sh_flags"] & SH_FLAGS.SHF_TLS))
+            for each in self.file.iter_sections()
+            if each["sh_flags"] & SH_FLAGS.SHF_ALLOC and each["sh_size"]
+        }
+
+    def contents(self, name: str) -> bytes:
+        section = self.file.get_section_by_name(name)
+        return b"" if section is None else bytes(section.data())
+
+    def largest_frame(self) -> tuple[int, str]:
+        """The bytes and the function of the largest stack frame that the compiler recorded."""
+        table, width = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8
+        frames = []
+        while address := table.read(width):
+            frames.append((self.file.structs.Elf_uleb128("").parse_stream(table), int.from_bytes(address, "little")))
+        size, start = max(frames, default=(0, 0))
+        functions = (symbol for symbol in self.symbols(local=True) if symbol["st_info"]["type"] == "STT_FUNC")
+        return size, next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start | 1), "a function")
+
+
+def machines(contents: bytes) -> set[str | None]:
+    """What an object, or each object in an archive, was built for. None stands for anything but an ELF object."""
+    if not contents.startswith(_ARCHIVE):
+        try:
+            elf = Elf(contents)
+        except ELFError:
+            return {None}
+        return {elf.machine if elf.file["e_type"] == "ET_REL" else None}
+    found: set[str | None] = set()
+    at = len(_ARCHIVE)
+    while header := contents[at : at + 60]:
+        if not header[48:58].strip().isdigit():
+            return {None}
+        size = int(header[48:58])
+        member = contents[at + 60 : at + 60 + size]
+        if header.startswith(b"#1/") and header[3:16].strip().isdigit():  # BSD keeps a long name before the contents
+            member = member[int(header[3:16]) :]
+        if member.startswith(b"\x7fELF"):  # the index and the table of names are members too
+            found |= machines(member)
+        at += 60 + size + size % 2
+    return found or {None}

@@ -1,0 +1,156 @@
+"""What users' code and the executive are linked with: the runtime, picolibc, and the compiler's arithmetic helpers.
+
+All of picolibc takes 15 s to compile for each CPU, and most programs call little or none of it. So a member is compiled
+only when a link lacks one of its symbols. Most members are named after what they define; the tables hold the rest.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from functools import cache as memoised
+from pathlib import Path
+
+from siftrig.assets import asset
+from siftrig.build import cache, contract, toolchain
+from siftrig.build.compilers import architecture, picolibc, picolibc_version, zig_for
+from siftrig.build.objects import Object, ToolFailed, compile_file, store
+from siftrig.build.platform import Platform
+from siftrig.errors import RigTrouble
+
+STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
+
+#: Files of firmware/runtime, and a pattern for the symbols of each. They come before picolibc.
+_RUNTIME = {
+    "endings.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
+    "streams.c": r"std(in|out|err)",
+    "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|__errno(_location)?",
+    "heap.c": r"sbrk",
+    "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
+    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__122__libcpp_verbose_abort\w+"
+    r"|__dso_handle|__aeabi_atexit|__cxa_(pure_virtual|atexit|guard_acquire|guard_release)",
+}
+
+_FOLDERS = (
+    *("libm/math", "libm/common", "libc/tinystdio", "libc/string"),
+    *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno"),
+)
+#: The members of picolibc that are not named after a symbol: a pattern for the symbol, and the member.
+_ODD_MEMBERS = {
+    r"__kernel_(cos|sin|tan|rem_pio2)": r"libm/math/k_\1.c",
+    r"__kernel_(cos|sin|tan|rem_pio2)f": r"libm/math/kf_\1.c",
+    r"erfc(f?)": r"libm/math/s\1_erf.c",
+    r"y([01n])(f?)": r"libm/math/s\2_j\1.c",
+    r"significand(f?)": r"libm/math/s\1_signif.c",
+    r"(?:__math_)?lgamma(f?)_r": r"libm/math/sr\1_lgamma.c",
+    r"__math_(check_[ou]flow|divzero|invalid|may_uflow|[ou]flow|with_errno)([fl]?)": r"libm/common/math_err\2_\1\2.c",
+    r"__(fpclassify|iseqsig)d": r"libm/common/s_\1.c",
+    r"__signbit[df]": "libm/common/s_signbit.c",
+    r"__(isinf|isnan)f": r"libm/common/sf_\1f.c",
+    r"ldexp(f?)": r"libm/common/s\1_scalbn.c",
+    r"__(ato[df]|[df]toa)_engine": r"libc/tinystdio/\1_ryu.c",
+    r"__file_str_(get|put)": r"libc/tinystdio/filestr\1.c",
+    r"__file_str_put_alloc": "libc/tinystdio/filestrputalloc.c",
+    r"(getc|putc)": r"libc/tinystdio/f\1.c",
+    r"__match_(inf|inity|nan)": "libc/tinystdio/matchcaseprefix.c",
+    r"__mulPow5(InvD|d)ivPow2": "libc/tinystdio/ryu_divpow2.c",
+    r"__log10Pow[25]": "libc/tinystdio/ryu_log10.c",
+    r"__(ceil_)?log2pow5": "libc/tinystdio/ryu_log2pow5.c",
+    r"__pow5bits": "libc/tinystdio/ryu_pow5bits.c",
+    r"__double_compute(Inv)?Pow5|__pow5Factor": "libc/tinystdio/ryu_table.c",
+    r"__(shiftright|umul)128": "libc/tinystdio/ryu_umul128.c",
+    r"_strerror_r": "libc/string/strerror.c",
+    r"_user_strerror": "libc/string/u_strerr.c",
+    r"isgraph": "libc/ctype/isprint.c",
+    r"__malloc_free": "libc/stdlib/nano-malloc-free.c",
+    r"__malloc_\w+": "libc/stdlib/nano-malloc-malloc.c",
+    r"aligned_alloc": "libc/stdlib/nano-malloc-memalign.c",
+    r"_rand_next": "libc/stdlib/random.c",
+    r"__dorand48": "libc/stdlib/rand48.c",
+    r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
+}
+
+_WIDE_HELPER = re.compile(r"[txh]f|ti\d?$|ti[sd]f|[sdtxh]c3$|^__(atomic|sync)_")
+
+
+@memoised
+def key() -> str:
+    """Changes with anything that decides what a link is given, or how it is done."""
+    files = [*Path(__file__).parent.glob("*.py"), *asset("firmware", "runtime").rglob("*.[ch]*")]
+    return cache.digest([toolchain.zig_version(), picolibc_version(), *sorted(files)])
+
+
+def compile_runtime(platform: Platform, name: str, flags: Iterable[str] = ()) -> Object:
+    generated = cache.folder_of("headers", {"sift_contract.h": contract.c_header()})
+    flags = ["-O2", *STRICT, "-iquote", str(generated), *flags]
+    return compile_file(zig_for(platform), name, flags, asset("firmware", "runtime"))
+
+
+def provider(symbol: str) -> str | None:
+    """The name of the member that should define a symbol, if there is one."""
+    for name, pattern in _RUNTIME.items():
+        if re.fullmatch(pattern, symbol):
+            return name
+    for pattern, template in _ODD_MEMBERS.items():
+        if match := re.fullmatch(pattern, symbol):
+            return match.expand(template)
+    if symbol in _helper_names():
+        return "wide helpers" if _WIDE_HELPER.search(symbol) else "helpers"
+    bare = symbol.lstrip("_")
+    stems = [f"nano-malloc-{bare}", f"s_{bare}", *([f"sf_{bare[:-1]}"] if bare.endswith("f") else []), bare]
+    return next((_libc_files()[stem] for stem in stems if stem in _libc_files()), None)
+
+
+def member(platform: Platform, name: str) -> Object:
+    """Compiles what `provider` named."""
+    if name in _RUNTIME:
+        return compile_runtime(platform, name)
+    if name.endswith("helpers"):
+        return _helpers(platform, wide=name != "helpers")
+    flags = ["-O2", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
+    if "ARCH" in name:
+        name = name.replace("ARCH", architecture(platform))
+        flags.append(f"-I{Path(name).parent}")
+    return compile_file(zig_for(platform), name, flags, picolibc())
+
+
+@memoised
+def _libc_files() -> dict[str, str]:
+    """Each member by its stem. Where two folders have one, the first wins."""
+    files = (file for folder in reversed(_FOLDERS) for file in (picolibc() / folder).glob("*.c"))
+    return {file.stem: str(file.relative_to(picolibc())) for file in files}
+
+
+@memoised
+def _helper_names() -> frozenset[str]:
+    """The reserved names in zig's runtime. It has a `sin` and a `sqrt` too, which must never stand in for picolibc's."""
+    library = toolchain.zig().parent / "lib"
+    files = [library / "compiler_rt.zig", *(library / "compiler_rt").glob("*.zig")]
+    names = {name for file in files for name in re.findall(r'"(__\w+)"', file.read_text(encoding="utf-8"))}
+    return frozenset(name for name in names if not re.search(r"_chk|emutls|h$(?<!2h)|x$", name))
+
+
+def _helpers(platform: Platform, *, wide: bool) -> Object:
+    """Soft float, long division and the like. Leaving out the rarely used wide types makes it four times quicker."""
+    names = sorted(name for name in _helper_names() if bool(_WIDE_HELPER.search(name)) == wide)
+    library = toolchain.zig().parent / "lib"
+    options = ["-target", platform.triple, "-mcpu", platform.cpu, "-OReleaseFast", "-fno-compiler-rt", "-fno-builtin"]
+    options += ["-ffunction-sections", "-fdata-sections", "-fstrip", "-fno-unwind-tables", "-fomit-frame-pointer"]
+
+    def make(folder: Path) -> None:
+        root = (library / "compiler_rt.zig").read_text(encoding="utf-8")
+        export = "if (!builtin.is_test) @export("
+        if root.count(export) != 1:
+            raise RigTrouble(f"ziglang {toolchain.zig_version()} is not the version that siftrig needs")
+        wanted = "".join(f'@"{name}": void, ' for name in names)
+        root = root.replace(export, f"if (@hasField(struct {{ {wanted}}}, name)) @export(")
+        (folder / "compiler_rt.zig").write_text(root, encoding="utf-8")
+        (folder / "compiler_rt").symlink_to(library / "compiler_rt")
+        command = [toolchain.zig(), "build-obj", "compiler_rt.zig", *options, "-fno-PIC", "-femit-bin=helpers.o"]
+        status, output = toolchain.run(command, folder)
+        if status:
+            raise ToolFailed(output)
+        (folder / "compiler_rt").unlink()
+
+    folder = cache.cached("helpers", [toolchain.zig_version(), options, names], make)
+    return store(folder / "helpers.o", "helpers.o")
