@@ -103,7 +103,7 @@ def _lineages(block: Block, above: tuple[Block, ...] = ()) -> Iterator[tuple[Pro
             yield from _lineages(member, (*above, block))
 
 
-def _struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
+def struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
     """What a fault of this kind can strike, among all that it names."""
     for stage in _stages(fault.stage, experiment):
         for lineage in _lineages(stage.block):
@@ -127,10 +127,10 @@ def _why_never(fault: Fault, experiment: Experiment) -> str | None:
         return "every input reaches one node only, so none has copies to spoil"
     if "stage" not in KINDS[fault.kind].keys:
         return None
-    struck = list(_struck(fault, experiment))
-    named = {part.name for _, lineage in struck for part in lineage[1:]}
+    reached = list(struck(fault, experiment))
+    named = {part.name for _, lineage in reached for part in lineage[1:]}
     idle = [name for name in fault.versions or () if name not in named]
-    if idle or not struck:
+    if idle or not reached:
         where = listed(idle) or fault.stage or "any stage"
         if fault.kind == "voter":
             return f"{where} shares its voter with the rest of its block, which runs on one node"
@@ -140,14 +140,14 @@ def _why_never(fault: Fault, experiment: Experiment) -> str | None:
     spare = experiment.mission_frames > 1 and fault.node is not None and fault.node >= experiment.width
     if fault.node is None or spare or (fault.site and fault.stage is None and fault.versions is None):
         return None
-    homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in struck}
+    homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in reached}
     return None if fault.node in homes else f"what it strikes runs on node {listed(sorted(homes))}, not on {fault.node}"
 
 
 def _check_tolerances(fault: Fault, experiment: Experiment, at: Spot) -> None:
     if fault.kind not in ("corrupt", "voter"):
         return
-    for stage in {stage.name: stage for stage, _ in _struck(fault, experiment)}.values():
+    for stage in {stage.name: stage for stage, _ in struck(fault, experiment)}.values():
         fields = stage.outputs if fault.kind == "corrupt" else tuple(read.field for read in stage.reads)
         if all(field.tolerance >= _least_error(field) for field in fields):
             field = fields[0]

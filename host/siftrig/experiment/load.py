@@ -85,7 +85,7 @@ def _cluster(given: schema.Cluster, inputs: tuple[Input, ...], stages: tuple[Sta
             raise spot.refuse(cause, "Set `cluster: {nodes: 4}` or more.")
         if entry.node is not None and entry.node >= nodes:
             raise spot.refuse(f"there is no node {entry.node}: the cluster has {nodes}, counted from 0")
-    return Cluster(**given.model_dump() | {"nodes": nodes})
+    return Cluster(nodes, **given.model_dump(exclude={"nodes"}))
 
 
 def _requirements(file: schema.ExperimentFile, at: Spot) -> tuple[Requirement, ...]:

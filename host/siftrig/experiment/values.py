@@ -57,9 +57,7 @@ def store(field: Field, value: Any, *, rounding: bool = False, finite: bool = Fa
 def scalar(name: str, type_name: str, value: Any, rounding: bool = False, finite: bool = False) -> int | float:
     """`store` for one number."""
     if type(value) is not int and type(value) is not float:
-        if not isinstance(value, Real | Decimal | np.bool_):
-            raise Unfit(f"{name} must be a number, not {shown(value)}")
-        value = int(value) if isinstance(value, Integral | np.bool_) or _is_exactly_whole(value) else float(value)
+        value = _plain(name, value)
     low, high = bounds(type_name)
     if isinstance(value, float) and not math.isfinite(value):
         if finite or not is_float(type_name):
@@ -77,13 +75,16 @@ def scalar(name: str, type_name: str, value: Any, rounding: bool = False, finite
         if low <= whole <= high:
             return whole
     size = shown(value) if abs(value) < 10**400 else "a number of hundreds of digits"
-    raise Unfit(
-        f"{name} is {size}, out of the range of {type_name} ({low:.9g} to {high:.9g})"
-        if is_float(type_name)
-        else f"{name} is {size}, out of the range of {type_name} ({low} to {high})"
-    )
+    span = f"±{high:.7g}" if is_float(type_name) else f"{low} to {high}"
+    raise Unfit(f"{name} is {size}, out of the range of {type_name} ({span})")
 
 
-def _is_exactly_whole(value: Any) -> bool:
-    """A Decimal or a Fraction may be an integer that no float holds."""
-    return not isinstance(value, float | np.floating) and math.isfinite(value) and value == int(value)
+def _plain(name: str, value: Any) -> int | float:
+    """Any kind of number as Python's own. A Decimal or a Fraction may be an integer that no float holds."""
+    number: Any = value
+    if isinstance(value, Integral | np.bool_):
+        return int(number)
+    if not isinstance(value, Real | Decimal):
+        raise Unfit(f"{name} must be a number, not {shown(value)}")
+    exact = not isinstance(value, float | np.floating) and math.isfinite(number) and number == int(number)
+    return int(number) if exact else float(number)
