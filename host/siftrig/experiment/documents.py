@@ -165,7 +165,7 @@ class _Reader:
             if isinstance(literal, str) and text.folded(word) == text.folded(literal):
                 return literal
         integer = int in options or any(isinstance(literal, int) for literal in literals)
-        if not options or Any in options:
+        if not options or Any in options or object in options:
             return _untyped(given) if node.plain else given
         if bool in options and word.lower() in text.TRUTHS:
             return text.TRUTHS[word.lower()]

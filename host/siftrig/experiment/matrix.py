@@ -48,7 +48,7 @@ def _find(rows: list[Row]) -> Header | None:
     headers: list[int] = []
     first = None
     for index, row in enumerate(rows):
-        numbers = [cell for cell in row if cells.is_numeric(cell)]
+        numbers = [cell for cell in row if cells.is_numeric(cell) and not str(cell).startswith("'")]
         bits = sum(map(_is_bit, row))
         if not numbers and (bits < 2 or len(set(row)) == len(row) > bits):
             headers.append(index)
@@ -63,6 +63,8 @@ def _find(rows: list[Row]) -> Header | None:
     index = ([other for other in headers if len(rows[other]) == width] or headers)[-1]
     bits = sum(_is_bit(cell) for row in rows[index + 1 : index + 21] for cell in row)
     named = len(rows[index]) > 1
+    if not named and not bits:
+        return None
     return Header(index, (int(named and bits > 0), int(named and len(rows[index]) == width), bits, len(rows[index])))
 
 

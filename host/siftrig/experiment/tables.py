@@ -75,6 +75,8 @@ def open_table(path: str | os.PathLike[str], find: Finder, lacking: str) -> Iter
             head = [(line, trimmed) for line, row in sheet.head() if (trimmed := _trimmed(row))]
             if isinstance(sheet, Text) and sheet.delimiter == " ":
                 head = [(line, row[1:] if row[0] == "#" else row) for line, row in head if row != ["#"]]
+                if head and {",", ";", "|"} & set(head[-1][1]):  # the spaces only pad another delimiter
+                    continue
             if (header := find([row for _, row in head])) is not None:
                 tables.append((header.fit, Table(file, sheet, head[header.index :])))
         if not tables:
