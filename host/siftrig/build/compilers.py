@@ -14,6 +14,7 @@ from typing import Literal
 
 from siftrig.assets import asset
 from siftrig.build import cache, toolchain
+from siftrig.build.headers import thin_cxx_headers
 from siftrig.build.platform import Platform
 from siftrig.errors import BadInput
 
@@ -93,10 +94,10 @@ class Compiler:
             flags.append("-std=gnu17")
         elif language == "c++" and self.family == "gcc":  # LLVM's C++ headers need a newer GCC than most people have
             flags += _CXX
-            folders.insert(0, asset("firmware", "runtime", "include", "c++"))
+            folders.insert(0, cache.folder_of("headers", thin_cxx_headers()))
         elif language == "c++":
-            flags += [*_CXX, *_LIBCXX, "-nostdinc++"]
-            folders.insert(0, toolchain.zig().parent / "lib/libcxx/include")
+            # They must be found before the compiler's own, which zig puts ahead of any -isystem.
+            flags += [*_CXX, *_LIBCXX, "-nostdinc++", f"-I{toolchain.zig().parent / 'lib/libcxx/include'}"]
         if language != "assembly" and self.family != "gcc":
             flags.append("-fstack-size-section")
         return flags + [word for folder in (*folders, self.own_headers) for word in ("-isystem", str(folder))]

@@ -1,4 +1,4 @@
-"""The header that users include for each stage. It has to suit K&R C, modern C and C++ alike."""
+"""The generated headers that users include. A stage's has to suit K&R C, modern C and C++ alike."""
 
 from __future__ import annotations
 
@@ -23,6 +23,49 @@ __extension__ typedef _Bool sift_bool;
 #endif
 #endif
 #endif"""
+
+
+_MATH = {
+    1: "acos acosh asin asinh atan atanh cbrt ceil cos cosh erf erfc exp exp2 expm1 fabs floor lgamma llround log log10 "
+    "log1p log2 lround nearbyint rint round sin sinh sqrt tan tanh tgamma trunc",
+    2: "atan2 copysign fdim fmax fmin fmod hypot nextafter pow remainder",
+}
+_INTEGERS = " ".join(
+    f"{u}int{kind}{n}_t" for u in ("", "u") for kind in ("", "_least", "_fast") for n in (8, 16, 32, 64)
+)
+#: What each of C's headers puts in `std`.
+_IN_STD = {
+    "assert": "",
+    "ctype": "isalnum isalpha iscntrl isdigit isgraph islower isprint ispunct isspace isupper isxdigit tolower toupper",
+    "errno": "",
+    "float": "",
+    "limits": "",
+    "math": f"{_MATH[1]} {_MATH[2]} frexp ldexp modf",
+    "stdarg": "va_list",
+    "stddef": "max_align_t ptrdiff_t size_t",
+    "stdint": f"{_INTEGERS} intmax_t uintmax_t intptr_t uintptr_t",
+    "stdio": "FILE fprintf fputs printf putchar puts size_t snprintf sprintf sscanf vsnprintf",
+    "stdlib": "abort abs atof atoi bsearch calloc exit free labs malloc qsort rand realloc size_t srand strtod strtol",
+    "string": "memchr memcmp memcpy memmove memset size_t strcat strchr strcmp strcpy strlen strncmp strncpy strstr",
+}
+
+
+def thin_cxx_headers() -> dict[str, str]:
+    """`<cmath>`, `<cstdint>` and the other forms of C's headers, for a compiler that can't read LLVM's."""
+    overloads = [f"inline auto {f}(float x) {{ return ::{f}f(x); }}" for f in _MATH[1].split()]
+    overloads += [f"template <class T> auto {f}(T x) {{ return ::{f}(x); }}" for f in _MATH[1].split()]
+    overloads += [f"inline float {f}(float x, float y) {{ return ::{f}f(x, y); }}" for f in _MATH[2].split()]
+    overloads += [f"template <class T, class U> auto {f}(T x, U y) {{ return ::{f}(x, y); }}" for f in _MATH[2].split()]
+    for test in ("isfinite", "isinf", "isnan", "signbit"):
+        overloads += [f"#undef {test}", f"template <class T> bool {test}(T x) {{ return __builtin_{test}(x); }}"]
+    magnitude = "template <class T> T abs(T x) { return x <= 0 ? 0 - x : x; }"
+    texts = {"_magnitude": f"#pragma once\nnamespace std {{ {magnitude} }}\n"}
+    for name, members in _IN_STD.items():
+        lines = [*(f"using ::{member};" for member in members.split()), *(overloads if name == "math" else [])]
+        more = "#include <_magnitude>\n" if name in ("math", "stdlib") else ""
+        body = "\n".join(lines)
+        texts[f"c{name}"] = f"#pragma once\n#include <{name}.h>\n{more}namespace std {{\n{body}\n}}\n"
+    return texts
 
 
 def stage_headers(experiment: Experiment) -> dict[str, str]:

@@ -170,7 +170,9 @@ SECTIONS {{
     .data {platform.ram.start if apart else round_up(arena.end, 16):#x} : {"" if process else "AT(sift_data_image)"} {{
         sift_data_start = .; {link.DATA} . = ALIGN(4); sift_data_end = .;
     }} :ram
-    .bss (NOLOAD) : {in_place} {{ . = ALIGN(4); sift_bss_start = .; {link.BSS} . = ALIGN(4); sift_bss_end = .; }} {zeros}
+    .bss (NOLOAD) : {in_place} {{
+        . = ALIGN(4); sift_bss_start = .; {link.BSS} . = ALIGN(4); sift_bss_end = .;
+    }} {zeros}
     .noinit (NOLOAD) : {{ *(.noinit .noinit.*) }} {zeros}
     .stack (NOLOAD) : {{
         . = ALIGN(. + {platform.executive_stack_bytes}, 16); sift_executive_stack_top = .;

@@ -27,7 +27,8 @@ _RUNTIME = {
     "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|__errno(_location)?",
     "heap.c": r"sbrk",
     "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
-    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__122__libcpp_verbose_abort\w+"
+    "divide.c": r"__div[sd]f3|__aeabi_[fd]div",
+    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__1\d+__libcpp_verbose\w+"
     r"|__dso_handle|__aeabi_atexit|__cxa_(pure_virtual|atexit|guard_acquire|guard_release)",
 }
 
@@ -70,6 +71,8 @@ _ODD_MEMBERS = {
     r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
 }
 
+#: zig's divisions are given other names, since divide.c stands in front of them.
+_ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
 _WIDE_HELPER = re.compile(r"[txh]f|ti\d?$|ti[sd]f|[sdtxh]c3$|^__(atomic|sync)_")
 
 
@@ -94,7 +97,7 @@ def provider(symbol: str) -> str | None:
     for pattern, template in _ODD_MEMBERS.items():
         if match := re.fullmatch(pattern, symbol):
             return match.expand(template)
-    if symbol in _helper_names():
+    if symbol.startswith("sift_rough_") or symbol in _helper_names():
         return "wide helpers" if _WIDE_HELPER.search(symbol) else "helpers"
     bare = symbol.lstrip("_")
     stems = [f"nano-malloc-{bare}", f"s_{bare}", *([f"sf_{bare[:-1]}"] if bare.endswith("f") else []), bare]
@@ -123,7 +126,7 @@ def _libc_files() -> dict[str, str]:
 
 @memoised
 def _helper_names() -> frozenset[str]:
-    """The reserved names in zig's runtime. It has a `sin` and a `sqrt` too, which must never stand in for picolibc's."""
+    """The reserved names in zig's runtime. Its `sin`, `sqrt` and so on must never stand in for picolibc's."""
     library = toolchain.zig().parent / "lib"
     files = [library / "compiler_rt.zig", *(library / "compiler_rt").glob("*.zig")]
     names = {name for file in files for name in re.findall(r'"(__\w+)"', file.read_text(encoding="utf-8"))}
@@ -132,18 +135,24 @@ def _helper_names() -> frozenset[str]:
 
 def _helpers(platform: Platform, *, wide: bool) -> Object:
     """Soft float, long division and the like. Leaving out the rarely used wide types makes it four times quicker."""
-    names = sorted(name for name in _helper_names() if bool(_WIDE_HELPER.search(name)) == wide)
+    names = {name: name for name in sorted(_helper_names()) if bool(_WIDE_HELPER.search(name)) == wide}
+    names |= {} if wide else {name: f"sift_rough_{rough}" for name, rough in _ROUGH.items()}
+    table = "".join(f'pub const @"{name}" = "{exported}"; ' for name, exported in names.items())
+    edits = {
+        "pub inline fn symbol(": f"const wanted = struct {{ {table}}};\npub inline fn symbol(",
+        "if (!builtin.is_test) @export(": "if (@hasDecl(wanted, name)) @export(",
+        ".name = name,": ".name = @field(wanted, name),",
+    }
     library = toolchain.zig().parent / "lib"
     options = ["-target", platform.triple, "-mcpu", platform.cpu, "-OReleaseFast", "-fno-compiler-rt", "-fno-builtin"]
     options += ["-ffunction-sections", "-fdata-sections", "-fstrip", "-fno-unwind-tables", "-fomit-frame-pointer"]
 
     def make(folder: Path) -> None:
         root = (library / "compiler_rt.zig").read_text(encoding="utf-8")
-        export = "if (!builtin.is_test) @export("
-        if root.count(export) != 1:
-            raise RigTrouble(f"ziglang {toolchain.zig_version()} is not the version that siftrig needs")
-        wanted = "".join(f'@"{name}": void, ' for name in names)
-        root = root.replace(export, f"if (@hasField(struct {{ {wanted}}}, name)) @export(")
+        for old, new in edits.items():
+            if root.count(old) != 1:
+                raise RigTrouble(f"ziglang {toolchain.zig_version()} is not the version that siftrig needs")
+            root = root.replace(old, new)
         (folder / "compiler_rt.zig").write_text(root, encoding="utf-8")
         (folder / "compiler_rt").symlink_to(library / "compiler_rt")
         command = [toolchain.zig(), "build-obj", "compiler_rt.zig", *options, "-fno-PIC", "-femit-bin=helpers.o"]
@@ -152,5 +161,5 @@ def _helpers(platform: Platform, *, wide: bool) -> Object:
             raise ToolFailed(output)
         (folder / "compiler_rt").unlink()
 
-    folder = cache.cached("helpers", [toolchain.zig_version(), options, names], make)
+    folder = cache.cached("helpers", [toolchain.zig_version(), options, edits], make)
     return store(folder / "helpers.o", "helpers.o")

@@ -127,7 +127,7 @@ class _Program:
 
 
 def _was_dropped(address: int) -> bool:
-    """The linker keeps what describes code that it dropped, at address 0 or 1: that can overlap flash that is in use."""
+    """Code that the linker dropped is still described, from address 0 or 1, and may seem to overlap real code."""
     return address <= 1
 
 
