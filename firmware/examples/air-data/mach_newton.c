@@ -1,7 +1,7 @@
 /* The Mach number by Newton's method on the pitot equation, q = 0.7 p M^2 (1 + M^2 / 4 + M^4 / 40).
  *
- * Planted fault: it always takes three steps from the Mach number at sea level, and they are too few near the speed of
- * sound. It is wrong only above Mach 0.9. Fractions have 16 bits. */
+ * Planted fault: it starts from the Mach number at sea level and always takes three steps, which are too few where the
+ * air is thinnest. It is wrong at some speeds above 39,000 ft. Fractions have 16 bits. */
 #include "mach.h"
 
 enum { ONE = 1 << 16, STEPS = 3, TROPOPAUSE_FT = 36089 };
