@@ -6,7 +6,9 @@ SIFT_INLINE sift_ballot_head *sift_ballot(const sift_reading *reading) {
     return (sift_ballot_head *)(sift_record() + reading->ballot);
 }
 
-SIFT_INLINE sift_word *sift_ballot_value(const sift_reading *reading) { return (sift_word *)(sift_ballot(reading) + 1); }
+SIFT_INLINE sift_word *sift_ballot_value(const sift_reading *reading) {
+    return (sift_word *)(sift_ballot(reading) + 1);
+}
 
 SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word *value, unsigned copy) {
     if (!SIFT_RARELY(sift_orders()->sensors >> copy & 1))
@@ -21,7 +23,8 @@ SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word 
 SIFT_INLINE void sift_announce(const sift_source *source) {
     if (sift_self() == source->node)
         sift_send(source->type, source->message, SIFT_HEADER_VALUE,
-                  sift_sensed(source->type, sift_order() + source->given, 0), sift_orders()->faults, SIFT_FIRST_LIE_SALT);
+                  sift_sensed(source->type, sift_order() + source->given, 0), sift_orders()->faults,
+                  SIFT_FIRST_LIE_SALT);
 }
 
 SIFT_INLINE void sift_echo(const sift_source *source) {
@@ -47,7 +50,9 @@ SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
 SIFT_INLINE const sift_word *sift_voted_inputs(const sift_type *type) {
     sift_candidates copies;
     copies.n = SIFT_INPUT_COPIES, copies.present = (1u << SIFT_INPUT_COPIES) - 1;
-    SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) { copies.value[copy] = sift_inputs(copy); }
+    SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) {
+        copies.value[copy] = sift_inputs(copy);
+    }
     if (SIFT_RARELY(sift_orders()->sensors)) {
         SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) {
             copies.value[copy] = sift_sensed(type, copies.value[copy], copy);
@@ -69,8 +74,9 @@ SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t 
         sift_errand errand = {NULL, source, sift_voter_of(source->block, role), console};
         decided = sift_adjudicate(source->block, errand, 0, poll, sift_ballot_value(reading), &wanted, &phase);
         sift_ballot(reading)->phase = phase;
+        sift_ballot(reading)->dissent = (~poll->results.present & ((1u << poll->asked) - 1)) | poll->outvoted;
     } else {
-        const sift_word *value = source->kind == SIFT_FROM_INPUTS               ? sift_voted_inputs(source->type)
+        const sift_word *value = source->kind == SIFT_FROM_INPUTS                 ? sift_voted_inputs(source->type)
                                  : SIFT_RELAYS && source->kind == SIFT_FROM_RELAY ? sift_relayed(source)
                                  : SIFT_MISSIONS                                  ? sift_node()->previous
                                                                                   : sift_initial;
@@ -87,7 +93,8 @@ SIFT_INLINE void sift_hand_over(const sift_reading *reading, sift_word *to) {
         const sift_move *move = &reading->moves[m];
         const uint8_t *from = (const uint8_t *)sift_ballot_value(reading) + move->from_bytes;
         if ((move->from_bytes | move->to_bytes | move->size_bytes) % sizeof(sift_word) == 0)
-            sift_copy(to + move->to_bytes / sizeof(sift_word), (const sift_word *)from, move->size_bytes / sizeof(sift_word));
+            sift_copy(to + move->to_bytes / sizeof(sift_word), (const sift_word *)from,
+                      move->size_bytes / sizeof(sift_word));
         else
             for (unsigned i = 0; i < move->size_bytes; i++)
                 ((uint8_t *)to)[move->to_bytes + i] = from[i];

@@ -48,8 +48,8 @@ SIFT_INLINE void sift_drop_nans(const sift_type *type, sift_candidates *c) {
 
 /* One vote. Gives 0 if there is no result, or else 1 + how many times it had to look further: to a later couple, or to
  * the acceptance test. */
-SIFT_INLINE unsigned sift_vote(const sift_block *block, const sift_voter *voter, const sift_type *type,
-                               const sift_poll *poll, uint32_t console, sift_word *result) {
+SIFT_INLINE unsigned sift_vote(const sift_block *block, const sift_voter *voter, const sift_type *type, sift_poll *poll,
+                               uint32_t console, sift_word *result) {
     sift_candidates c = poll->results;
     if (block->screen)
         c.present &= poll->accepted;
@@ -70,8 +70,10 @@ SIFT_INLINE unsigned sift_vote(const sift_block *block, const sift_voter *voter,
             decided = true;
 #endif
         } else {
-            decided = sift_majority(type, &c, electorate, result) ||
-                      voter->rule == SIFT_MEDIAN ||
+            unsigned group;
+            if (sift_majority(type, &c, electorate, result, &group))
+                return poll->outvoted = c.present & ~group, 1;
+            decided = voter->rule == SIFT_MEDIAN ||
                       (SIFT_USES_PLURALITY && voter->rule == SIFT_PLURALITY && sift_plurality(type, c, result));
         }
     }
@@ -81,7 +83,8 @@ SIFT_INLINE unsigned sift_vote(const sift_block *block, const sift_voter *voter,
 }
 
 /* How many members should have been asked by the end of the round after `round`. */
-SIFT_INLINE unsigned sift_wanted(const sift_block *block, const sift_type *type, const sift_poll *poll, unsigned round) {
+SIFT_INLINE unsigned sift_wanted(const sift_block *block, const sift_type *type, const sift_poll *poll,
+                                 unsigned round) {
     unsigned more = 1;
     if (SIFT_USES_ROUNDS && !block->recover) {
         sift_candidates c = poll->results;

@@ -15,7 +15,8 @@ typedef struct {
 } sift_evidence;
 
 /* Without a result there is no telling who is wrong, and only silence is held against a node. */
-SIFT_INLINE void sift_examine(const sift_reading *reading, const sift_poll *poll, bool decided, sift_evidence *evidence) {
+SIFT_INLINE void sift_examine(const sift_reading *reading, const sift_poll *poll, bool decided,
+                              sift_evidence *evidence) {
     sift_candidates c = poll->results;
     sift_drop_nans(reading->source->type, &c);
     unsigned sound = decided ? sift_agreeing(reading->source->type, &c, sift_ballot_value(reading)) : poll->heard;
@@ -95,7 +96,7 @@ SIFT_INLINE const sift_report *sift_report_from(unsigned sender) {
         return NULL;
     const sift_report *report = (const sift_report *)(message + 1);
     return SIFT_RARELY(sift_orders()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
-                                                                 : report;
+                                                                : report;
 }
 
 SIFT_INLINE bool sift_in_step(const sift_report *report) {

@@ -44,7 +44,8 @@ SIFT_INLINE void sift_step(unsigned step) {
         sift_diagnose();
     } else if (SIFT_RELAYS) {
         /* The output step reads the relayed sources first. */
-        for (const sift_reading *reading = slot->stage->readings; reading < slot->stage->readings + SIFT_RELAYS; reading++)
+        for (const sift_reading *reading = slot->stage->readings; reading < slot->stage->readings + SIFT_RELAYS;
+             reading++)
             (slot->kind == SIFT_ANNOUNCE ? sift_announce : sift_echo)(reading->source);
     }
 }

@@ -17,9 +17,12 @@ enum {
 /* Room for a spoilt copy of each candidate of one vote, and one more value. */
 static sift_word sift_scratch[SIFT_SCRATCH_WORDS];
 
-SIFT_INLINE uint32_t sift_header(unsigned flags) { return sift_orders()->tag << 8 | flags; }
+SIFT_INLINE uint32_t sift_header(unsigned flags) {
+    return sift_orders()->tag << 8 | flags;
+}
 
-SIFT_COLD const sift_word *sift_spoilt_copy(const sift_type *type, const sift_word *value, unsigned place, unsigned salt) {
+SIFT_COLD const sift_word *sift_spoilt_copy(const sift_type *type, const sift_word *value, unsigned place,
+                                            unsigned salt) {
     sift_word *copy = sift_scratch + place * type->words;
     sift_copy(copy, value, type->words);
     sift_spoil(type, copy, salt);
@@ -27,7 +30,9 @@ SIFT_COLD const sift_word *sift_spoilt_copy(const sift_type *type, const sift_wo
 }
 
 /* 0, or which of its lies (1 to 3) a sender tells this node. */
-SIFT_INLINE unsigned sift_lie(unsigned sender) { return sift_orders()->lies >> 2 * sender & 3; }
+SIFT_INLINE unsigned sift_lie(unsigned sender) {
+    return sift_orders()->lies >> 2 * sender & 3;
+}
 
 SIFT_INLINE void sift_write(unsigned at, uint32_t header, const sift_word *value, unsigned words) {
     if (header & SIFT_HEADER_VALUE)
@@ -66,12 +71,15 @@ typedef struct {
     unsigned asked;    /* how many have been looked for */
     unsigned heard;    /* a message of this frame came, with a result or without */
     unsigned accepted; /* the acceptance test passed it */
+    unsigned outvoted; /* it came, and was outside the majority */
 } sift_poll;
 
 SIFT_INLINE void sift_open_poll(sift_poll *poll, unsigned n) {
     poll->results.n = n;
-    poll->results.present = poll->asked = poll->heard = poll->accepted = 0;
-    SIFT_EACH(unsigned k = 0; k < n; k++) { poll->results.value[k] = sift_scratch; }
+    poll->results.present = poll->asked = poll->heard = poll->accepted = poll->outvoted = 0;
+    SIFT_EACH(unsigned k = 0; k < n; k++) {
+        poll->results.value[k] = sift_scratch;
+    }
 }
 
 SIFT_INLINE void sift_receive(sift_poll *poll, unsigned k, const sift_type *type, unsigned sender, unsigned at) {

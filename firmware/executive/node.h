@@ -10,7 +10,7 @@ typedef struct {
     uint16_t bad_reports; /* the nodes whose last report was missing or junk */
     sift_config config;
     uint16_t accused_for[SIFT_NODES]; /* frames running */
-    uint32_t kept[SIFT_STAGES];      /* two bits a persistent version: 0 if it has not run, or 1 + its newer place */
+    uint32_t kept[SIFT_STAGES];       /* two bits a persistent version: 0 if it has not run, or 1 + its newer place */
     sift_word previous[SIFT_PREVIOUS_WORDS];
     sift_word stores[SIFT_STORE_WORDS];
 } sift_memory;
@@ -25,11 +25,17 @@ SIFT_INLINE sift_memory *sift_node(void) {
 #endif
 }
 
-SIFT_INLINE const sift_order_head *sift_orders(void) { return (const sift_order_head *)sift_order(); }
+SIFT_INLINE const sift_order_head *sift_orders(void) {
+    return (const sift_order_head *)sift_order();
+}
 
-SIFT_INLINE unsigned sift_order_half(unsigned offset, unsigned i) { return ((const sift_half *)(sift_order() + offset))[i]; }
+SIFT_INLINE unsigned sift_order_half(unsigned offset, unsigned i) {
+    return ((const sift_half *)(sift_order() + offset))[i];
+}
 
-SIFT_INLINE unsigned sift_nibble(const uint32_t *nibbles, unsigned i) { return nibbles[i / 8] >> i % 8 * 4 & 0xF; }
+SIFT_INLINE unsigned sift_nibble(const uint32_t *nibbles, unsigned i) {
+    return nibbles[i / 8] >> i % 8 * 4 & 0xF;
+}
 
 SIFT_INLINE void sift_set_nibble(uint32_t *nibbles, unsigned i, unsigned value) {
     nibbles[i / 8] ^= (sift_nibble(nibbles, i) ^ value) << i % 8 * 4;
@@ -51,7 +57,9 @@ SIFT_INLINE unsigned sift_role_of(unsigned node) {
     return SIFT_ROLES;
 }
 
-SIFT_INLINE unsigned sift_retired(void) { return SIFT_MISSIONS ? sift_node()->config.retired : 0; }
+SIFT_INLINE unsigned sift_retired(void) {
+    return SIFT_MISSIONS ? sift_node()->config.retired : 0;
+}
 
 SIFT_COLD void sift_start_mission(void) {
     sift_memory *node = sift_node();

@@ -1,4 +1,5 @@
-/* Calling users' C: its static data is restored, it runs under the port's guard and deadline, and what it printed is kept. */
+/* Calling users' C: its static data is restored, it runs under the port's guard and deadline, and what it printed is
+ * kept. */
 #pragma once
 #include "port.h"
 #include "tables.h"
@@ -8,7 +9,9 @@
 #define SIFT_ARGUMENTS (SIFT_AT(SIFT_STACK_TOP) + SIFT_WORDS(sift_call_head))
 
 /* Data, bss and heap: all that a persistent version keeps. */
-SIFT_INLINE unsigned sift_static_words(const sift_unit *unit) { return (unit->end - unit->data) / sizeof(sift_word); }
+SIFT_INLINE unsigned sift_static_words(const sift_unit *unit) {
+    return (unit->end - unit->data) / sizeof(sift_word);
+}
 
 SIFT_INLINE void sift_restore(const sift_unit *unit, const sift_word *kept) {
     SIFT_CALL->fresh = !kept;
@@ -38,7 +41,8 @@ SIFT_INLINE sift_ending sift_execute(const sift_unit *unit, uintptr_t entry, uin
         ending.pc = SIFT_CALL->ending_pc;
     }
     if (SIFT_USES_CONSOLE && unit->console && console)
-        sift_keep_printed((sift_console_buffer *)SIFT_AT(unit->console), (sift_console_buffer *)(sift_record() + console));
+        sift_keep_printed((sift_console_buffer *)SIFT_AT(unit->console),
+                          (sift_console_buffer *)(sift_record() + console));
     return ending;
 }
 

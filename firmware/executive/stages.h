@@ -2,17 +2,25 @@
 #pragma once
 #include "ballots.h"
 
-SIFT_INLINE sift_run_head *sift_run_of(const sift_part *part) { return (sift_run_head *)(sift_record() + part->run); }
+SIFT_INLINE sift_run_head *sift_run_of(const sift_part *part) {
+    return (sift_run_head *)(sift_record() + part->run);
+}
 
-SIFT_INLINE sift_word *sift_result_of(const sift_part *part) { return (sift_word *)(sift_run_of(part) + 1); }
+SIFT_INLINE sift_word *sift_result_of(const sift_part *part) {
+    return (sift_word *)(sift_run_of(part) + 1);
+}
 
-SIFT_INLINE unsigned sift_faults_of(const sift_part *part) { return sift_order_half(SIFT_ORDER_PARTS, part->number); }
+SIFT_INLINE unsigned sift_faults_of(const sift_part *part) {
+    return sift_order_half(SIFT_ORDER_PARTS, part->number);
+}
 
 /* Each execution gets a fresh copy of the input, whatever the one before did to its own. */
 SIFT_INLINE void sift_place_input(const sift_stage *stage) {
     if (stage->padded)
         sift_fill(SIFT_ARGUMENTS, 0, stage->in_words);
-    SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) { sift_hand_over(&stage->readings[r], SIFT_ARGUMENTS); }
+    SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
+        sift_hand_over(&stage->readings[r], SIFT_ARGUMENTS);
+    }
 }
 
 SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part) {
@@ -34,7 +42,8 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
     run->ticks = ending.ticks;
     if (store && entry == part->unit->entry) {
         unsigned newer = kept == 1 ? 2 : 1;
-        sift_copy(sift_node()->stores + store->place[newer == 2], SIFT_AT(part->unit->data), sift_static_words(part->unit));
+        sift_copy(sift_node()->stores + store->place[newer == 2], SIFT_AT(part->unit->data),
+                  sift_static_words(part->unit));
         sift_node()->kept[stage->index] ^= (kept ^ newer) << store->shift;
     }
     if (SIFT_RARELY(ending.status != SIFT_STATUS_OK)) {
@@ -145,7 +154,10 @@ SIFT_INLINE void sift_take_turn(const sift_stage *stage, unsigned round) {
     unsigned role = sift_role_of(sift_self());
     if (role >= block->n || (SIFT_USES_ROUNDS && round > 1 && !sift_called_up(stage, role, round)))
         return;
-    ((sift_turn_head *)(sift_record() + stage->turn))->role = role + 1;
+    sift_turn_head *turn = (sift_turn_head *)(sift_record() + stage->turn);
+    turn->role = role + 1;
+    if (round > 1)
+        turn->round = round;
     bool has_input = true;
     SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
         sift_poll poll;

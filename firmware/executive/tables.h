@@ -24,7 +24,8 @@
 #define SIFT_RARELY(condition) __builtin_expect(!!(condition), 0)
 #define SIFT_WORDS(type) (sizeof(type) / sizeof(sift_word))
 
-/* Every scalar maps to an unsigned key that sorts as the scalar does, so that most of voting needs no floating point. */
+/* Every scalar maps to an unsigned key that sorts as the scalar does, so that most of voting needs no floating point.
+ */
 #if SIFT_USES_64_BITS
 typedef uint64_t sift_key;
 #else
@@ -151,6 +152,8 @@ SIFT_INLINE bool sift_same(const sift_word *a, const sift_word *b, unsigned word
 
 SIFT_INLINE unsigned sift_count(unsigned mask, unsigned n) {
     unsigned count = 0;
-    SIFT_EACH(unsigned i = 0; i < n; i++) { count += mask >> i & 1; }
+    SIFT_EACH(unsigned i = 0; i < n; i++) {
+        count += mask >> i & 1;
+    }
     return count;
 }

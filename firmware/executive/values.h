@@ -5,7 +5,9 @@
 typedef uint16_t __attribute__((may_alias)) sift_half;
 typedef uint64_t __attribute__((may_alias, aligned(4))) sift_long;
 
-SIFT_INLINE sift_key sift_sign(const sift_field *field) { return (sift_key)1 << (8 * field->size_bytes - 1); }
+SIFT_INLINE sift_key sift_sign(const sift_field *field) {
+    return (sift_key)1 << (8 * field->size_bytes - 1);
+}
 
 SIFT_INLINE sift_key sift_bits(const sift_field *field, const sift_word *value, unsigned i) {
     const uint8_t *at = (const uint8_t *)value + field->offset_bytes + i * field->size_bytes;
@@ -137,7 +139,8 @@ SIFT_COLD void sift_spoil(const sift_type *type, sift_word *value, unsigned salt
             } else if (field->kind != SIFT_FLOAT) {
                 bits += (sift_key)(wide ? (uint64_t)move << 32 | move : move >> (32 - 8 * field->size_bytes));
             } else {
-                sift_key octave = (sift_key)(wide ? 1ull << 52 : 1ull << 23), large = ((wide ? 1023 : 127) + 96) * octave;
+                sift_key octave = (sift_key)(wide ? 1ull << 52 : 1ull << 23),
+                         large = ((wide ? 1023 : 127) + 96) * octave;
                 bits = (large + 2 * salt * octave) | (bits >= large && bits < sign ? sign : 0);
             }
             sift_set_bits(field, value, i, bits);

@@ -2,8 +2,9 @@
  * gives the same answer whatever their order.
  *
  * Inexact agreement is not transitive, so there is no one "agreeing group" to pick from. The voters deliver a median
- * instead: if more than half of the values lie in any interval, so does their median, whatever the others are. A majority
- * of right results therefore always gives a right result, even when a wrong one is near enough to agree with them.
+ * instead: if more than half of the values lie in any interval, so does their median, whatever the others are. A
+ * majority of right results therefore always gives a right result, even when a wrong one is near enough to agree with
+ * them.
  */
 #pragma once
 #include "values.h"
@@ -36,7 +37,9 @@ SIFT_INLINE void sift_median(const sift_type *type, const sift_candidates *c, un
             sift_key keys[SIFT_MAX_MEMBERS] = {0};
             sift_sorted_keys(field, i, c, group, keys);
             sift_key median = keys[0];
-            SIFT_EACH(unsigned k = 1; 2 * k < c->n; k++) { median = k == middle ? keys[k] : median; }
+            SIFT_EACH(unsigned k = 1; 2 * k < c->n; k++) {
+                median = k == middle ? keys[k] : median;
+            }
             sift_set_bits(field, result, i, sift_bits_of_key(field, median));
         }
     }
@@ -52,9 +55,12 @@ SIFT_INLINE unsigned sift_agreeing(const sift_type *type, const sift_candidates 
     return group;
 }
 
-SIFT_INLINE bool sift_majority(const sift_type *type, const sift_candidates *c, unsigned electorate, sift_word *result) {
+/* `result` is the median either way, and `group` those that agree with it. */
+SIFT_INLINE bool sift_majority(const sift_type *type, const sift_candidates *c, unsigned electorate, sift_word *result,
+                               unsigned *group) {
     sift_median(type, c, c->present, result);
-    return 2 * sift_count(sift_agreeing(type, c, result), c->n) > electorate;
+    *group = sift_agreeing(type, c, result);
+    return 2 * sift_count(*group, c->n) > electorate;
 }
 
 /* The size of the largest group that agrees with one of its members. `only` gets that group, or 0 if there is a tie. */

@@ -1,1 +1,9 @@
-"""Measure whether software redundancy works."""
+"""Measure whether software redundancy works.
+
+The public interface is the names in `__all__`, and those of `siftrig.models`. Every other module may change.
+"""
+
+from siftrig.api import Run, load, open_run, run
+from siftrig.errors import BadInput, RigTrouble, SiftrigError
+
+__all__ = ["BadInput", "RigTrouble", "Run", "SiftrigError", "load", "open_run", "run"]

@@ -28,14 +28,27 @@ typedef struct {
 /* Each program defines this. What it returns is the reply. */
 uint64_t sift_serve(const sift_request *request, uint8_t *shared);
 
-static inline unsigned sift_self(void) { return sift_native.self; }
-static inline const sift_word *sift_order(void) { return sift_native.order; }
-static inline const sift_word *sift_inputs(unsigned copy __attribute__((unused))) { return sift_native.inputs; }
-static inline const sift_word *sift_mailbox(unsigned sender) { return sift_native.data_file[sender]; }
-static inline sift_word *sift_broadcast(void) { return sift_native.data_file[sift_native.self]; }
-static inline sift_word *sift_record(void) { return sift_native.record; }
+static inline unsigned sift_self(void) {
+    return sift_native.self;
+}
+static inline const sift_word *sift_order(void) {
+    return sift_native.order;
+}
+static inline const sift_word *sift_inputs(unsigned copy __attribute__((unused))) {
+    return sift_native.inputs;
+}
+static inline const sift_word *sift_mailbox(unsigned sender) {
+    return sift_native.data_file[sender];
+}
+static inline sift_word *sift_broadcast(void) {
+    return sift_native.data_file[sift_native.self];
+}
+static inline sift_word *sift_record(void) {
+    return sift_native.record;
+}
 
-static inline sift_ending sift_call(uintptr_t entry, uintptr_t arena_end __attribute__((unused)), uint32_t deadline_us) {
+static inline sift_ending sift_call(uintptr_t entry, uintptr_t arena_end __attribute__((unused)),
+                                    uint32_t deadline_us) {
     sift_native.deadline_us = deadline_us;
     sift_native.calls++;
     uint32_t status = sift_native_enter(entry, SIFT_STACK_TOP);

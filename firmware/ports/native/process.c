@@ -27,7 +27,17 @@ __asm__(".section .boot,\"ax\"\n"
         "sift_native_leave: mov sift_saved_stack(%rip), %rsp; mov %edi, %eax\n"
         "  pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n");
 #elif defined(__aarch64__)
-enum { READ = 63, WRITE = 64, SEEK = 62, MAP = 222, UNMAP = 215, ACTION = 134, TIMER = 103, SIGNAL_STACK = 132, EXIT = 94 };
+enum {
+    READ = 63,
+    WRITE = 64,
+    SEEK = 62,
+    MAP = 222,
+    UNMAP = 215,
+    ACTION = 134,
+    TIMER = 103,
+    SIGNAL_STACK = 132,
+    EXIT = 94
+};
 #define PC_IN_CONTEXT 55
 __asm__(".section .boot,\"ax\"\n"
         ".globl sift_boot\n"
@@ -53,7 +63,13 @@ __asm__(".section .boot,\"ax\"\n"
 _Static_assert(SIFT_STATUS_OK == 1, "the assembly returns 1");
 
 enum { SIGILL = 4, SIGTRAP = 5, SIGBUS = 7, SIGFPE = 8, SIGSEGV = 11, SIGVTALRM = 26 };
-enum { SA_SIGINFO = 4, SA_RESTORER = 0x4000000, SA_ONSTACK = 0x8000000, SA_RESTART = 0x10000000, SA_NODEFER = 0x40000000 };
+enum {
+    SA_SIGINFO = 4,
+    SA_RESTORER = 0x4000000,
+    SA_ONSTACK = 0x8000000,
+    SA_RESTART = 0x10000000,
+    SA_NODEFER = 0x40000000
+};
 enum { TICK_US = 10000, ITIMER_VIRTUAL = 1, SEEK_END = 2, READ_AND_WRITE = 3, MAP_SHARED = 1 };
 
 static long system_call(long number, long a, long b, long c, long d, long e) {
@@ -92,9 +108,13 @@ static void on_signal(int signal, void *information, void *context) {
 }
 
 /* Nothing is learnt of timing here, so an injected hang need not be waited out. */
-void sift_hang(void) { stop_unit(SIFT_STATUS_DEADLINE, 0); }
+void sift_hang(void) {
+    stop_unit(SIFT_STATUS_DEADLINE, 0);
+}
 
-void sift_crash(void) { __builtin_trap(); }
+void sift_crash(void) {
+    __builtin_trap();
+}
 
 static void catch_signals(void) {
     static uint8_t stack[128 * 1024] __attribute__((aligned(16)));

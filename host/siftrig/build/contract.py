@@ -82,7 +82,7 @@ class PartFault(IntFlag):
 
 
 class NodeFault(IntFlag):
-    """Faults of a node or of its messages. They come back in `landed` too."""
+    """Faults of a node or of its messages. The low byte comes back in `landed`."""
 
     SILENT = 1
     BABBLE = 2
@@ -104,9 +104,11 @@ def _struct(*members: tuple[Any, ...]) -> np.dtype[np.void]:
 #: for each spoilt copy of the inputs.
 ORDER_HEAD = _struct(("tag", "<u4"), ("flags", "<u2"), ("faults", "<u2"), ("lies", "<u4"), ("sensors", "<u4"))
 #: The start of a node's record of one stage. `role` is 0 if the node took no part, or else its role + 1.
-TURN_HEAD = _struct(("role", "u1"), ("fate", "u1"), ("landed", "<u2"))
-#: The start of a voter's record. `phase` is the round that settled the vote, from 1.
-BALLOT_HEAD = _struct(("vote", "u1"), ("phase", "u1"), ("unused", "<u2"))
+#: `round` is 0 unless its member was called up in a later round than the first.
+TURN_HEAD = _struct(("role", "u1"), ("fate", "u1"), ("landed", "u1"), ("round", "u1"))
+#: The start of a voter's record. `phase` is the round that settled the vote, from 1. `dissent` has the members
+#: whose results it looked for, and found missing or outside the majority.
+BALLOT_HEAD = _struct(("vote", "u1"), ("phase", "u1"), ("dissent", "<u2"))
 #: The start of the record of one version or nested block. `ticks` is the target's time in a version, `test_ticks` its
 #: time in the acceptance test of the result, and `pc` is where a version failed.
 RUN_HEAD = _struct(

@@ -88,3 +88,7 @@ class Build:
     images: Mapping[str, Image] = field(hash=False)  # by the platform's name
     sources: Mapping[str, str] = field(hash=False)  # SHA-256 of each of the user's files that the compiler read
     tools: Mapping[str, str] = field(hash=False)  # each tool's version
+    platforms: tuple[str, ...] = ()  # each node's, in a cluster that mixes them
+
+    def image_of(self, node: int) -> Image:
+        return self.images[self.platforms[node]] if self.platforms else next(iter(self.images.values()))

@@ -1,8 +1,11 @@
 """The entry point: finds the command, and turns errors into one message and an exit status."""
 
 import importlib
+import logging
 import os
+import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -26,7 +29,22 @@ _MODULES = {
 }
 
 
-def _root() -> None:
+class _StandardError(logging.Handler):
+    """Looks `sys.stderr` up each time, since a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"siftrig {version('siftrig')}")
+        raise typer.Exit
+
+
+def _root(_: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
     """Measure whether software redundancy works: N versions, injected faults, error rates with intervals."""
 
 
@@ -42,10 +60,13 @@ def main() -> None:
     """Runs the command in `sys.argv`."""
     # The arrays are small and the cores are for the workers: a BLAS thread pool only slows start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="siftrig: %(message)s", handlers=[_StandardError()])
+    logging.getLogger("siftrig").setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a CI job's time-out leaves a run as Ctrl-C does
     try:
         _application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="siftrig")
     except SiftrigError as error:
-        print(f"siftrig: {error}", file=sys.stderr)
+        print(f"siftrig: {error}", *getattr(error, "__notes__", ()), sep="\n  ", file=sys.stderr)
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -23,7 +23,9 @@ def plain(value: Any) -> Any:
 def show(value: Any) -> str:
     """What `plain` gave, on one line, with long arrays cut short."""
     if isinstance(value, dict):
-        shown = {name: f"{{{show(inner)}}}" if isinstance(inner, dict) else show(inner) for name, inner in value.items()}
+        shown = {
+            name: f"{{{show(inner)}}}" if isinstance(inner, dict) else show(inner) for name, inner in value.items()
+        }
         return ", ".join(f"{name}={text}" for name, text in shown.items())
     if isinstance(value, list):
         more = f", … {len(value) - _MOST_ELEMENTS} more" if len(value) > _MOST_ELEMENTS else ""

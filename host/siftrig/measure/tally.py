@@ -6,6 +6,7 @@ block (the stage's own block is named S):
 `ratios`, from which every estimate with an interval comes:
     S/failed, S/detected, S/undetected   of the stage's executions
     S/pair/V/errors                      of the frames in which V was counted
+    S/both/V/W                           missions only: both erred, of the frames in which both were counted
     S/pair/V/program, S/pair/V/voter     the two kinds of error, of the same frames
     S/block/B/failed                     a nested block gave a wrong result or none, of the frames in which it ran
     S/block/B/accept_wrong               wrong results that B's acceptance test passed, of the wrong ones it saw
@@ -17,6 +18,7 @@ block (the stage's own block is named S):
     S/inherited                ()
     S/pattern                  (stratum, ran, erred, silent): bit i of a mask is `stage.block.versions[i]`;
                                `silent` marks those that erred by giving no result at all
+    S/mission_pattern          missions only: (stratum, versions counted in every frame, those that erred at all)
     S/block/B/phase            (the round in which B was settled, from 1; for `crb`, 2 is the acceptance test,)
     S/block/B/type             (the recovery block's error type, 1 to 4,)
     S/pair/V/status            (how the execution ended: an index into `contract.Status`,)

@@ -1,0 +1,1 @@
+"""Shards, executors, resume and sweeps."""

@@ -1,0 +1,139 @@
+"""Runs one frame of a stored run again, and says what every pair was given and what it gave."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from siftrig.build.contract import Fate, Status, Verdict, Vote
+from siftrig.build.endings import describe_ending
+from siftrig.build.platform import Build
+from siftrig.campaign.provenance import changes, provenance_of
+from siftrig.campaign.rig import Rig, Runner
+from siftrig.errors import BadInput
+from siftrig.experiment.model import Program
+from siftrig.experiment.showing import plain
+from siftrig.measure import effects
+from siftrig.measure.evidence import Evidence
+from siftrig.measure.judge import PartVerdict, StageVerdict
+from siftrig.store.run import StoredRun
+from siftrig.targets.base import SessionOptions
+
+log = logging.getLogger("siftrig")
+
+
+@contextmanager
+def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator[Runner]:
+    """The run's experiment as it was stored, on the user's files as they are now: so a mend can be tried on a frame."""
+    target = target or run.settings["target"]
+    if waves is not None:
+        if target not in ("hdl", "cocotb"):
+            raise BadInput(f"the {target} target has no waveform", "Add --target cocotb.")
+        target = "cocotb"  # the same RTL as hdl, and the same trace
+    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
+        rig = Rig.prepare(run.experiment, target, run.settings["seed"], Path(scratch))
+        for change in changes(run, run.experiment, provenance_of(rig)):
+            log.warning("%s since the run: this replays what is there now", change)
+        with rig.open(SessionOptions(Path(scratch), waves=waves and waves.resolve())) as runner:
+            yield runner
+
+
+def replay(run: StoredRun, frame: int, target: str | None = None, waves: Path | None = None) -> dict[str, Any]:
+    """The frame's whole mission is run, since the frame depends on those before it."""
+    if not 0 <= frame < run.tally.frames:
+        raise BadInput(f"the run has no frame {frame}", f"It has {run.tally.frames:,}, counted from 0.")
+    length = run.experiment.mission_frames
+    with reopened(run, target, waves) as runner:
+        return describe(runner.rig, runner.missions(frame - frame % length, length), frame % length)
+
+
+def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
+    """One frame, as JSON."""
+    frame = evidence.first + row
+    return {
+        "frame": frame,
+        "mission": frame // rig.experiment.mission_frames,
+        "frame_in_mission": frame % rig.experiment.mission_frames,
+        "target": rig.target,
+        "seed": rig.seed,
+        "inputs": plain(evidence.drawn.inputs[row]),
+        "faults": _faults(evidence, row),
+        "stages": [_stage(rig.deployment.build, evidence, k, row) for k in range(len(evidence.verdicts))],
+    }
+
+
+def _faults(evidence: Evidence, row: int) -> list[dict[str, Any]]:
+    faults, plan, found = evidence.records.layout.experiment.faults, evidence.plan, []
+    for strikes in plan.strikes:
+        for at in np.flatnonzero(strikes.rows == row):
+            fault = faults[strikes.fault]
+            landed = effects.landed(evidence.records, evidence.verdicts, fault, strikes)[at]
+            struck = ", ".join(name for _, name in strikes.parts) or None
+            found.append({"kind": fault.kind, "node": strikes.node, "struck": struck, "landed": bool(landed)})
+    for at in np.flatnonzero(plan.upsets["row"] == row).tolist():
+        kind, node = faults[plan.upset_faults[at]].kind, int(plan.upsets["node"][at])
+        found.append(
+            {"kind": kind, "node": node, "struck": evidence.trace.struck[at], "landed": bool(evidence.trace.landed[at])}
+        )
+    return found
+
+
+def _stage(build: Build, evidence: Evidence, k: int, row: int) -> dict[str, Any]:
+    verdict = evidence.verdicts[k]
+    outcomes = {"inherited": verdict.inherited, "detected": verdict.detected, "undetected": verdict.undetected}
+    judged = verdict.stage.oracle is not None and not verdict.inherited[row]
+    return {
+        "name": verdict.stage.name,
+        "scheme": verdict.stage.block.scheme,
+        "outcome": next((name for name, mask in outcomes.items() if mask[row]), "correct"),
+        "input": None if verdict.inherited[row] else plain(verdict.inputs[row]),
+        "oracle": plain(verdict.truth[row]) if judged else None,
+        "delivered": plain(verdict.value[row]) if verdict.delivered[row] else None,
+        "pairs": [_part(build, evidence, verdict, part, row) for part in verdict.parts.values()],
+    }
+
+
+def _part(build: Build, evidence: Evidence, verdict: StageVerdict, judged: PartVerdict, row: int) -> dict[str, Any]:
+    frames, record, run = len(evidence.records), judged.turn.record[row], judged.run[row]
+    vacant = np.broadcast_to(judged.turn.vacant, frames)[row]
+    node = int(np.broadcast_to(judged.turn.node, frames)[row])
+    status, tick_ns = int(run["status"]), evidence.trace.tick_ns
+    ran = status not in (Status.NOT_RUN, Status.NO_INPUT) and isinstance(judged.part, Program)
+    image = build.image_of(node)
+    first_here = next(part for part in verdict.parts.values() if part.turn is judged.turn) is judged
+    return {
+        "name": judged.part.name,
+        "kind": "version" if isinstance(judged.part, Program) else "block",
+        "node": None if vacant else node,
+        "input": _handed(build, verdict, record),
+        "output": plain(run["value"]) if status == Status.OK else None,
+        "ending": describe_ending(image, status, int(run["pc"])),
+        "accepted": None if run["verdict"] == Verdict.UNTESTED else bool(run["verdict"] == Verdict.PASSED),
+        "message": {Fate.SENT.value: None, Fate.LOST.value: "lost"}.get(int(record["head"]["fate"]), "spoilt"),
+        "error": ("program" if judged.fed[row] else "voter") if judged.erred[row] else None,
+        "counted": bool(judged.counted[row]),
+        "time_us": int(run["ticks"]) * tick_ns[node] / 1000 if ran and tick_ns else None,
+        "printed": _printed(record["console"]) if build.layout.console and first_here else "",
+    }
+
+
+def _handed(build: Build, verdict: StageVerdict, record: np.void) -> dict[str, Any] | None:
+    handed = {}
+    for read in verdict.stage.reads:
+        ballot = record[build.layout.source_of(read.field.name, read.previous).key]
+        if ballot["vote"] != Vote.VALUE:
+            return None
+        handed[("previous." if read.previous else "") + read.field.name] = plain(ballot["value"][read.field.name])
+    return handed
+
+
+def _printed(console: np.void) -> str:
+    length, text = int(console["length"]), console["text"]
+    more = f"… and {length - len(text)} more bytes" if length > len(text) else ""
+    return str(text[:length].tobytes().decode(errors="replace")) + more

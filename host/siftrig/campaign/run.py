@@ -1,0 +1,59 @@
+"""A run: each frame gets a fresh input and the experiment's faults."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from siftrig.campaign.undertaking import Options, Undertaking, begin
+from siftrig.campaign.work import Frames
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.measure import requirements
+
+DEFAULT_FRAMES = 1000
+_OPEN_ENDED = 10**9  # where --until-decided gives up, if a rate lies too near its limit to be told from it
+
+log = logging.getLogger("siftrig")
+
+
+def run(
+    experiment: Experiment,
+    options: Options,
+    *,
+    frames: int | None = None,
+    until_decided: bool = False,
+    transcript: Path | None = None,
+) -> dict[str, Any]:
+    """Runs or resumes, and gives the summary."""
+    if frames is not None and frames < 1:
+        raise BadInput(f"--frames is {frames}", "Give 1 or more.")
+    if until_decided and not experiment.requirements:
+        raise BadInput("--until-decided has nothing to decide", "Add a `require:` section.", Place(experiment.file))
+    if transcript is not None and (options.jobs not in (None, 1) or options.scheduler):
+        raise BadInput("--transcript follows one cluster", "Leave out --jobs and --scheduler.")
+    with begin(experiment, options if transcript is None else replace(options, jobs=1)) as undertaking:
+        earlier = undertaking.earlier
+        sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
+        settings = {"kind": "run", "planned": _planned(undertaking, frames, until_decided), "sequential": sequential}
+        work = Frames(undertaking.rig, transcript and transcript.resolve())
+        return undertaking.carry_out(work, settings, partial(requirements.decided, experiment) if sequential else None)
+
+
+def _planned(undertaking: Undertaking, frames: int | None, until_decided: bool) -> int:
+    experiment, rows = undertaking.rig.experiment, undertaking.rig.stimulus.rows
+    if frames is None and undertaking.earlier is not None and not until_decided:
+        return int(undertaking.earlier.settings["planned"])
+    if frames is None:
+        frames = (rows or _OPEN_ENDED) if until_decided else experiment.frames or rows or DEFAULT_FRAMES
+    elif frames % experiment.mission_frames:
+        log.warning("a run is whole missions of %s frames: --frames is rounded up", f"{experiment.mission_frames:,}")
+    frames += -frames % experiment.mission_frames
+    if rows is not None and frames > rows:
+        # A row run twice is not two trials.
+        log.warning("%s has only %s rows: each is run once", experiment.vectors, f"{rows:,}")
+        return rows
+    return frames

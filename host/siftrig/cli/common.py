@@ -1,0 +1,90 @@
+"""What `run`, `demo` and `sweep` share: options, the progress bar, and what is printed at the end."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from siftrig.errors import BadInput
+
+Target = Annotated[
+    str | None,
+    typer.Option("--target", metavar="T", help="hdl (default), cocotb, native, qemu:BOARD[,BOARD…] or BENCH.yaml."),
+]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="S", help="Seeds the inputs and the faults. Default: 0.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", metavar="J", help="Worker processes. Default: one a core.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder in siftrig-runs/.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in --out, or extend it.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Junit = Annotated[Path | None, typer.Option("--junit", metavar="FILE", help="Write a test case for each requirement.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the shards on Dask.")]
+Scheme = Annotated[str | None, typer.Option("--scheme", metavar="NAME", help="Use this scheme in every stage.")]
+
+_QUIET_SECONDS = 30
+
+
+def check_writable(*files: Path | None) -> None:
+    """So that a slip in a file's name is found before a long run, not after it."""
+    for file in files:
+        if file is not None:
+            if file.is_dir():
+                raise BadInput(f"{file} is a folder", "Give a file's name.")
+            try:
+                file.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise BadInput(f"{file} can't be written: {error.strerror}") from None
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line now and then. Ctrl-C ends with status 130, and says what was kept."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    console, spoke = Console(stderr=True), time.monotonic()
+    columns = TextColumn("{task.description}"), BarColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+    task = bar.add_task("building", total=None)
+
+    def advance(done: int, planned: int) -> None:
+        nonlocal spoke
+        bar.update(task, description=f"{done:,} of {planned:,} {unit}", completed=done, total=planned)
+        if not console.is_terminal and time.monotonic() - spoke > _QUIET_SECONDS:
+            spoke = time.monotonic()
+            print(f"siftrig: {done:,} of {planned:,} {unit}", file=sys.stderr)
+
+    try:
+        with bar:
+            yield advance
+    except KeyboardInterrupt as interrupt:
+        print("siftrig: interrupted", *getattr(interrupt, "__notes__", ()), sep="\n  ", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None:
+    """Prints a finished run, and exits with 1 unless every requirement is met."""
+    if as_json:
+        print(json.dumps(summary, indent=2))
+    else:
+        from rich.console import Console
+
+        from siftrig.report.terminal import render
+
+        Console().print(render(summary))
+    print(f"siftrig: the report is {Path(summary['folder']) / 'report.html'}", file=sys.stderr)
+    if junit is not None:
+        from siftrig.report.junit import write_junit
+
+        try:
+            write_junit(summary, junit)
+        except OSError as error:
+            raise BadInput(f"{junit} can't be written: {error.strerror}", "The run itself is stored.") from None
+    if not all(requirement["passed"] for requirement in summary.get("requirements", ())):
+        raise typer.Exit(1)

@@ -1,0 +1,122 @@
+"""A run's folder. `run.sqlite` holds one table of JSON values, by key; docs/running.md lists them.
+
+Results are stored as the tally of an unbroken prefix of the run, replaced in one transaction each time that the prefix
+grows. So whatever stops a run, its file describes some whole number of missions exactly, and stays small.
+"""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from siftrig.errors import BadInput, RigTrouble
+from siftrig.experiment.model import Experiment
+from siftrig.measure.tally import Tally
+from siftrig.store import codec
+
+FORMAT = 1
+FILE_NAME = "run.sqlite"
+_APPLICATION_ID = int.from_bytes(b"SIFT")
+
+
+@dataclass
+class StoredRun:
+    folder: Path
+    experiment: Experiment
+    #: kind ("run" or "sweep"), target, seed, planned (frames or trials), sequential, and what else the kind needs.
+    settings: dict[str, Any]
+    #: started, siftrig, sources and images (SHA-256 by name), tools (versions by name), notes.
+    provenance: dict[str, Any]
+    tally: Tally = field(default_factory=Tally)
+    done: int = 0  # frames or trials
+    seconds: dict[str, float] = field(default_factory=lambda: {"build": 0.0, "run": 0.0})
+
+    def create(self) -> None:
+        """Writes a new file, which appears whole or not at all."""
+        draft = self.folder / f"{FILE_NAME}.part"
+        draft.unlink(missing_ok=True)
+        with _writing(draft) as database:
+            database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            database.execute(f"PRAGMA user_version = {FORMAT}")
+            database.execute("CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL)")
+            _put(
+                database,
+                {"experiment": codec.encode(self.experiment), "provenance": self.provenance, **self._progress()},
+            )
+        draft.rename(self.folder / FILE_NAME)
+
+    def save(self) -> None:
+        with _writing(self.folder / FILE_NAME) as database:
+            _put(database, self._progress())
+
+    def _progress(self) -> dict[str, Any]:
+        return {"settings": self.settings, "tally": self.tally.to_json(), "done": self.done, "seconds": self.seconds}
+
+
+def _put(database: sqlite3.Connection, values: dict[str, Any]) -> None:
+    database.executemany("REPLACE INTO run VALUES (?, ?)", [(key, json.dumps(value)) for key, value in values.items()])
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(path, timeout=30)) as database, database:
+            yield database
+    except sqlite3.Error as error:
+        mend = "What was stored before is intact. Make room on the disk, then go on with --resume."
+        raise RigTrouble(f"{path} can't be written: {error}", mend) from None
+
+
+def holds_run(folder: Path) -> bool:
+    return (folder / FILE_NAME).is_file()
+
+
+def read(path: Path) -> StoredRun:
+    """Opens a run, given its folder or its file. It may be unfinished, or still running."""
+    file = path if path.is_file() else path / FILE_NAME
+    if not file.is_file():
+        cause = f"{path} holds no run" if path.exists() else f"there is no folder {path}"
+        raise BadInput(cause, f"Give the folder that `siftrig run` named: it has a {FILE_NAME}.")
+    try:
+        # Not read-only, so that the journal of a killed run can be rolled back. SQLite falls back to it by itself.
+        with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=rw", uri=True, timeout=30)) as database:
+            if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise BadInput(f"{file} is not a siftrig run")
+            version = database.execute("PRAGMA user_version").fetchone()[0]
+            if version > FORMAT:
+                raise BadInput(
+                    f"{file} has format {version}, and this siftrig reads up to {FORMAT}", "Upgrade siftrig."
+                )
+            stored = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")}
+        experiment, tally = codec.decode(stored["experiment"]), Tally.from_json(stored["tally"])
+        settings, provenance = stored["settings"], stored["provenance"]
+        return StoredRun(file.parent, experiment, settings, provenance, tally, stored["done"], stored["seconds"])
+    except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise BadInput(f"{file} is damaged, or is not a siftrig run ({cause})", "Restore it from a copy.") from None
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Makes the folder if need be, and keeps other processes from running in it. The kernel frees it if we are killed."""
+    lock = filelock.FileLock(folder / "run.lock", blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise BadInput(
+            f"another process is running in {folder}", "Wait for it, stop it, or give another --out."
+        ) from None
+    except OSError as error:
+        raise BadInput(f"{folder} can't hold a run: {error.strerror}", "Give another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,41 @@
+"""From `--target` to a back end. Each is imported only when it is chosen."""
+
+from __future__ import annotations
+
+import difflib
+from pathlib import Path
+
+from siftrig.errors import BadInput
+from siftrig.targets.base import Target
+
+DEFAULT = "hdl"
+_NAMES = ("hdl", "cocotb", "native")
+
+
+def choose(spec: str) -> Target:
+    if spec == "native":
+        from siftrig.targets.native import NativeTarget
+
+        return NativeTarget()
+    if spec in ("hdl", "cocotb"):
+        from siftrig.targets import rtl
+
+        return rtl.HdlTarget() if spec == "hdl" else rtl.CocotbTarget()
+    if spec.startswith("qemu:"):
+        from siftrig.targets.bench import qemu_target
+
+        return qemu_target([name.strip() for name in spec.removeprefix("qemu:").split(",")])
+    if is_bench(spec):
+        from siftrig.targets.bench import bench_target
+
+        return bench_target(Path(spec))
+    guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(spec, _NAMES, 1))
+    raise BadInput(
+        f"there is no target {spec!r}", f"{guess}The targets are hdl, cocotb, native, qemu:BOARD and BENCH.yaml."
+    )
+
+
+def is_bench(spec: str) -> bool:
+    """Whether it names a bench file."""
+    named = spec in _NAMES or spec.startswith("qemu:")
+    return not named and (spec.lower().endswith((".yaml", ".yml")) or Path(spec).is_file())
