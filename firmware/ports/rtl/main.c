@@ -1,0 +1,37 @@
+/* The time-triggered loop: each step starts in its slot, by the node's own timer, and must end before the next. */
+#include "executive.h"
+#include "clocks.h"
+
+/* In ticks. The host fills this in as it loads the image, since the slots depend on the sizes of the linked units. */
+const volatile struct {
+    uint32_t period;
+    uint32_t skew;                  /* the most by which sound clocks differ */
+    uint32_t slots[SIFT_STEPS + 1]; /* from the start of the frame; the last is the end of the last step */
+} sift_timetable __attribute__((section(".rodata.sift_timetable"))) = {0, 0, {0}};
+
+uint32_t sift_saved_sp;
+
+__attribute__((noreturn)) void sift_main(void);
+
+void sift_main(void) {
+    for (;;) {
+        SIFT_REGISTER(WAIT) = 0;
+        __asm__ volatile("" ::: "memory");
+        uint32_t start = (sift_orders()->tag - 1) * sift_timetable.period, first = sift_timetable.slots[0];
+        if (SIFT_RARELY(sift_orders()->flags & SIFT_ORDER_SYNCHRONISE))
+            sift_synchronise(start, sift_timetable.skew, first);
+        /* A clock that is far ahead has passed its slots before the inputs come. The node then runs late. */
+        uint32_t slot = start + first, now = SIFT_REGISTER(NOW);
+        if (SIFT_RARELY((int32_t)(now - slot) > 0))
+            slot = now, start = now - first;
+        SIFT_EACH(unsigned step = 0; step < SIFT_STEPS; step++) {
+            uint32_t next = start + sift_timetable.slots[step + 1];
+            SIFT_REGISTER(WATCHDOG) = next;
+            SIFT_REGISTER(SLEEP) = slot;
+            __asm__ volatile("" ::: "memory");
+            sift_step(step);
+            __asm__ volatile("" ::: "memory");
+            slot = next;
+        }
+    }
+}

@@ -1,0 +1,148 @@
+"""Builds and starts the cluster under cocotb. cocotb's runner has no deadlines, so it runs in a child process."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import logging
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from siftrig import children
+from siftrig.assets import asset
+from siftrig.build import toolchain
+from siftrig.build.cache import cached
+from siftrig.errors import BadInput, Place, RigTrouble
+from siftrig.experiment import python
+from siftrig.experiment.model import Experiment
+from siftrig.targets.base import SessionOptions
+from siftrig.targets.rtl import design, simulator
+from siftrig.targets.rtl.machine import Machine
+from siftrig.targets.rtl.regmap import Area
+from siftrig.targets.rtl.simulator import Simulator
+
+_TOP = "sift_sim_top"
+_PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}
+_BUILD_SECONDS = 1500
+# The runner lets these override its arguments.
+_OVERRIDES = ("WAVES", "GUI", "PYTEST_CURRENT_TEST", "COCOTB_TEST_FILTER", "COCOTB_TESTCASE")
+
+log = logging.getLogger("siftrig")
+
+
+def waves_wanted() -> bool:
+    return os.environ.get("WAVES", "").strip().lower() in ("1", "yes", "y", "on", "true", "enable")
+
+
+def choose_simulator(experiment: Experiment) -> str:
+    """What $SIM names, once it is known to be there and able to run the experiment."""
+    name = os.environ.get("SIM", "").strip().lower() or "verilator"
+    if name not in _PRODUCTS:
+        raise BadInput(
+            f"SIM is {name!r}, and the cocotb target runs on verilator or icarus", "Unset SIM, or change it."
+        )
+    for tool in ("iverilog", "vvp") if name == "icarus" else ("make", "perl"):
+        if shutil.which(tool) is None:
+            package = "iverilog" if name == "icarus" else tool
+            raise BadInput(f"cocotb needs {tool} to run {name}, and it is not installed", f"Install {package}.")
+    for fault in experiment.faults if name == "icarus" else ():
+        if fault.site == "flops":
+            cause = "Icarus can't strike `flops`: the CPU's don't-care values would spread as X"
+            raise BadInput(cause, "Unset SIM, to use Verilator.", fault.place)
+    if (probe := experiment.probe) and not inspect.iscoroutinefunction(python.resolve(probe)):
+        raise BadInput(
+            f"the probe {probe.name} is not a coroutine", f"Write `async def {probe.name}(dut):`.", probe.place
+        )
+    return name
+
+
+def tools(name: str) -> dict[str, str]:
+    cocotb = {"cocotb": toolchain.package_version("cocotb", "cocotb")}
+    if name == "verilator":
+        return cocotb | {name: design.verilator_version()}
+    banner = toolchain.run(["vvp", "-V"])[1].partition("\n")[0]
+    return cocotb | {name: banner.partition("version ")[2].partition(" ")[0]}
+
+
+def _environment() -> dict[str, str]:
+    root = design.verilator_root()
+    kept = {name: value for name, value in toolchain.environment().items() if name not in _OVERRIDES}
+    return kept | {"VERILATOR_ROOT": str(root), "PATH": f"{root / 'bin'}{os.pathsep}{kept.get('PATH', os.defpath)}"}
+
+
+def _make_variables() -> str:
+    """The wheel's makefile names the tools of the machine that it was built on."""
+    compiler = toolchain.host_cxx()
+    archiver = ("ar",) if shutil.which("ar") else (str(toolchain.zig()), "ar")
+    commands = {"CXX": compiler, "LINK": compiler, "AR": archiver, "PYTHON3": (sys.executable,)}
+    values = {name: shlex.join(command) for name, command in commands.items()}
+    # One translation unit reads Verilator's headers once, which is most of the work.
+    values |= {"CFG_CXXFLAGS_STD": "-std=c++17", "CFG_LDLIBS_THREADS": "-pthread", "VM_PARALLEL_BUILDS": "0"}
+    return " ".join(f"{name}={value}".replace("\\", "\\\\").replace(" ", "\\ ") for name, value in values.items())
+
+
+def _launcher(action: str, name: str, arguments: dict[str, Any]) -> list[str]:
+    return [sys.executable, "-P", "-m", "siftrig_sim.launch", action, name, json.dumps(arguments, default=str)]
+
+
+def build(machine: Machine, name: str) -> Path:
+    """The folder that holds the simulation. Verilator's can always write waves."""
+    sources = [*design.sources(), design.simulation_file(f"{_TOP}.sv")]
+    arguments: dict[str, Any] = {
+        "hdl_toplevel": _TOP,
+        "parameters": {"Nodes": machine.nodes, **machine.room.parameters},
+    }
+    key: list[object] = [tools(name), toolchain.package_folder("cocotb", "cocotb").as_posix()]
+    if name == "verilator":
+        sources.insert(0, asset("hdl", "vendor.vlt"))
+        arguments |= {"waves": True, "build_args": design.VERILATOR_OPTIONS}
+        key += [toolchain.identity(toolchain.host_cxx())]
+
+    def make(folder: Path) -> None:
+        log.info("Building a cluster of %d for cocotb and %s, once", machine.nodes, name)
+        # make can't work under a path with a space in it, which the cache's may have.
+        with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
+            command = _launcher("build", name, arguments | {"sources": sources, "build_dir": scratch})
+            environment = _environment() | {"MAKEFLAGS": _make_variables()}
+            try:
+                status, output = children.finish(command, _BUILD_SECONDS, env=environment)
+            except subprocess.TimeoutExpired:
+                raise RigTrouble(f"cocotb did not build the cluster in {_BUILD_SECONDS} s") from None
+            if status:
+                raise RigTrouble(f"cocotb could not build the cluster for {name}:\n{output[-4000:]}")
+            shutil.copy(Path(scratch, _PRODUCTS[name]), folder)
+
+    return cached("rtl-cocotb", [*key, arguments, *sources], make)
+
+
+def start(machine: Machine, name: str, options: SessionOptions) -> AbstractContextManager[Simulator]:
+    workdir, probe = options.workdir.resolve(), machine.experiment.probe
+    settings = {
+        "flops": [flop.path for flop in machine.flops],
+        "period_ps": 2 * max(50, round(5e5 / machine.experiment.cluster.clock_mhz)),
+        "time_flop": design.TIME_FLOP,
+        "areas": {area.name: area.value for area in Area},
+        "mailbox_words": machine.room.mailbox,
+        "probe": probe and [probe.file, probe.name],
+    }
+    arguments: dict[str, Any] = {"test_module": "siftrig_sim.bench", "hdl_toplevel": _TOP, "seed": 0}
+    arguments |= {"hdl_toplevel_lang": "verilog", "build_dir": build(machine, name), "test_dir": workdir}
+    environment = _environment() | {"SIFTRIG_BENCH": json.dumps(settings, default=str)}
+    waves = options.waves.resolve() if options.waves else workdir / "waves.vcd" if waves_wanted() else None
+    if waves and not options.waves:
+        log.info("Waves: %s", waves)
+    if waves and name == "verilator":
+        arguments |= {"waves": True, "test_args": ["--trace-file", waves]}
+    elif waves:
+        arguments |= {"plusargs": [f"+waves={waves}"]}
+        environment["SIM_CMD_SUFFIX"] = "-fst" if waves.suffix == ".fst" else "-vcd"  # the last choice counts
+    blame = probe.place if probe else Place(machine.experiment.file)
+    command = _launcher("test", name, arguments)
+    return simulator.start(command, workdir / "cocotb.log", blame, linger=bool(waves or probe), env=environment)

@@ -1,0 +1,92 @@
+"""An experiment, built for the RTL nodes: its image, its timetable, and the memory that it needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.assets import asset
+from siftrig.build import image as images
+from siftrig.build.contract import INPUT_COPIES
+from siftrig.build.layout import Layout
+from siftrig.build.platform import Build, Image, Platform, Region
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.targets.rtl import design, regmap, timetable
+from siftrig.targets.rtl.design import ROOMS, Flop, Room
+from siftrig.targets.rtl.regmap import Area
+from siftrig.targets.rtl.timetable import Timetable
+
+_STACK_BYTES = 4096  # and room for a version to copy its arguments
+
+
+@dataclass(frozen=True)
+class Machine:
+    build: Build
+    timetable: Timetable
+    fitted: Room  # what is in use
+    room: Room  # what the design is built with
+    flops: tuple[Flop, ...]
+
+    @property
+    def layout(self) -> Layout:
+        return self.build.layout
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.build.layout.experiment
+
+    @property
+    def nodes(self) -> int:
+        return self.experiment.cluster.nodes
+
+    @property
+    def image(self) -> Image:
+        return self.build.images["rtl"]
+
+    def code(self) -> NDArray[np.uint32]:
+        """What is loaded into each node's code memory."""
+        flash = self.image.elf.with_name("flash.bin").read_bytes()
+        words = np.frombuffer(flash.ljust(4 * self.fitted.code, b"\0"), "<u4").copy()
+        at = (self.image.symbols["sift_timetable"] - Area.CODE) // 4
+        words[at : at + len(self.timetable.words)] = self.timetable.words
+        return words
+
+
+def platform(experiment: Experiment) -> Platform:
+    port = asset("firmware", "ports", "rtl")
+    arguments = max(stage.in_dtype.itemsize + stage.out_dtype.itemsize for stage in experiment.stages)
+    return Platform(
+        name="rtl",
+        triple="riscv32-freestanding-none",
+        cpu="generic_rv32+m",
+        flash=Region(Area.CODE.value, 4 * ROOMS[-1].code - 8),
+        ram=Region(Area.RAM.value, 4 * ROOMS[-1].ram),
+        sources=(port / "boot.S", port / "main.c"),
+        includes=(port,),
+        defines=(("SIFT_TICKS_PER_US_Q16", f"{timetable.ticks_per_us_q16(experiment.cluster.clock_mhz)}ull"),),
+        generated=(("sift_map.h", regmap.c_header()),),
+        stack_bytes=_STACK_BYTES + 2 * arguments // 256 * 256,
+        heap_bytes=16384,
+        executive_stack_bytes=2048,
+    )
+
+
+def assemble(experiment: Experiment) -> Machine:
+    build = images.build(experiment, [platform(experiment)])
+    layout, image = build.layout, build.images["rtl"]
+    fitted = Room(
+        code=-(-image.code.size // 4) + 1,  # the CPU fetches one word ahead
+        ram=image.ram.size // 4,
+        inbox=(layout.order.itemsize + INPUT_COPIES * layout.inputs.itemsize) // 4,
+        outbox=layout.record.itemsize // 4,
+        mailbox=layout.mailbox.itemsize // 4,
+    )
+    for name, needed, most in zip(Room._fields, fitted, ROOMS[-1], strict=True):
+        if needed > most:
+            cause = f"the stages need {4 * needed} bytes of each node's {name}, and an RTL node has {4 * most}"
+            raise BadInput(cause, "Use fewer stages, or smaller arrays.", Place(experiment.file))
+    room = next(room for room in ROOMS if all(needed <= most for needed, most in zip(fitted, room, strict=True)))
+    return Machine(build, timetable.plan(layout, image.units), fitted, room, design.verilated(room).flops)

@@ -1,0 +1,148 @@
+"""Batches in and traces out, for either simulator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.build import symbols
+from siftrig.build.contract import INPUT_COPIES, Status
+from siftrig.errors import RigTrouble
+from siftrig.targets.rtl import sites
+from siftrig.targets.rtl.machine import Machine
+from siftrig.targets.rtl.regmap import FRACTION_BITS
+from siftrig.targets.rtl.simulator import Simulator
+from siftrig.targets.trace import ACTIVITY, Batch, Trace
+from siftrig_sim import wire
+from siftrig_sim.wire import Kind
+
+_TIME_BITS = 32 + FRACTION_BITS
+
+
+@dataclass(frozen=True)
+class Played:
+    """What a simulator gives back for some frames."""
+
+    records: NDArray[np.void]  # [frame, node]
+    endings: NDArray[np.void]  # [frame, node] of `wire.ENDING`
+    landed: NDArray[np.bool_]  # for each poke
+    activity: NDArray[np.void]
+
+
+@dataclass(frozen=True)
+class Golden:
+    """A fault-free run whose last frame the harness keeps for trials."""
+
+    played: Played
+    accesses: NDArray[np.void]  # `wire.ACCESS`, sorted by (node, store, index, cycle)
+    places: NDArray[np.void]  # `wire.PLACE`
+
+
+class RtlSession:
+    def __init__(self, machine: Machine, simulator: Simulator) -> None:
+        self.machine = machine
+        self.simulator = simulator
+        # Of the mission so far, which under a plant spans batches.
+        self._struck = np.zeros(machine.nodes, np.bool_)
+        self._clocks_off = False
+        setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period)], wire.SETUP)
+        simulator.ask(Kind.SETUP, setup, machine.code())
+
+    def run(self, batch: Batch) -> Trace:
+        pokes, upsets, struck = np.zeros(0, wire.POKE), np.zeros(0, np.int64), list[str]()
+        if len(batch.upsets):
+            pokes, upsets, struck = sites.aim(self.machine, batch)
+        played = self.play(batch, pokes)
+        landed = np.zeros(len(batch.upsets), np.bool_)
+        landed[upsets] = played.landed
+        unsound = self._check(batch, pokes, played.endings)
+        return self.trace(played, landed, tuple(struck), unsound)
+
+    def trace(
+        self, played: Played, landed: NDArray[np.bool_], struck: tuple[str, ...], unsound: NDArray[np.bool_]
+    ) -> Trace:
+        tick_ns = 1000 / self.machine.experiment.cluster.clock_mhz
+        skew_ns = _spread(played.endings["time"], ~unsound) * tick_ns
+        return Trace(played.records, (tick_ns,) * self.machine.nodes, landed, struck, played.activity, skew_ns)
+
+    def play(self, batch: Batch, pokes: NDArray[np.void]) -> Played:
+        """Runs the frames with these pokes, in place of the batch's upsets."""
+        return self._played(len(batch), *self.simulator.ask(Kind.FRAMES, *self._frames(batch), pokes))
+
+    def golden(self, batch: Batch) -> Golden:
+        """Runs a mission up to the frame that `trials` are to strike. `hdl` only."""
+        records, endings, changes, accesses, places = self.simulator.ask(Kind.GOLDEN, *self._frames(batch))
+        played = self._played(len(batch), records, endings, bytearray(), changes)
+        self._check(batch, np.zeros(0, wire.POKE), played.endings)
+        return Golden(played, np.frombuffer(accesses, wire.ACCESS), np.frombuffer(places, wire.PLACE))
+
+    def trials(self, flips: NDArray[np.void]) -> tuple[NDArray[np.uint8], NDArray[np.void]]:
+        """A `wire.Verdict` for each flip, and [trial, node] records of those that differ from the golden frame."""
+        verdicts, records = self.simulator.ask(Kind.TRIALS, flips)
+        different = np.frombuffer(records, self.machine.layout.record).reshape(-1, self.machine.nodes)
+        return np.frombuffer(verdicts, np.uint8), different
+
+    def _frames(self, batch: Batch) -> tuple[NDArray[np.void], NDArray[np.uint8]]:
+        count, nodes = len(batch), self.machine.nodes
+        frames = np.zeros(count, wire.FRAME)
+        frames["tag"] = batch.orders["head"]["tag"][:, 0]
+        ppm = 0.0 if batch.clock_ppm is None else batch.clock_ppm
+        frames["rates"][:, :nodes] = np.rint(np.maximum(1 + ppm / 1e6, 0) * 2**FRACTION_BITS)
+        orders = np.frombuffer(batch.orders.tobytes(), np.uint8).reshape(count, nodes, batch.orders.itemsize)
+        inputs = np.frombuffer(batch.inputs.tobytes(), np.uint8).reshape(count, 1, batch.inputs.itemsize)
+        return frames, np.concatenate([orders, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
+
+    def _played(self, count: int, records: bytearray, endings: bytearray, landed: bytearray, log: bytearray) -> Played:
+        shape = count, self.machine.nodes
+        changes = np.frombuffer(log, wire.CHANGE)
+        return Played(
+            np.frombuffer(records, self.machine.layout.record).reshape(shape),
+            np.frombuffer(endings, wire.ENDING).reshape(shape),
+            np.frombuffer(landed, np.bool_),
+            changes[np.lexsort((changes["node"], changes["row"]))].astype(ACTIVITY),
+        )
+
+    def _check(self, batch: Batch, pokes: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
+        """Refuses a reboot that no fault accounts for. Gives [frame, node]: whose timer may have been spoilt."""
+        struck = np.zeros(endings.shape, np.bool_)
+        struck[pokes["row"], pokes["node"]] = True
+        faulty = np.zeros(endings.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
+        clocks_off = faulty.any(axis=1)
+        if batch.clock_ppm is not None and not self.machine.experiment.cluster.synchronise:
+            clocks_off = clocks_off | batch.clock_ppm.any(axis=1)
+        starts = batch.orders["head"]["tag"][:, 0] == 1
+        struck = _so_far(struck, starts, self._struck)
+        clocks_off = _so_far(clocks_off[:, None], starts, np.array([self._clocks_off]))[:, 0]
+        if len(batch):
+            self._struck, self._clocks_off = struck[-1], bool(clocks_off[-1])
+        excused = struck.any(axis=1) | clocks_off
+        for row, node in np.argwhere(endings["rebooted"] & ~excused[:, None])[:1]:
+            raise self._rebooted(batch.first_frame + row, node, endings[row, node])
+        return np.asarray(struck | faulty)
+
+    def _rebooted(self, frame: int, node: int, ending: np.void) -> RigTrouble:
+        causes = {Status.DEADLINE: "overran its slot", Status.TRAP: "trapped", Status.MEMORY: "left its memory"}
+        pc = int(ending["pc"])
+        function = symbols.locate(self.machine.image, pc).function or "no function"
+        return RigTrouble(
+            f"in frame {frame}, the executive of node {node} {causes[Status(int(ending['cause']))]} at {pc:#x} "
+            f"({function}), with no fault injected that could cause that",
+            "This is a defect in siftrig, not in a version. Please report it with the experiment and the seed.",
+        )
+
+
+def _so_far(marks: NDArray[np.bool_], starts: NDArray[np.bool_], before: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """[frame, column]: whether the frame, or an earlier one of its mission, is marked."""
+    rows = np.arange(len(marks))
+    last_mark = np.maximum.accumulate(np.where(marks, rows[:, None], np.where(before, -1, -2)), axis=0)
+    return np.asarray(last_mark >= np.maximum.accumulate(np.where(starts, rows, -1))[:, None])
+
+
+def _spread(times: NDArray[np.uint64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """For each frame, the ticks between the furthest of the counted timers, which wrap."""
+    reference = times[np.arange(len(times)), counted.argmax(axis=1), None]
+    spare = np.uint64(64 - _TIME_BITS)
+    leads = np.where(counted, ((times - reference) << spare).view(np.int64), 0) / 2.0 ** (64 - 32)
+    return np.asarray(leads.max(axis=1) - leads.min(axis=1))

@@ -1,0 +1,186 @@
+// Nodes wired as hdl/sift_cluster.sv wires them, and the host's part in a frame.
+//
+// A frame is: fill the inboxes, ring, run until a majority of the timers has passed its end, and collect the outboxes.
+// The timers stand still while the host has its turn. A quiet node is not clocked at all.
+#pragma once
+#include <deque>
+
+#include "node.h"
+
+struct Results {
+    std::vector<uint32_t> records;
+    std::vector<Ending> endings;
+    std::vector<uint8_t> landed;
+    std::vector<Change> changes;
+};
+
+// Sees each edge of each node that is clocked.
+struct Observer {
+    virtual void begin() = 0;
+    virtual void bus(Cycle cycle, const Lines &lines) = 0;
+    virtual void before(Node &node) = 0;
+    virtual void after(Node &node) = 0;
+    virtual void end(Cycle cycle) = 0;
+
+  protected:
+    ~Observer() = default;
+};
+
+class Cluster {
+  public:
+    const Setup setup;
+    std::deque<Node> nodes;
+
+    Cluster(const Setup &given, const std::vector<uint32_t> &code) : setup(given) {
+        for (unsigned n = 0; n < setup.nodes; n++)
+            nodes.emplace_back(setup, n);
+        for (uint32_t i = 0; i < code.size(); i++) {
+            host_cycle(SIFT_AREA_CODE + 4 * i, &code[i], 0);
+            Link::progress(setup.nodes);
+        }
+        host_done();
+        for (Node &node : nodes)
+            node.m.rst_ni = 1, node.inputs_changed();
+        for (uint64_t cycle = 0; !nodes[0].m.asleep_o; cycle++) {
+            if (cycle > 10000 + 64 * uint64_t(setup.ram))
+                throw Failure{Kind::FAILED, "the nodes did not boot"};
+            for (Node &node : nodes)
+                node.tick();
+            Link::progress(setup.nodes);
+        }
+        size_t words = nodes[0].state_words();
+        clean.resize(setup.nodes * words);
+        for (Node &node : nodes)
+            node.save(&clean[node.number * words]);
+    }
+
+    // `inboxes` is one node's after another. Appends to `results`.
+    void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Poke *poke, const Poke *last_poke,
+             Results &results, Observer *observer = nullptr) {
+        if (frame.tag == 1) {
+            for (Node &node : nodes)
+                node.restore(&clean[node.number * node.state_words()]);
+        }
+        for (uint32_t i = 0; i < setup.inbox; i++)
+            host_cycle(SIFT_AREA_INBOX + 4 * i, inboxes + i, setup.inbox);
+        host_cycle(SIFT_AREA_DOORBELL, inboxes, 0);
+        host_done();
+
+        for (Node &node : nodes)
+            node.cycle = 0, node.set_rate(frame.rates[node.number]);
+        play(row, frame.tag * setup.period, poke, last_poke, results, observer);
+        for (Node &node : nodes)
+            node.set_rate(0);
+
+        size_t first = results.records.size();
+        results.records.resize(first + setup.nodes * setup.outbox);
+        for (uint32_t i = 0; i < setup.outbox; i++) {
+            host_cycle(SIFT_AREA_OUTBOX + 4 * i, inboxes, 0);
+            for (Node &node : nodes)
+                results.records[first + node.number * setup.outbox + i] = node.m.host_rdata_o;
+        }
+        host_done();
+        Link::progress(setup.nodes * (setup.inbox + setup.outbox));
+    }
+
+  private:
+    std::vector<uint32_t> clean; // each node's state after booting
+
+    Lines bus() const {
+        Lines lines;
+        for (const Node &node : nodes)
+            node.offer(lines);
+        return lines;
+    }
+
+    void host_cycle(uint32_t address, const uint32_t *data, size_t stride) {
+        Lines lines = bus();
+        for (Node &node : nodes) {
+            node.m.host_valid_i = 1, node.m.host_addr_i = address >> 2,
+            node.m.host_wdata_i = data[node.number * stride];
+            node.inputs_changed();
+            node.tick(lines);
+        }
+    }
+
+    void host_done() {
+        for (Node &node : nodes)
+            node.m.host_valid_i = 0, node.inputs_changed();
+    }
+
+    void play(uint32_t row, uint32_t end_ticks, const Poke *poke, const Poke *last_poke, Results &results,
+              Observer *observer) {
+        const Cycle cap = 2 * setup.period; // in case the majority never gets there
+        std::vector<Poke> stuck;
+        unsigned passed = 0, restless = 0; // masks of nodes; a timer with a stuck bit has to take every edge
+        uint8_t states[MAX_NODES] = {};
+        Ending endings[MAX_NODES] = {};
+        if (observer)
+            observer->begin();
+
+        Cycle cycle = 0;
+        for (;;) {
+            for (; poke != last_poke && poke->cycle == cycle; poke++) {
+                nodes[poke->node].catch_up(cycle);
+                results.landed.push_back(nodes[poke->node].strike(*poke));
+                if (poke->effect != Effect::FLIP) {
+                    stuck.push_back(*poke);
+                    restless |= (poke->store == Store::FLOPS && poke->index == TIME_FLOP) << poke->node;
+                }
+            }
+            Cycle until = poke != last_poke ? std::min(poke->cycle, cap) : cap;
+            for (Node &node : nodes) {
+                Cycle passes = passed >> node.number & 1 ? NEVER : node.reaches(end_ticks);
+                if (passes <= cycle)
+                    passed |= 1u << node.number;
+                else
+                    until = std::min(until, passes);
+            }
+            if (2 * unsigned(__builtin_popcount(passed)) > setup.nodes || cycle >= cap)
+                break;
+
+            Lines lines = bus();
+            Crew crew;
+            for (Node &node : nodes) {
+                if (node.state() != states[node.number])
+                    results.changes.push_back({row, cycle, uint8_t(node.number), states[node.number] = node.state()});
+                if (node.m.reboot_o) {
+                    Ending &ending = endings[node.number];
+                    ending.rebooted = 1;
+                    ending.cause = node.m.NODE(u_guard__DOT__cause_q), ending.pc = node.m.NODE(u_guard__DOT__pc_q);
+                }
+                Cycle due = lines.valid || restless >> node.number & 1 ? cycle : node.due();
+                if (due <= cycle)
+                    crew.add(node, cycle);
+                else
+                    until = std::min(until, due);
+            }
+            if (crew.size && (observer || !stuck.empty()))
+                until = cycle + 1;
+            if (observer) {
+                observer->bus(cycle, lines);
+                for (Node *node : crew)
+                    observer->before(*node);
+            }
+            cycle = crew.run(cycle, until, lines);
+            Link::progress(setup.nodes);
+            for (const Poke &held : stuck)
+                nodes[held.node].hold(held);
+            if (observer) {
+                for (Node *node : crew)
+                    observer->after(*node);
+            }
+        }
+
+        results.landed.resize(results.landed.size() + (last_poke - poke)); // the frame ended before their time
+        for (Node &node : nodes) {
+            node.catch_up(cycle);
+            if (states[node.number])
+                results.changes.push_back({row, cycle, uint8_t(node.number), 0});
+            endings[node.number].time = node.m.time_o, endings[node.number].cycle = cycle;
+            results.endings.push_back(endings[node.number]);
+        }
+        if (observer)
+            observer->end(cycle);
+    }
+};

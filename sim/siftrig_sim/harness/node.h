@@ -1,0 +1,246 @@
+// One Verilated node: its clock, its sleep, and its bits.
+//
+// Verilator's eval() finds out anew, twice a cycle, which clocks have ticked. We know which, so we call the generated
+// code for a rising edge directly. That also leaves the whole state in one plain struct, which memcpy can save.
+// The cocotb target runs the same RTL through eval(), and the tests hold the two to identical traces.
+#pragma once
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+
+#include "design.h"
+#include "link.h"
+#include "sift_map.h"
+
+#define NODE(name) sift_node__DOT__##name
+#define CPU(name) sift_node__DOT__u_cpu__DOT__u_core__DOT__##name
+#define MEMORY(name) sift_node__DOT__##name##__DOT__mem_q
+
+using Cycle = uint32_t; // numbers the clock edges of a frame, from 0
+constexpr Cycle NEVER = UINT32_MAX;
+constexpr unsigned MAX_NODES = SIFT_MAP_MAX_NODES, FRACTION = SIFT_MAP_FRACTION_BITS;
+constexpr uint64_t TIME_MASK = (uint64_t(1) << (32 + FRACTION)) - 1;
+
+// The struct starts with the flip-flops, the logic between them and the register file. The memories follow.
+constexpr size_t CORE_WORDS = (offsetof(Model, CPU(cpuregs)) + sizeof(Model::CPU(cpuregs))) / 4;
+static_assert(offsetof(Model, MEMORY(u_code)) == 4 * CORE_WORDS);
+
+// What is on the broadcast bus before an edge.
+struct Lines {
+    unsigned valid = 0;
+    uint16_t word[MAX_NODES] = {};
+    uint32_t data[MAX_NODES] = {};
+
+    void drive(unsigned sender, uint16_t at, uint32_t value) {
+        valid |= 1u << sender, word[sender] = at, data[sender] = value;
+    }
+};
+
+class Node {
+  public:
+    Model &m;
+    const unsigned number;
+    Cycle cycle = 0;   // the next edge. It lags while the node is quiet
+    uint64_t rate = 0; // what the timer gains at an edge
+
+    Node(const Setup &setup, unsigned number)
+        : m(*static_cast<Model *>(std::aligned_alloc(alignof(Model), sizeof(Model)))), number(number), setup(setup) {
+        std::memset(static_cast<void *>(&m), 0, sizeof m);
+        m.node_i = number, m.nodes_i = setup.nodes;
+        m.code_words_i = setup.code, m.ram_words_i = setup.ram, m.mailbox_words_i = setup.mailbox;
+        m.inbox_words_i = setup.inbox, m.outbox_words_i = setup.outbox;
+        Vnode___024root___eval_static(&m);
+        Vnode___024root___eval_initial(&m);
+        settle();
+    }
+    Node(const Node &) = delete;
+    ~Node() { std::free(&m); }
+
+    // Recomputes the logic after a flip-flop or a memory has been written from outside.
+    void settle() {
+        m.__VstlTriggered[0] = 1;
+        Vnode___024root___eval_stl(&m);
+    }
+
+    void inputs_changed() {
+        m.__VicoTriggered[0] = 1;
+        Vnode___024root___eval_ico(&m);
+    }
+
+    void set_rate(uint64_t value) {
+        m.step_i = rate = value;
+        inputs_changed();
+    }
+
+    void tick() {
+        m.asleep_o ? edge<1>(m) : edge<3>(m);
+        cycle++;
+    }
+
+    void tick(const Lines &lines) {
+        if (!lines.valid)
+            return tick();
+        m.line_valid_i = lines.valid;
+        std::memcpy(m.line_word_i.data(), lines.word, sizeof lines.word);
+        std::memcpy(m.line_data_i.data(), lines.data, sizeof lines.data);
+        inputs_changed();
+        tick();
+        m.line_valid_i = 0;
+        inputs_changed();
+    }
+
+    // Crosses the edges that a quiet node has missed, as one edge with a longer step.
+    void catch_up(Cycle to) {
+        if (cycle == to)
+            return;
+        m.step_i = rate * (to - cycle) & TIME_MASK;
+        inputs_changed();
+        tick();
+        set_rate(rate);
+        cycle = to;
+    }
+
+    void offer(Lines &lines) const {
+        if (m.line_valid_o)
+            lines.drive(number, m.line_word_o, m.line_data_o);
+    }
+
+    // The first edge before which the timer shows `ticks` or later, if nothing sets it meanwhile.
+    Cycle reaches(uint32_t ticks) const {
+        if (int32_t(uint32_t(m.time_o >> FRACTION) - ticks) >= 0)
+            return cycle;
+        uint64_t short_by = ((uint64_t(ticks) << FRACTION) - m.time_o) & TIME_MASK;
+        return rate ? std::min<uint64_t>(cycle + (short_by + rate - 1) / rate, NEVER) : NEVER;
+    }
+
+    // The next edge at which more than the time changes, unless somebody writes to the node.
+    Cycle due() const {
+        if (!m.asleep_o || m.line_valid_o)
+            return cycle;
+        return m.waiting_o ? (m.rung_o ? cycle : NEVER) : reaches(m.alarm_o);
+    }
+
+    uint8_t state() const { return m.asleep_o ? 0 : 1 + m.armed_o; }
+
+    uint32_t &word(Store store, uint32_t index) {
+        switch (store) {
+        case Store::REGISTERS:
+            return m.CPU(cpuregs)[index];
+        case Store::RAM:
+            return m.MEMORY(u_ram)[index];
+        case Store::CODE:
+            return m.MEMORY(u_code)[index];
+        case Store::DATAFILE:
+            return mailbox(index / setup.mailbox)[index % setup.mailbox];
+        default:
+            return m.MEMORY(u_host_link__DOT__u_outbox)[index];
+        }
+    }
+
+    uint32_t *mailbox(unsigned sender) { return &m.MEMORY(u_data_file)[sender * MAILBOX_WORDS]; }
+
+    // Gives whether the bits, read back, are as the poke wants them.
+    bool strike(const Poke &poke) {
+        if (poke.store == Store::CODE)
+            struck_code.emplace(struck_code.begin(), poke.index, word(Store::CODE, poke.index));
+        return hold(poke);
+    }
+
+    // Strikes again with a stuck bit.
+    bool hold(const Poke &poke) {
+        std::pair<void *, size_t> cell{&m.CPU(reg_next_pc), 4};
+        if (poke.store == Store::FLOPS)
+            cell = {reinterpret_cast<char *>(&m) + FLOPS[poke.index].offset, FLOPS[poke.index].size};
+        else if (poke.store == Store::PC) // the core keeps its place in two registers
+            m.CPU(reg_pc) = changed(m.CPU(reg_pc), poke);
+        else
+            cell.first = &word(poke.store, poke.index);
+        uint64_t value = 0;
+        std::memcpy(&value, cell.first, cell.second);
+        uint64_t wanted = changed(value, poke);
+        std::memcpy(cell.first, &wanted, cell.second);
+        settle();
+        return !std::memcmp(cell.first, &wanted, cell.second);
+    }
+
+    // All that a frame can change, but for code: the core, then RAM, the outbox and each mailbox.
+    size_t state_words() const { return CORE_WORDS + setup.ram + setup.outbox + setup.nodes * setup.mailbox; }
+
+    void save(uint32_t *to) {
+        each_part([&](void *part, size_t words) { std::memcpy(to, part, 4 * words), to += words; });
+    }
+
+    void restore(const uint32_t *from) {
+        each_part([&](void *part, size_t words) { std::memcpy(part, from, 4 * words), from += words; });
+        for (auto [index, original] : struck_code)
+            word(Store::CODE, index) = original;
+        struck_code.clear();
+        rate = m.step_i;
+    }
+
+    // Each word of code that has been struck, latest first, with what it held before.
+    std::vector<std::pair<uint32_t, uint32_t>> struck_code;
+
+  private:
+    const Setup &setup;
+
+    // Bit 0 of `Clocks` is the node's clock, and bit 1 the CPU's, which stops in sleep.
+    template <unsigned Clocks> __attribute__((flatten, noinline)) static void edge(Model &model) {
+        model.__VnbaTriggered[0] = Clocks;
+        Vnode___024root___eval_nba(&model);
+    }
+
+    static uint64_t changed(uint64_t value, const Poke &poke) {
+        if (poke.effect == Effect::FLIP)
+            return value ^ poke.mask;
+        return poke.effect == Effect::STUCK_AT_1 ? value | poke.mask : value & ~poke.mask;
+    }
+
+    template <class Visit> void each_part(Visit visit) {
+        visit(&m, CORE_WORDS);
+        visit(&word(Store::RAM, 0), setup.ram);
+        visit(&word(Store::OUTBOX, 0), setup.outbox);
+        for (unsigned sender = 0; sender < setup.nodes; sender++)
+            visit(mailbox(sender), setup.mailbox);
+    }
+};
+
+// The nodes that take the next edges, in lock step.
+struct Crew {
+    Node *nodes[MAX_NODES];
+    unsigned size = 0;
+
+    Node **begin() { return nodes; }
+    Node **end() { return nodes + size; }
+
+    void add(Node &node, Cycle cycle) {
+        node.catch_up(cycle);
+        nodes[size++] = &node;
+    }
+
+    // Clocks them from `cycle` until `until`, or until one does something that concerns others, and gives the next
+    // edge.
+    Cycle run(Cycle cycle, Cycle until, const Lines &lines) {
+        if (!size)
+            return lines.valid ? cycle + 1 : until;
+        if (lines.valid) {
+            for (Node *node : *this)
+                node->tick(lines);
+            return cycle + 1;
+        }
+        Cycle from = cycle;
+        until = std::min<uint64_t>(until, uint64_t(cycle) + (1u << 18));
+        for (bool event = false; !event && cycle < until; cycle++) {
+            for (Node *node : *this) {
+                const Model &m = node->m;
+                uint64_t expected = (m.time_o + node->rate) & TIME_MASK;
+                uint8_t was_asleep = m.asleep_o, was_armed = m.armed_o;
+                node->tick();
+                event |= was_asleep | m.asleep_o | (m.armed_o ^ was_armed) | m.line_valid_o | m.reboot_o |
+                         (m.time_o != expected);
+            }
+        }
+        Link::progress((cycle - from) * size);
+        return cycle;
+    }
+};

@@ -1,0 +1,231 @@
+// One bit flip in the golden frame, simulated only where it makes a difference. The result is exact.
+//
+// A node is either *live*, and clocked, or *on track*: its flip-flops are the golden run's, and so are its words, but
+// for a list of strays that it has not read yet. A node on track costs nothing, and sends what the golden run sent.
+// It comes to life, from the checkpoint before, just as it is about to read a stray, or a word of its data file that a
+// live node has changed. A live node is put back on track at any checkpoint at which its flip-flops are golden again.
+//
+// That reasoning needs the frame to end when the golden one did, with every node quiet, and the clock signals to come
+// at their golden times. A trial that breaks one of these is UNDECIDED, and the host has it simulated in full.
+#pragma once
+#include "golden.h"
+
+class Trials {
+  public:
+    Trials(Cluster &cluster, const Golden &golden)
+        : nodes(cluster.nodes), setup(cluster.setup), golden(golden), paths(setup.nodes) {
+        for (const Flop &flop : FLOPS)
+            std::memset(reinterpret_cast<char *>(flop_mask) + flop.offset, 0xFF, flop.size);
+    }
+
+    // Appends the records if they differ from the golden ones.
+    Verdict run(const Poke &flip, std::vector<uint32_t> &different) {
+        if (!golden.ends_quiet || flip.cycle < golden.clocks_read || flip.cycle >= golden.last)
+            return Verdict::UNDECIDED;
+        start(flip);
+        while (cycle < golden.last) {
+            if (!advance())
+                return Verdict::UNDECIDED;
+        }
+        records = golden.records;
+        for (Node &node : nodes) {
+            if (!collect(node, &records[node.number * setup.outbox]))
+                return Verdict::UNDECIDED;
+        }
+        if (records == golden.records)
+            return Verdict::SAME;
+        different.insert(different.end(), records.begin(), records.end());
+        return Verdict::DIFFERENT;
+    }
+
+  private:
+    struct Stray {
+        Store store;
+        uint32_t index, value;
+        Cycle until; // its next access
+    };
+
+    struct Path {
+        bool live;
+        size_t checkpoint; // live: the next one
+        Cycle wakes;       // on track: its first read of a stray
+        std::vector<Stray> strays;
+    };
+
+    static constexpr size_t REGISTERS_AT = CORE_WORDS - 32;
+
+    std::deque<Node> &nodes;
+    const Setup &setup;
+    const Golden &golden;
+    std::vector<Path> paths;
+    std::vector<uint32_t> mail, records; // `mail` is what every sound data file holds now, but for the clock words
+    std::vector<Mail>::const_iterator send, read; // the golden run's next
+    uint32_t flop_mask[REGISTERS_AT] = {};
+    Cycle cycle = 0;
+
+    static std::vector<Mail>::const_iterator from(const std::vector<Mail> &list, Cycle cycle) {
+        return std::partition_point(list.begin(), list.end(), [&](const Mail &item) { return item.cycle < cycle; });
+    }
+
+    void start(const Poke &flip) {
+        cycle = flip.cycle;
+        mail = golden.mail;
+        for (send = golden.sends.begin(); send != golden.sends.end() && send->cycle < cycle; ++send)
+            mail[send->index] = send->value;
+        read = from(golden.reads, cycle);
+        for (Path &path : paths)
+            path.live = false, path.wakes = NEVER, path.strays.clear();
+        revive(nodes[flip.node]);
+        nodes[flip.node].strike(flip);
+    }
+
+    // Runs to the next event. Gives false if a clock signal is sent.
+    bool advance() {
+        for (Node &node : nodes) {
+            Path &path = paths[node.number];
+            if (path.live && next_checkpoint(node) == cycle)
+                path.live = !rejoins(node, golden.state(node, path.checkpoint++));
+            if (!path.live && path.wakes == cycle)
+                revive(node);
+        }
+        for (; read != golden.reads.end() && read->cycle == cycle; ++read) {
+            if (!paths[read->node].live && mail[read->index] != read->value)
+                revive(nodes[read->node]);
+        }
+
+        Lines lines;
+        for (; send != golden.sends.end() && send->cycle == cycle; ++send) {
+            if (!paths[send->node].live)
+                lines.drive(send->node, send->index % setup.mailbox, send->value);
+        }
+        for (Node &node : nodes) {
+            if (paths[node.number].live)
+                node.offer(lines);
+        }
+        for (unsigned senders = lines.valid; senders; senders &= senders - 1) {
+            unsigned sender = __builtin_ctz(senders);
+            if (!lines.word[sender])
+                return false;
+            if (lines.word[sender] < setup.mailbox)
+                mail[sender * setup.mailbox + lines.word[sender]] = lines.data[sender];
+        }
+
+        Cycle until = golden.last;
+        until = send == golden.sends.end() ? until : std::min(until, send->cycle);
+        until = read == golden.reads.end() ? until : std::min(until, read->cycle);
+        Crew crew;
+        for (Node &node : nodes) {
+            const Path &path = paths[node.number];
+            until = std::min(until, path.live ? next_checkpoint(node) : path.wakes);
+            Cycle due = !path.live ? NEVER : lines.valid ? cycle : node.due();
+            if (due <= cycle)
+                crew.add(node, cycle);
+            else
+                until = std::min(until, due);
+        }
+        cycle = crew.run(cycle, until, lines);
+        Link::progress(1);
+        return true;
+    }
+
+    Cycle next_checkpoint(const Node &node) const {
+        const std::vector<Cycle> &all = golden.tracks[node.number].checkpoints;
+        return paths[node.number].checkpoint < all.size() ? all[paths[node.number].checkpoint] : NEVER;
+    }
+
+    // Replays the golden run from the checkpoint before this edge, and then puts in what differs from it.
+    void revive(Node &node) {
+        Path &path = paths[node.number];
+        const std::vector<Cycle> &all = golden.tracks[node.number].checkpoints;
+        path.checkpoint = std::upper_bound(all.begin(), all.end(), cycle) - all.begin();
+        node.restore(golden.state(node, path.checkpoint - 1));
+        node.cycle = all[path.checkpoint - 1];
+        for (auto next = from(golden.sends, node.cycle);;) {
+            Cycle edge = std::min(node.due(), next == golden.sends.end() ? NEVER : next->cycle);
+            node.catch_up(std::min(edge, cycle));
+            if (edge >= cycle)
+                break;
+            if (next == golden.sends.end() || next->cycle != edge) {
+                node.tick();
+                continue;
+            }
+            Lines lines;
+            for (; next != golden.sends.end() && next->cycle == edge; ++next)
+                lines.drive(next->node, next->index % setup.mailbox, next->value);
+            node.tick(lines);
+        }
+        for (unsigned sender = 0; sender < setup.nodes; sender++)
+            std::copy_n(mail.data() + sender * setup.mailbox + 1, setup.mailbox - 1, node.mailbox(sender) + 1);
+        for (const Stray &stray : path.strays) {
+            if (stray.until < cycle) // it has been overwritten
+                continue;
+            uint32_t flipped = node.word(stray.store, stray.index) ^ stray.value;
+            node.strike({0, cycle, uint8_t(node.number), stray.store, Effect::FLIP, stray.index, flipped});
+        }
+        path.live = true;
+    }
+
+    // Whether a live node can go back on track at this checkpoint. If so, its strays have been listed.
+    bool rejoins(Node &node, const uint32_t *state) {
+        if (node.m.asleep_o) // the golden one is awake
+            return false;
+        uint32_t core[REGISTERS_AT], differences = 0;
+        std::memcpy(core, static_cast<const void *>(&node.m), sizeof core);
+        for (size_t i = 0; i < REGISTERS_AT; i++)
+            differences |= (core[i] ^ state[i]) & flop_mask[i];
+        if (differences)
+            return false;
+
+        Path &path = paths[node.number];
+        path.strays.clear();
+        path.wakes = NEVER;
+        // A stray that is read before the next checkpoint would only bring us back to this one.
+        auto worth_it = [&](Store store, uint32_t index) {
+            const Access *next = golden.next_access(node.number, store, index, cycle);
+            path.strays.push_back({store, index, node.word(store, index), next ? next->cycle : NEVER});
+            path.wakes = next && !next->write ? std::min(path.wakes, next->cycle) : path.wakes;
+            return path.wakes - cycle > golden.spacing;
+        };
+        state += REGISTERS_AT;
+        for (auto [store, words] :
+             {std::pair{Store::REGISTERS, 32u}, {Store::RAM, setup.ram}, {Store::OUTBOX, setup.outbox}}) {
+            const uint32_t *own = &node.word(store, 0);
+            for (uint32_t block = 0; block < words; block += 64) {
+                uint32_t end = std::min(block + 64, words);
+                if (!std::memcmp(own + block, state + block, 4 * (end - block)))
+                    continue;
+                for (uint32_t i = block; i < end; i++) {
+                    if (own[i] != state[i] && !worth_it(store, i))
+                        return false;
+                }
+            }
+            state += words;
+        }
+        for (auto [index, original] : node.struck_code) {
+            if (!worth_it(Store::CODE, index))
+                return false;
+        }
+        for (unsigned sender = 0; sender < setup.nodes; sender++, state += setup.mailbox) {
+            const uint32_t *own = node.mailbox(sender);
+            if (own[0] != state[0] ||
+                !std::equal(own + 1, own + setup.mailbox, mail.data() + sender * setup.mailbox + 1))
+                return false;
+        }
+        return true;
+    }
+
+    // Turns the golden record into this trial's. Gives false if the node has not ended the frame quietly and on time.
+    bool collect(Node &node, uint32_t *record) {
+        const Path &path = paths[node.number];
+        if (path.live) {
+            node.catch_up(cycle);
+            std::copy_n(&node.word(Store::OUTBOX, 0), setup.outbox, record);
+            return node.due() > cycle && node.m.time_o == golden.tracks[node.number].end_time;
+        }
+        for (const Stray &stray : path.strays) {
+            if (stray.store == Store::OUTBOX && stray.until == NEVER)
+                record[stray.index] = stray.value;
+        }
+        return true;
+    }
+};
