@@ -1,0 +1,16 @@
+format: 1
+description: BBC micro:bit v1 (nRF51822)
+port: cortex_m
+triple: thumb-freestanding-eabi
+cpu: cortex_m0
+flash: {start: 0x00000000, bytes: 0x40000}
+ram: {start: 0x20000000, bytes: 0x4000}
+guard: false
+timer_hz: 8000000
+uart_irq: 2
+timer_irq: 8              # TIMER0: the chip has no SysTick
+usb: ["0d28:0204"]
+runner: pyocd
+pyocd: nrf51
+openocd: [interface/cmsis-dap.cfg, target/nrf51.cfg]
+qemu: {program: qemu-system-arm, machine: microbit, timer_hz: 8000000, icount_shift: 2}

@@ -1,0 +1,35 @@
+/* What a board's own C file defines. docs/porting.md walks through one.
+ *
+ * BOARD_BAUD is the bench file's baud rate. BOARD_TIMER_HZ, BOARD_UART_IRQ and BOARD_TIMER_IRQ are from board.yaml.
+ * Keep no variable that changes after board_start: on a chip without a guard, it would look like a wild write.
+ */
+#pragma once
+#include <stdbool.h>
+#include <stdint.h>
+
+#define REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
+
+/* Starts the clock and the UART (8N1, no flow control), with its interrupt raised while a received byte waits. */
+void board_start(void);
+
+/* The next received byte, or -1. */
+int board_receive(void);
+
+/* Hands the transmitter a byte, or says that it is busy. It never waits. */
+bool board_send(uint8_t byte);
+
+/* Whether the UART's interrupt is also raised while the transmitter can take a byte. */
+void board_await_room(bool wanted);
+
+/* Only for a Cortex-M without SysTick. The timer counts from 0, and raises BOARD_TIMER_IRQ at `ticks` (2 to 2^24).
+ * Stopping it lowers the interrupt, and gives the count. */
+void board_timer_start(uint32_t ticks);
+uint32_t board_timer_stop(void);
+
+/* Waits for a ready bit, but not for ever: an emulator may not have the register. */
+static inline bool board_ready(volatile uint32_t *status, uint32_t bits) {
+    for (uint32_t tries = 0; tries < 20000; tries++)
+        if (*status & bits)
+            return true;
+    return false;
+}

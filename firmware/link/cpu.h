@@ -1,0 +1,36 @@
+/* What a CPU family's port gives the link and the cell. The port also defines sift_boot, which calls sift_main. */
+#pragma once
+#include <stdbool.h>
+#include <stdint.h>
+
+#define CPU_TIMER_MOST (1u << 24)
+
+_Noreturn void sift_main(void);
+
+/* Sets up interrupts and the guard. Interrupts stay masked. */
+void cpu_start(void);
+_Noreturn void cpu_restart(void);
+
+void cpu_mask(void);
+void cpu_unmask(void);
+/* Sleeps until an interrupt is pending, masked or not. */
+void cpu_sleep(void);
+/* Keeps the UART's interrupt pending, or lets it through again. */
+void cpu_hold_uart(bool held);
+
+/* A stopwatch with an alarm, 2 to CPU_TIMER_MOST ticks on. An `exact` alarm may take longer to set. */
+void cpu_timer_start(uint32_t ticks, bool exact);
+/* Cancels the alarm, and gives the ticks since the start. */
+uint32_t cpu_timer_stop(void);
+/* Runs exactly two instructions a turn. */
+void cpu_spin(uint32_t turns);
+
+/* Runs users' code. The port calls cell_resume on its way in, and cell_interrupted at each interrupt. */
+void cpu_call(uintptr_t entry, uintptr_t arena_end);
+/* Where users' code returns to. */
+void cpu_returned(void);
+
+/* The registers of users' code while it is interrupted. */
+typedef struct cpu_context cpu_context;
+/* Flips bits of a register, or of SIFT_PROGRAM_COUNTER. False if the code can't go on. */
+bool cpu_flip(cpu_context *context, unsigned number, uint32_t bits);

@@ -1,0 +1,194 @@
+/* A board's main loop: takes a request from the link, carries it out, and replies. */
+#include "port.h"
+#include "board.h"
+#include "executive.h"
+#include "link.h"
+#include "sift_steps.h"
+
+extern sift_word sift_data_load[], sift_data_start[], sift_data_end[], sift_bss_start[], sift_bss_end[];
+
+sift_area_set sift_areas;
+
+static sift_request request;
+static unsigned calls;      /* of users' code, in this step */
+static uint64_t unreported; /* ticks of users' code since the last packet was hurried out */
+static uint32_t check;      /* of the request or the reply so far */
+
+static uint8_t get(void) {
+    uint8_t byte = link_get();
+    check = link_crc(check, byte);
+    return byte;
+}
+
+static void put(uint8_t byte) {
+    check = link_crc(check, byte);
+    link_put(byte);
+}
+
+/* Packed bytes come eight at a time: a mask of those that are not zero, and then those. After a mask of 0 comes the
+ * number of further groups that are all zeros. */
+static void get_packed(void *area, unsigned size) {
+    uint8_t *bytes = area;
+    for (unsigned n = 0, mask = 0, blank = 0; n < size; n++, mask >>= 1) {
+        if (n % 8 == 0) {
+            if (blank)
+                blank--;
+            else if (!(mask = get()))
+                blank = get();
+        }
+        bytes[n] = mask & 1 ? get() : 0;
+    }
+}
+
+static unsigned mask_of(const uint8_t *bytes, unsigned from, unsigned size) {
+    unsigned mask = 0;
+    for (unsigned n = 0; n < 8 && from + n < size; n++)
+        mask |= (unsigned)(bytes[from + n] != 0) << n;
+    return mask;
+}
+
+static void put_packed(const void *area, unsigned size) {
+    const uint8_t *bytes = area;
+    for (unsigned from = 0; from < size; from += 8) {
+        unsigned mask = mask_of(bytes, from, size), blank = 0;
+        put((uint8_t)mask);
+        if (!mask) {
+            for (; blank < 255 && from + 8 < size && !mask_of(bytes, from + 8, size); from += 8)
+                blank++;
+            put((uint8_t)blank);
+        }
+        for (unsigned n = from; mask; n++, mask >>= 1)
+            if (mask & 1)
+                put(bytes[n]);
+    }
+}
+
+/* The link has checked these bytes on the wire. This check is for their time in RAM, where a version may reach them. */
+static void end_request(void) {
+    uint16_t expected = (uint16_t)~check, given = link_get();
+    if ((given | link_get() << 8) != expected)
+        cpu_restart();
+}
+
+static void begin_reply(uint8_t landed) {
+    check = ~0u;
+    put(landed);
+}
+
+static void end_reply(void) {
+    link_put((uint8_t)~check);
+    link_put((uint8_t)(~check >> 8));
+}
+
+static void clear(sift_word *words, unsigned count) {
+    while (count)
+        words[--count] = 0;
+}
+
+/* Lets the host know how far the board got, should it be heard of no more. */
+static void mark(uint8_t which) {
+    if (request.task == SIFT_TASK_WATCH) {
+        link_put(which);
+        link_flush();
+    }
+}
+
+sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
+    sift_ending ending = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
+    mark(SIFT_MARK_ENTERED);
+    if (calls >= SIFT_MOST_REFUSED || !(request.argument >> calls & 1)) {
+        /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
+        bool voter = SIFT_CALL->n;
+        uint64_t began = sift_cell.now;
+        sift_cell.strike_count = voter ? 0 : request.strikes;
+        cell_call(entry, arena_end, deadline_us);
+        uint64_t ticks = sift_cell.now - began;
+        ending = (sift_ending){sift_cell.status, ticks > UINT32_MAX ? UINT32_MAX : (uint32_t)ticks, sift_cell.pc};
+        unreported += ticks;
+        if (voter)
+            sift_cell.now = began;
+    }
+    SIFT_CALL->n = 0;
+    calls++;
+    mark(SIFT_MARK_LEFT);
+    return ending;
+}
+
+static void run_step(void) {
+    if (request.step >= SIFT_STEPS || request.strikes > SIFT_MOST_STRIKES)
+        cpu_restart();
+    const sift_step_plan *plan = &sift_step_plans[request.step];
+    const sift_span *reads = &sift_spans[plan->first], *sends = reads + plan->reads, *records = sends + plan->sends;
+    get_packed(sift_cell.strikes, request.strikes * sizeof(sift_strike));
+    get_packed(sift_areas.order, sizeof sift_areas.order);
+    if (plan->inputs)
+        get_packed(sift_areas.inputs, 4 * SIFT_INPUT_WORDS);
+    for (unsigned sender = 0; sender < SIFT_NODES; sender++)
+        for (const sift_span *span = reads; span < sends; span++)
+            get_packed(sift_areas.mailboxes[sender] + span->offset, 4u * span->words);
+    end_request();
+
+    const sift_span *end = records + plan->records;
+    for (const sift_span *span = sends; span < end; span++)
+        clear((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, span->words);
+    if (request.strikes) /* so that what an upset reads of a dead stack does not depend on earlier frames */
+        clear((sift_word *)SIFT_ARENA_START, (SIFT_STACK_TOP - SIFT_ARENA_START) / 4);
+    sift_cell.landed = 0;
+    sift_cell.now = 0;
+    calls = 0;
+    sift_step(request.step);
+
+    begin_reply(sift_cell.landed);
+    for (const sift_span *span = sends; span < end; span++)
+        put_packed((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, 4u * span->words);
+}
+
+static void run_other(void) {
+    uint32_t words[SIFT_ECHO_BYTES / 4];
+    if (request.task == SIFT_TASK_SETUP)
+        get_packed(&sift_cell.setup, sizeof sift_cell.setup);
+    if (request.task == SIFT_TASK_ECHO)
+        get_packed(words, sizeof words);
+    end_request();
+    if (request.task == SIFT_TASK_SETUP)
+        cell_calibrate();
+    if (request.task == SIFT_TASK_NAP)
+        cell_nap(request.argument);
+    begin_reply(0);
+    if (request.task == SIFT_TASK_ECHO)
+        put_packed(words, sizeof words);
+    if (request.task == SIFT_TASK_SPIN) {
+        cpu_mask();
+        cpu_timer_start(CPU_TIMER_MOST, false);
+        cpu_spin(request.argument);
+        words[0] = cpu_timer_stop();
+        cpu_unmask();
+        put_packed(words, 4);
+    }
+}
+
+void sift_main(void) {
+    for (sift_word *from = sift_data_load, *to = sift_data_start; to < sift_data_end;)
+        *to++ = *from++;
+    clear(sift_bss_start, (unsigned)(sift_bss_end - sift_bss_start));
+    /* RAM outlasts a reset, and each session starts alike. */
+    clear((sift_word *)SIFT_ARENA_START, SIFT_ARENA_BYTES / 4);
+    board_start();
+    cpu_start();
+    cell_nap(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
+    link_start();
+    for (;;) {
+        check = ~0u;
+        get_packed(&request, sizeof request);
+        if (request.task == SIFT_TASK_RUN || request.task == SIFT_TASK_WATCH)
+            run_step();
+        else
+            run_other();
+        end_reply();
+        /* Replies share packets, but none waits behind more than 4 ms of users' code. */
+        bool overdue = unreported > sift_cell.setup.ticks_per_us >> 4;
+        link_push(overdue);
+        if (overdue)
+            unreported = 0;
+    }
+}

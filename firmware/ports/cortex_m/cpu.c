@@ -1,0 +1,303 @@
+/* ARMv6-M and ARMv7-M.
+ *
+ * The executive runs on the main stack, and users' code on the process stack (unprivileged, except on ARMv6-M), so a
+ * wrecked stack pointer never reaches a handler. Every exception has the same priority and the same handler, and every
+ * fault escalates to HardFault.
+ */
+#include "cpu.h"
+#include "board.h"
+#include "link.h"
+#include "cell.h"
+#include "sift_contract.h"
+#include "sift_sizes.h"
+
+#define SYST_CSR REGISTER(0xE000E010)
+#define SYST_RVR REGISTER(0xE000E014)
+#define SYST_CVR REGISTER(0xE000E018)
+#define NVIC_ISER(irq) REGISTER(0xE000E100 + (irq) / 32 * 4)
+#define NVIC_ICER(irq) REGISTER(0xE000E180 + (irq) / 32 * 4)
+#define NVIC_ICPR(irq) REGISTER(0xE000E280 + (irq) / 32 * 4)
+#define NVIC_BIT(irq) (1u << (irq) % 32)
+#define ICSR REGISTER(0xE000ED04)
+#define VTOR REGISTER(0xE000ED08)
+#define AIRCR REGISTER(0xE000ED0C)
+#define CCR REGISTER(0xE000ED14)
+#define CFSR REGISTER(0xE000ED28)
+#define CPACR REGISTER(0xE000ED88)
+#define MPU_CTRL REGISTER(0xE000ED94)
+#define MPU_RBAR REGISTER(0xE000ED9C)
+#define MPU_RASR REGISTER(0xE000EDA0)
+#define FPCCR REGISTER(0xE000EF34)
+
+enum { SVCALL = 11, SYSTICK = 15, FIRST_IRQ = 16 };
+enum { SYST_ENABLE = 1, SYST_TICKINT = 2, SYST_CORE_CLOCK = 4, SYST_COUNTFLAG = 1 << 16 };
+enum { XPSR_PADDED = 1 << 9, XPSR_THUMB = 1 << 24 };
+#define TO_EXECUTIVE 0xFFFFFFF9u /* EXC_RETURN: thread mode, on the main stack */
+#define TO_USER 0xFFFFFFFDu      /* on the process stack */
+
+#ifdef BOARD_TIMER_IRQ
+#define TIMER_EXCEPTION (FIRST_IRQ + BOARD_TIMER_IRQ)
+#else
+#define TIMER_EXCEPTION SYSTICK
+#endif
+#define UART_EXCEPTION (FIRST_IRQ + BOARD_UART_IRQ)
+
+/* What the CPU stacks. */
+typedef struct {
+    uint32_t r[4], r12, lr, pc, xpsr;
+} frame;
+
+/* What cpu_trap stacks besides, on the main stack. */
+struct cpu_context {
+#ifdef __ARM_FP
+    uint32_t s[32];
+#endif
+    uint32_t r8[4], unused, r4[4], exc_return;
+};
+
+extern char sift_executive_stack_top[];
+void sift_boot(void), cpu_trap(void);
+
+__attribute__((section(".boot"), used)) static const struct {
+    void *stack;
+    void (*reset)(void), (*others[(UART_EXCEPTION > TIMER_EXCEPTION ? UART_EXCEPTION : TIMER_EXCEPTION) - 1])(void);
+} vectors = {
+    sift_executive_stack_top, sift_boot, {[0 ... sizeof vectors.others / sizeof *vectors.others - 1] = cpu_trap}};
+
+static void settle(void) {
+    __asm volatile("dsb\n isb" ::: "memory");
+}
+
+void sift_boot(void) {
+    cpu_mask();
+#ifdef __ARM_FP
+    CPACR |= 0xFu << 20;
+    FPCCR = 0; /* no automatic stacking: cpu_trap saves the FPU's registers, and frames have one size */
+    settle();
+#endif
+    sift_main();
+}
+
+#if BOARD_GUARD
+/* A region is a power of two, of which whole eighths can be left out. */
+static void guard(unsigned region, uint32_t start, uint32_t size, uint32_t attributes) {
+    unsigned log2 = 32u - (unsigned)__builtin_clz(size - 1);
+    unsigned eighths = ((size - 1) >> (log2 - 3)) + 1;
+    MPU_RBAR = start | 1u << 4 | region;
+    MPU_RASR = attributes | (0xFFu << eighths & 0xFF) << 8 | (log2 - 1) << 1 | 1;
+}
+#endif
+
+void cpu_start(void) {
+#if __ARM_ARCH >= 7
+    VTOR = (uintptr_t)&vectors;
+    CCR |= 1u << 9; /* STKALIGN, which early Cortex-M3s reset to 0 */
+#endif
+#if BOARD_GUARD
+    const uint32_t never_run = 1u << 28, read_only = 6u << 24, writable = 3u << 24, memory = 1u << 17;
+    guard(0, BOARD_FLASH_START, BOARD_FLASH_BYTES, read_only | memory);
+    guard(1, SIFT_ARENA_START, SIFT_ARENA_BYTES, never_run | writable | memory);
+    MPU_CTRL = 5; /* on, and privileged code keeps the default map */
+#endif
+#ifdef BOARD_TIMER_IRQ
+    NVIC_ISER(BOARD_TIMER_IRQ) = NVIC_BIT(BOARD_TIMER_IRQ);
+#endif
+    cpu_hold_uart(false);
+}
+
+void cpu_restart(void) {
+    settle();
+    AIRCR = 0x05FA0004; /* SYSRESETREQ */
+    for (;;)
+        settle();
+}
+
+void cpu_mask(void) {
+    __asm volatile("cpsid i" ::: "memory");
+}
+void cpu_unmask(void) {
+    __asm volatile("cpsie i\n isb" ::: "memory");
+}
+void cpu_sleep(void) {
+    __asm volatile("dsb\n wfi" ::: "memory");
+}
+
+void cpu_hold_uart(bool held) {
+    if (held)
+        NVIC_ICER(BOARD_UART_IRQ) = NVIC_BIT(BOARD_UART_IRQ);
+    else
+        NVIC_ISER(BOARD_UART_IRQ) = NVIC_BIT(BOARD_UART_IRQ);
+    settle();
+}
+
+#ifdef BOARD_TIMER_IRQ
+void cpu_timer_start(uint32_t ticks, bool exact) {
+    (void)exact;
+    board_timer_start(ticks);
+}
+
+uint32_t cpu_timer_stop(void) {
+    uint32_t ticks = board_timer_stop();
+    NVIC_ICPR(BOARD_TIMER_IRQ) = NVIC_BIT(BOARD_TIMER_IRQ);
+    return ticks;
+}
+#else
+void cpu_timer_start(uint32_t ticks, bool exact) {
+    (void)exact;
+    SYST_RVR = ticks - 1;
+    SYST_CVR = 0;
+    SYST_CSR = SYST_CORE_CLOCK | SYST_TICKINT | SYST_ENABLE;
+}
+
+uint32_t cpu_timer_stop(void) {
+    SYST_CSR = SYST_CORE_CLOCK;
+    uint32_t left = SYST_CVR, period = SYST_RVR + 1;
+    ICSR = 1u << 25; /* PENDSTCLR */
+    return SYST_CSR & SYST_COUNTFLAG ? period : left ? period - left : 0;
+}
+#endif
+
+void cpu_spin(uint32_t turns) {
+    __asm volatile(".syntax unified\n1: subs %0, #1\n bne 1b" : "+l"(turns) : : "cc");
+}
+
+static frame *user_frame(void) {
+    frame *stacked;
+    __asm volatile("mrs %0, psp" : "=r"(stacked));
+    return stacked;
+}
+
+static void set_user_frame(frame *stacked) {
+    __asm volatile("msr psp, %0" : : "r"(stacked) : "memory");
+}
+
+static void set_unprivileged(uint32_t unprivileged) {
+    __asm volatile("msr control, %0\n isb" : : "r"(unprivileged) : "memory");
+}
+
+static bool in_arena(const frame *stacked) {
+    return (uintptr_t)stacked - SIFT_ARENA_START <= SIFT_ARENA_BYTES - sizeof(frame);
+}
+
+/* The registers of users' code are on its own stack, so they move with the pointer. Outside the arena there is nowhere
+ * to put them: the code ends here, and not at its next use of the stack. */
+static bool flip_stack_pointer(uint32_t bits) {
+    frame kept = *user_frame();
+    uintptr_t sp = ((uintptr_t)(user_frame() + 1) + (kept.xpsr & XPSR_PADDED ? 4 : 0)) ^ bits;
+    frame *moved = (frame *)(sp & ~7u) - 1;
+    if (!in_arena(moved))
+        return false;
+    kept.xpsr = (kept.xpsr & ~(uint32_t)XPSR_PADDED) | (sp & 4 ? XPSR_PADDED : 0);
+    *moved = kept;
+    set_user_frame(moved);
+    return true;
+}
+
+/* r0 to r14 are 0 to 14, and s0 to s31 follow. */
+bool cpu_flip(cpu_context *context, unsigned number, uint32_t bits) {
+    frame *stacked = user_frame();
+    if (number == SIFT_PROGRAM_COUNTER)
+        stacked->pc ^= bits & ~1u;
+    else if (number < 4)
+        stacked->r[number] ^= bits;
+    else if (number < 12)
+        (number < 8 ? context->r4 : context->r8)[number % 4] ^= bits;
+    else if (number == 13)
+        return flip_stack_pointer(bits);
+    else if (number < 15)
+        *(number == 12 ? &stacked->r12 : &stacked->lr) ^= bits;
+#ifdef __ARM_FP
+    else if (number < 15 + 32)
+        context->s[number - 15] ^= bits;
+#endif
+    return true;
+}
+
+static void enter(cpu_context *context, uint32_t entry) {
+    frame *first = (frame *)SIFT_STACK_TOP - 1;
+    *first = (frame){.lr = (uintptr_t)cpu_returned, .pc = entry & ~1u, .xpsr = XPSR_THUMB};
+    *context = (cpu_context){.exc_return = TO_USER};
+    set_user_frame(first);
+    set_unprivileged(1);
+    cell_resume();
+}
+
+static uint32_t fault_status(uint32_t pc) {
+#if __ARM_ARCH >= 7
+    (void)pc;
+    uint32_t causes = CFSR;
+    CFSR = causes;
+    return causes & 0xFFFF ? SIFT_STATUS_MEMORY : SIFT_STATUS_TRAP;
+#else
+    /* ARMv6-M records no cause, so look at the instruction: a load, a store, a push or a pop is a bad access. */
+    if (pc - BOARD_FLASH_START >= BOARD_FLASH_BYTES)
+        return SIFT_STATUS_MEMORY;
+    unsigned opcode = *(const volatile uint16_t *)(pc & ~1u), group = opcode >> 12;
+    return (group >= 5 && group <= 9) || group == 12 || (opcode & 0xF600) == 0xB400 ? SIFT_STATUS_MEMORY
+                                                                                    : SIFT_STATUS_TRAP;
+#endif
+}
+
+static void interrupt_user(cpu_context *context, unsigned exception) {
+    bool sound = in_arena(user_frame());
+    uint32_t pc = sound ? user_frame()->pc : 0, status = 0;
+    if (exception == SVCALL)
+        status = pc == ((uintptr_t)cpu_returned & ~1u) + 2 ? SIFT_STATUS_OK : SIFT_STATUS_TRAP;
+    else if (exception != TIMER_EXCEPTION && exception != UART_EXCEPTION)
+        status = fault_status(pc);
+    if (!cell_interrupted(context, sound ? status : SIFT_STATUS_MEMORY, pc)) {
+        set_unprivileged(0);
+        context->exc_return = TO_EXECUTIVE;
+    }
+}
+
+__attribute__((used)) void cpu_handle(cpu_context *context) {
+    unsigned exception;
+    __asm volatile("mrs %0, ipsr" : "=r"(exception));
+    if (context->exc_return == TO_USER) {
+        interrupt_user(context, exception);
+    } else if (exception == UART_EXCEPTION) {
+        link_serve();
+    } else if (exception == TIMER_EXCEPTION) {
+        cell_rung();
+    } else if (exception == SVCALL) {
+        /* Users' code that faulted while it was returning leaves its SVC pending; that one finds no entry here. */
+        frame *caller = (frame *)(context + 1);
+        uint32_t entry = caller->r[0];
+        caller->r[0] = 0;
+        if (entry)
+            enter(context, entry);
+    } else {
+        cpu_restart();
+    }
+}
+
+#ifdef __ARM_FP
+#define SAVE_FPU "vpush {s0-s31}\n"
+#define RESTORE_FPU "vpop {s0-s31}\n"
+#define RESET_FPU "movs r1, #0\n vmsr fpscr, r1\n"
+#else
+#define SAVE_FPU
+#define RESTORE_FPU
+#define RESET_FPU
+#endif
+#define SAVE "push {r3-r7, lr}\n mov r4, r8\n mov r5, r9\n mov r6, r10\n mov r7, r11\n push {r4-r7}\n" SAVE_FPU
+#define RESTORE RESTORE_FPU "pop {r4-r7}\n mov r8, r4\n mov r9, r5\n mov r10, r6\n mov r11, r7\n pop {r3-r7, pc}\n"
+
+__attribute__((naked)) void cpu_trap(void) {
+    __asm volatile(SAVE "mov r0, sp\n bl cpu_handle\n" RESTORE);
+}
+
+__attribute__((naked)) void cpu_call(uintptr_t entry, uintptr_t arena_end) {
+    __asm volatile(SAVE RESET_FPU "svc 0\n" RESET_FPU RESTORE);
+}
+
+__attribute__((naked)) void cpu_returned(void) {
+    __asm volatile("svc 0");
+}
+__attribute__((naked)) void sift_hang(void) {
+    __asm volatile("1: b 1b");
+}
+__attribute__((naked)) void sift_crash(void) {
+    __asm volatile("udf 0");
+}

@@ -1,0 +1,132 @@
+"""Types of board: finds their folders, and says how to build for one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from siftrig.assets import asset
+from siftrig.build.layout import Layout, spread
+from siftrig.build.platform import Platform, Region
+from siftrig.errors import BadInput, Place
+from siftrig.experiment import text
+from siftrig.experiment.documents import read_document
+from siftrig.experiment.model import Block, Experiment, Program
+from siftrig.targets.bench import wire
+from siftrig.targets.bench.schema import BoardFile
+
+_STACK_BYTES = 768
+_NESTED_STACK_BYTES = 256  # more, for each level of nested blocks
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    folder: Path
+    spec: BoardFile
+
+    @property
+    def registers(self) -> tuple[str, ...]:
+        """Those that an upset can strike, in the order of the port's `cpu_flip`."""
+        if self.spec.port == "riscv":
+            return tuple(f"x{n}" for n in range(1, 32))
+        floating = range(32 if self.spec.triple.endswith("hf") else 0)
+        return (*(f"r{n}" for n in range(13)), "sp", "lr", *(f"s{n}" for n in floating))
+
+    def platform(self, experiment: Experiment, baud: int, compiler: tuple[str, ...] | None) -> Platform:
+        spec = self.spec
+        link, port = asset("firmware", "link"), asset("firmware", "ports", spec.port)
+        defines = {
+            "BOARD_BAUD": baud,
+            "BOARD_FLASH_START": spec.flash.start,
+            "BOARD_FLASH_BYTES": spec.flash.bytes,
+            "BOARD_GUARD": int(spec.guard),
+            "BOARD_TIMER_HZ": spec.timer_hz,
+            "BOARD_TIMER_IRQ": spec.timer_irq,
+            "BOARD_UART_IRQ": spec.uart_irq,
+            **spec.defines,
+        }
+        return Platform(
+            name=self.name,
+            triple=spec.triple,
+            cpu=spec.cpu,
+            flash=Region(spec.flash.start, spec.flash.bytes),
+            ram=Region(spec.ram.start, spec.ram.bytes),
+            sources=tuple(source for folder in (link, port, self.folder) for source in sorted(folder.glob("*.c"))),
+            includes=(link, port),
+            defines=tuple((name, f"{value}u") for name, value in defines.items() if value is not None),
+            generated=(("sift_wire.h", wire.c_header()), ("sift_steps.h", _steps_header(experiment))),
+            specialise=False,
+            executive_stack_bytes=_STACK_BYTES + _NESTED_STACK_BYTES * _nesting(experiment),
+            arena_fit="eighths" if spec.guard and spec.port == "cortex_m" else "word",
+            compiler=compiler,
+        )
+
+
+def shipped() -> list[str]:
+    return sorted(file.parent.name for file in asset("boards").glob("*/board.yaml"))
+
+
+def find_board(name: str, folder: Path, place: Place | None = None) -> Board:
+    """A shipped board by its name, or any other by the path, from `folder`, of its own folder or its board.yaml."""
+    known = {text.folded(each): each for each in shipped()}
+    try:
+        path = asset("boards", known[text.folded(name)]) if text.folded(name) in known else folder / _home(name)
+        file = (path if path.is_file() else path / "board.yaml").resolve()
+        found = file.is_file()
+    except (OSError, ValueError):
+        found = False
+    if not found:
+        mend = text.choices(name, shipped(), "boards") + " A board of your own is the path of its folder."
+        raise BadInput(f"there is no board {text.shown(name)}", mend, place)
+    document = read_document(file, BoardFile)
+    spec = document.value
+    if not any(file.parent.glob("*.c")):
+        raise BadInput("the board has no C file beside this one", "docs/porting.md shows one.", Place(file))
+    if spec.port == "riscv" and not spec.guard:
+        raise BadInput("the riscv port needs PMP and user mode", None, document.place("guard"))
+    if spec.runner != "none" and not getattr(spec, spec.runner):
+        raise BadInput(f"the runner {spec.runner} needs the key `{spec.runner}`", None, document.place("runner"))
+    for key, memory in (("flash", spec.flash), ("ram", spec.ram)):
+        if spec.guard and spec.port == "cortex_m" and memory.start % (1 << (memory.bytes - 1).bit_length()):
+            cause = f"the MPU needs {key} to start at a multiple of its size, rounded up to a power of two"
+            raise BadInput(cause, None, document.place(key))
+    if spec.ram.start <= wire.PROGRAM_COUNTER:
+        raise BadInput("RAM can't start at address 0", "Leave out its first bytes.", document.place("ram"))
+    return Board(file.parent.name, file.parent, spec)
+
+
+def _home(name: str) -> Path:
+    return Path.home() / name[2:] if name.startswith("~/") else Path(name)
+
+
+def _nesting(experiment: Experiment) -> int:
+    def depth(member: Program | Block) -> int:
+        return 1 + max(map(depth, member.members)) if isinstance(member, Block) else 0
+
+    return max(depth(spread(stage)) for stage in experiment.stages) - 1
+
+
+def _steps_header(experiment: Experiment) -> str:
+    """What each step reads, sends and records. Whether records have a console is known only once the users' code has
+    been compiled, so it has the spans for both."""
+    quiet, printing = Layout(experiment), Layout(experiment, console=True)
+
+    def spans(layout: Layout) -> str:
+        every = (span for step in layout.steps for span in (*step.reads, *step.sends, *step.records))
+        return "".join(f"    {{{span.offset // 4}, {span.size // 4}}},\n" for span in every)
+
+    plans, first = "", 0
+    for step in quiet.steps:
+        counts = len(step.reads), len(step.sends), len(step.records)
+        plans += f"    {{{first}, {counts[0]}, {counts[1]}, {counts[2]}, {step.needs_inputs:d}}},\n"
+        first += sum(counts)
+    number = "uint16_t" if max(printing.record.itemsize, printing.mailbox.itemsize) < 4 << 16 else "uint32_t"
+    return (
+        "/* Generated by siftrig.targets.bench.boards. */\n#pragma once\n#include <stdint.h>\n\n"
+        f"typedef struct {{\n    {number} offset, words;\n}} sift_span;\n\n"
+        "typedef struct {\n    uint16_t first, reads;\n    uint8_t sends, records, inputs;\n} sift_step_plan;\n\n"
+        f"static const sift_span sift_spans[] = {{\n#if SIFT_RECORD_WORDS == {quiet.record.itemsize // 4}\n"
+        f"{spans(quiet)}#else\n{spans(printing)}#endif\n}};\n\n"
+        f"static const sift_step_plan sift_step_plans[] = {{\n{plans}}};\n"
+    )

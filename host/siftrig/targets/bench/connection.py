@@ -1,0 +1,268 @@
+"""Gets one board to answer, with the right image and a known timer, by whatever means its station has."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from siftrig.build.platform import Image
+from siftrig.errors import RigTrouble
+from siftrig.targets.bench import runners, timing, wire
+from siftrig.targets.bench.inventory import Bench, Station
+from siftrig.targets.bench.link import Link
+from siftrig.targets.bench.ports import Address, Line, Lost, PortLost, Unavailable
+from siftrig.targets.bench.wire import Identity, Packet, Reply
+from siftrig_sim import qemu
+
+_log = logging.getLogger("siftrig")
+
+_QEMU_START_SECONDS = 60
+_QEMU_RESTART_SECONDS = 1
+_SETTLE_SECONDS = 1  # a new port's permissions are set a moment after it appears
+
+
+class Abandoned(Exception):
+    """The work was called off, because of another node's trouble or of Ctrl-C."""
+
+
+def model_of(station: Station) -> qemu.Model:
+    spec = station.board.spec
+    assert spec.qemu is not None
+    return qemu.Model(spec.qemu.program, spec.qemu.machine, spec.qemu.serial, spec.qemu.icount_shift, spec.flash.start)
+
+
+class Connection:
+    """Only one thread may use it, and that thread must outlive it. With no `image`, any image will do."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        station: Station,
+        image: Image | None,
+        workdir: Path,
+        stop: threading.Event,
+        tap: Callable[[int, str, Packet | None], None] | None = None,
+    ) -> None:
+        self.station, self.image, self.timeouts = station, image, bench.timeouts
+        self.timer: timing.Timer | None = None
+        self.identity: Identity | None = None
+        self.flashed = False
+        self._folder = bench.file.parent if bench.file else workdir
+        self._stop = stop
+        self._tap = partial(tap, station.node) if tap else None
+        self._line: Line | None = None
+        self._link: Link | None = None
+        self._joined = False  # ever
+        self._silence = Unavailable("the board does not answer", None)
+        self._emulator: qemu.Emulator | None = None
+        if station.address is None:
+            assert image is not None
+            flash = image.elf.with_name("flash.bin").read_bytes()
+            self._emulator = qemu.Emulator(model_of(station), flash, workdir / f"qemu-node{station.node}")
+
+    @property
+    def emulated(self) -> bool:
+        return self._emulator is not None
+
+    @property
+    def joined(self) -> bool:
+        return self._link is not None
+
+    @property
+    def link(self) -> Link:
+        assert self._link is not None
+        return self._link
+
+    def trouble(self, cause: str, mend: str | None = None) -> RigTrouble:
+        return RigTrouble(f"{self.station}: {cause}", mend)
+
+    def join(self, reflash: bool = False) -> None:
+        """Starts a session on a freshly started board. Raises `RigTrouble`; or `Lost`, if it is worth trying again."""
+        self._link = None
+        try:
+            self._link = self._reach(reflash)
+        except Unavailable as error:
+            raise self.trouble(error.cause, error.mend) from None
+        self._joined = True
+        if self.timer is None:
+            self.timer = timing.calibrate(self.station, self.ask)
+        self.ask(wire.setup(self.station.node, self.timer.hz, self.timer.emulated), ())
+
+    def leave(self, lost: Lost | None = None) -> None:
+        """Ends the session. The next one restarts the board."""
+        self._link = None
+        if isinstance(lost, PortLost):
+            self._close_line()
+
+    def close(self) -> None:
+        self._close_line()
+        if self._emulator:
+            self._emulator.close()
+
+    def ask(self, request: bytes, sizes: Sequence[int], seconds: float = 0) -> Reply:
+        """One request, which may take the board `seconds`, and its reply."""
+        self.link.expect()
+        self.link.send(request)
+        while (reply := self.reply(sizes)) is None:
+            self.link.pump(self.timeouts.answer + seconds, prompt=wire.count_marks(self.link.inbox[-1:]) > 0)
+        return reply
+
+    def reply(self, sizes: Sequence[int]) -> Reply | None:
+        try:
+            return wire.take_reply(self.link.inbox, sizes) if self.link.inbox else None
+        except wire.Garbled:
+            raise Lost("its memory was damaged") from None
+
+    def _vigil(self, heard: bool = False) -> None:
+        if self._stop.is_set():
+            raise Abandoned
+        if not heard and self._emulator and (ending := self._emulator.ending()):
+            raise Lost(ending)
+
+    def _reach(self, reflash: bool) -> Link:
+        """Tries the gentlest means first."""
+        can_flash = self.image is not None and self.station.runner != "none"
+        for link in () if reflash and can_flash else self._wake(can_flash):
+            if link is not None and self._stale() is None:
+                return link
+            if link is not None:
+                break
+        if can_flash:
+            self._flash()
+            if (link := self._greet(self.timeouts.port, self.timeouts.answer)) and self._stale() is None:
+                return link
+        if stale := self._stale():
+            if can_flash:
+                raise self.trouble(f"after flashing, {stale}", "Check that the runner flashes this very board.")
+            mend = (
+                f"Name a `runner`, or flash {self.image.elf.with_name('flash.bin')} yourself." if self.image else None
+            )
+            raise self.trouble(stale, mend or "Flash it: siftrig boards flash BENCH")
+        raise self._silence
+
+    def _wake(self, can_flash: bool) -> Iterator[Link | None]:
+        answer, port = self.timeouts.answer, self.timeouts.port
+        if self._emulator:
+            if self._joined:
+                yield self._greet(0, _QEMU_RESTART_SECONDS)
+            self._emulator.start()
+            yield self._greet(0, _QEMU_START_SECONDS)
+            return
+        # Some ports appear only once the board has been flashed, so at first the wait for one is short.
+        yield self._greet(min(answer, port) if can_flash and not self._joined else port, answer)
+        if self._reset(skip_probe=can_flash and not self._joined):
+            yield self._greet(port, answer)
+
+    def _stale(self) -> str | None:
+        if self.identity is None:
+            return None
+        if self.identity.protocol != wire.PROTOCOL:
+            return f"the board speaks protocol {self.identity.protocol}, and this siftrig speaks {wire.PROTOCOL}"
+        if self.image and self.identity.image != self.image.digest[:16]:
+            return f"the board has a stale image, {self.identity.image}, and not {self.image.digest[:16]}"
+        return None
+
+    def _greet(self, port_seconds: float, answer_seconds: float) -> Link | None:
+        """A session; or None, with the reason in `_silence`."""
+        self.identity = None
+        give_up = time.monotonic() + port_seconds
+        while line := self._open_line(give_up):
+            link = Link(line, self._tap, self._vigil)
+            try:
+                self.identity = link.greet(answer_seconds)
+            except Lost as lost:
+                self.leave(lost)
+                self._silence = Unavailable(str(lost), None)
+                if isinstance(lost, PortLost) and time.monotonic() < give_up:
+                    time.sleep(0.05)
+                    continue
+                return None
+            if self.identity:
+                return link
+            if heard := link.counters.bytes_in:
+                cause = f"the board sent {heard} bytes in {answer_seconds:g} s, but no answer at {line.baud} baud"
+                self._silence = Unavailable(cause, "The baud rate may be wrong, or the board may run other firmware.")
+            else:
+                cause = f"the board does not answer (silent for {answer_seconds:g} s at {line.baud} baud)"
+                self._silence = Unavailable(cause, "Check its power, its wiring, its baud rate and its image.")
+            break
+        return None
+
+    def _open_line(self, give_up: float) -> Line | None:
+        station, settled = self.station, None
+        address = Address(self._emulator.port) if self._emulator else station.address
+        assert address is not None
+        while self._line is None:
+            try:
+                self._line = Line(
+                    address, station.baud, str(station.reset) if station.reset in ("dtr", "rts") else None
+                )
+            except Unavailable as error:
+                now = time.monotonic()
+                if not error.absent and now > (settled := settled or now + _SETTLE_SECONDS):
+                    raise
+                if error.absent and now > give_up:
+                    self._silence = error
+                    break
+                self._vigil()
+                time.sleep(0.05)
+        return self._line
+
+    def _close_line(self) -> None:
+        if self._line:
+            self._line.close()
+        self._line = None
+
+    def _reset(self, skip_probe: bool) -> bool:
+        """False if there is no way to."""
+        station = self.station
+        if isinstance(station.reset, tuple):
+            self._run("the reset", self._filled(station.reset))
+        elif station.reset == "probe" and not skip_probe:
+            tool = station.runner if station.runner in runners.PROBE_TOOLS else station.board.spec.runner
+            self._run("the reset", runners.reset_command(str(tool), station.board, station.probe))
+        elif station.reset in ("dtr", "rts") and self._line:
+            self._line.pulse(station.reset)
+        else:
+            return False
+        return True
+
+    def _flash(self) -> None:
+        station = self.station
+        assert self.image is not None
+        _log.info("flashing %s", station)
+        if isinstance(station.runner, tuple):
+            command = self._filled(station.runner)
+        else:
+            binary = self.image.elf.with_name("flash.bin")
+            command = runners.flash_command(station.runner, station.board, station.probe, binary)
+        self._run("flashing", command)
+        self.flashed = True
+
+    def _filled(self, words: tuple[str, ...]) -> list[str]:
+        station, port = self.station, ""
+        with suppress(Unavailable):
+            port = station.address.find() if station.address else ""
+        values = {
+            "bin": str(self.image.elf.with_name("flash.bin")) if self.image else "",
+            "elf": str(self.image.elf) if self.image else "",
+            "address": f"{station.board.spec.flash.start:#x}",
+            "board": station.board.name,
+            "node": str(station.node),
+            "port": port,
+            "probe": station.probe or "",
+        }
+        return runners.filled(words, values)
+
+    def _run(self, what: str, command: list[str]) -> None:
+        self._close_line()  # the command may use the port, or make it vanish
+        try:
+            runners.run(command, self._folder, self.timeouts.flash, self._vigil)
+        except runners.Failed as failure:
+            before = "" if self.identity or not self._joined else f"{self._silence.cause}, and "
+            raise self.trouble(f"{before}{what} failed: {failure.cause}", failure.mend) from None

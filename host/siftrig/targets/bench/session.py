@@ -1,0 +1,101 @@
+"""A bench in use: a thread for each board, so that all ports are served at once."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TextIO, TypeVar
+
+from siftrig.build.platform import Build, Image
+from siftrig.errors import BadInput
+from siftrig.targets.bench import wire
+from siftrig.targets.bench.aim import Sights
+from siftrig.targets.bench.connection import Abandoned, Connection
+from siftrig.targets.bench.driver import Driver
+from siftrig.targets.bench.inventory import Bench
+from siftrig.targets.bench.relay import Relay, plan_steps
+from siftrig.targets.trace import Batch, Trace
+
+Result = TypeVar("Result")
+
+
+class Crew:
+    """Each connection with its own thread. The threads last as long as the crew, since a QEMU dies with its thread."""
+
+    def __init__(self, connections: list[Connection], threads: list[ThreadPoolExecutor], stop: threading.Event) -> None:
+        self.connections, self.stop, self._threads = connections, stop, threads
+
+    def each(self, work: Callable[[Connection], Result]) -> list[Result]:
+        """On every board at once. The first to fail calls off the others."""
+        self.stop.clear()
+        futures = [thread.submit(work, each) for thread, each in zip(self._threads, self.connections, strict=True)]
+        try:
+            wait(futures, return_when=FIRST_EXCEPTION)
+        finally:
+            self.stop.set()
+            wait(futures)
+        if errors := [error for future in futures if (error := future.exception())]:
+            for connection in self.connections:
+                connection.leave()
+            raise next((error for error in errors if not isinstance(error, Abandoned)), errors[0])
+        return [future.result() for future in futures]
+
+
+@contextmanager
+def crew_for(
+    bench: Bench, images: Mapping[str, Image], workdir: Path, transcript: Path | None = None
+) -> Iterator[Crew]:
+    with ExitStack() as stack:
+        stack.enter_context(bench.locked())
+        tap = _Transcript(stack.enter_context(_appending(transcript))) if transcript else None
+        stop, connections, threads = threading.Event(), [], []
+        for station in bench.stations:
+            connections.append(Connection(bench, station, images.get(station.board.name), workdir, stop, tap))
+            threads.append(stack.enter_context(ThreadPoolExecutor(1, f"node{station.node}")))
+            stack.callback(connections[-1].close)
+        yield Crew(connections, threads, stop)
+
+
+def _appending(path: Path) -> TextIO:
+    try:
+        return path.open("a", buffering=1, encoding="ascii")
+    except OSError as error:
+        raise BadInput(f"the transcript {path} can't be written: {error.strerror}") from None
+
+
+class _Transcript:
+    def __init__(self, file: TextIO) -> None:
+        self._file, self._lock, self._started = file, threading.Lock(), time.monotonic()
+
+    def __call__(self, node: int, direction: str, packet: wire.Packet | None) -> None:
+        if packet is None:
+            said = "damaged"
+        elif packet.kind == wire.Kind.DATA:
+            said = f"data turn={packet.turn} seq={packet.seq} ack={packet.ack} room={packet.room}" + " gap" * packet.gap
+        else:
+            name = {int(kind): kind.name.lower() for kind in wire.Kind}.get(packet.kind, "unknown")
+            said = f"{name} session={packet.session:08x}"
+        payload = packet.payload.hex() if packet else ""
+        line = f"{time.monotonic() - self._started:.4f} node{node} {direction} {said} {payload}"
+        with self._lock:
+            self._file.write(line.rstrip() + "\n")
+
+
+class BenchSession:
+    def __init__(self, crew: Crew, build: Build) -> None:
+        self.crew, self._layout = crew, build.layout
+        self._plans = plan_steps(build.layout)
+        self._drivers = {each: Driver(each, build.layout, self._plans) for each in crew.connections}
+        boards = [each.station.board for each in crew.connections]
+        self._sights = Sights(build.layout, boards, [build.images[board.name] for board in boards])
+        crew.each(lambda connection: self._drivers[connection].start())
+
+    def run(self, batch: Batch) -> Trace:
+        relay = Relay(self._layout, self._plans, batch, self._sights.aim(batch), self.crew.stop)
+        self.crew.each(lambda connection: self._drivers[connection].work(relay))
+        tick_ns = tuple(1e9 / each.timer.hz for each in self.crew.connections if each.timer)
+        return Trace(relay.records, tick_ns, relay.landed, tuple(relay.struck))

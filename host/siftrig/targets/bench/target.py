@@ -1,0 +1,115 @@
+"""The targets `BENCH.yaml` and `qemu:BOARD[,BOARD…]`. They differ only in who provides the serial ports."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from siftrig.build import image
+from siftrig.build.platform import Build
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.targets.base import SessionOptions
+from siftrig.targets.bench import aim
+from siftrig.targets.bench.boards import Board, find_board, shipped
+from siftrig.targets.bench.inventory import Bench, Station, read_bench
+from siftrig.targets.bench.schema import Timeouts
+from siftrig.targets.bench.session import BenchSession, crew_for
+from siftrig_sim import qemu
+
+_BATCH_BYTES = 60_000  # of the nodes' areas; about a third of them cross the line
+_QEMU_TIMEOUTS = Timeouts(answer=5)
+
+
+def bench_target(path: str | os.PathLike[str]) -> BenchTarget:
+    return BenchTarget(str(path), read_bench(path))
+
+
+def qemu_target(board_names: Sequence[str]) -> BenchTarget:
+    """The names, or paths of boards' folders, repeat to fill the nodes."""
+    if not board_names or not all(name.strip() for name in board_names):
+        raise BadInput("`qemu:` needs the name of each board", f"The boards are: {', '.join(shipped())}.")
+    boards = [find_board(name.strip(), Path.cwd()) for name in board_names]
+    for board in boards:
+        if board.spec.qemu is None:
+            raise BadInput(
+                f"{board.name} has no model in QEMU", "Add the key `qemu`.", Place(board.folder / "board.yaml")
+            )
+    stations = tuple(Station(node, board) for node, board in enumerate(boards))
+    return BenchTarget("qemu:" + ",".join(board_names), Bench(stations, _QEMU_TIMEOUTS))
+
+
+@dataclass(frozen=True)
+class BenchTarget:
+    name: str
+    bench: Bench
+
+    def deploy(self, experiment: Experiment) -> BenchDeployment:
+        aim.refuse_what_boards_cannot_do(experiment)
+        stations = self._stations(experiment.cluster.nodes)
+        models = (station.board.spec.qemu for station in stations if station.address is None)
+        tools = {program: qemu.version(program) for program in sorted({model.program for model in models if model})}
+        platforms = [station.board.platform(experiment, station.baud, station.compiler) for station in stations]
+        return BenchDeployment(image.build(experiment, platforms), replace(self.bench, stations=stations), tools)
+
+    def _stations(self, nodes: int) -> tuple[Station, ...]:
+        given = self.bench.stations
+        if self.bench.file and len(given) < nodes:
+            cause = f"the experiment needs {nodes} nodes, and the bench has {len(given)}"
+            raise BadInput(cause, "Add boards, or lower `cluster.nodes`.", Place(self.bench.file))
+        stations = tuple(replace(given[node % len(given)], node=node) for node in range(nodes))
+        folders: dict[str, Path] = {}
+        for board in (station.board for station in stations):
+            if folders.setdefault(board.name, board.folder) != board.folder:
+                cause = f"two boards are named {board.name}: {folders[board.name]} and {board.folder}"
+                raise BadInput(cause, "Rename one's folder.")
+        return stations
+
+
+@dataclass(frozen=True)
+class BenchDeployment:
+    build: Build
+    bench: Bench
+    tools: Mapping[str, str] = field(hash=False)
+
+    @property
+    def batch_frames(self) -> int:
+        layout = self.build.layout
+        size = layout.inputs.itemsize + (1 + layout.experiment.cluster.nodes) * layout.mailbox.itemsize
+        size += replace(layout, console=False).record.itemsize
+        return max(1, min(512, _BATCH_BYTES * (1 if layout.missions else 2) // size))
+
+    @property
+    def most_sessions(self) -> int | None:
+        return 1 if self.bench.file else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        boards = {station.board.name: station.board for station in self.bench.stations}.values()
+        notes = [
+            "The host relays the broadcasts and paces the frames, so only the versions' own times are the boards'."
+        ]
+        if self.bench.file is None:
+            speeds = ", ".join(f"{_speed(board)} on {board.name}" for board in boards)
+            notes.append(f"The boards are QEMU's models. Times are counts of instructions ({speeds}), not the chips'.")
+        if unguarded := [board.name for board in boards if not board.spec.guard]:
+            notes.append(
+                f"There is no memory guard on {' or '.join(unguarded)}: a version's stray read, or a stray write that "
+                "changes nothing in use, goes unnoticed there."
+            )
+        if any(fault.kind == "bitflip" for fault in self.build.layout.experiment.faults):
+            notes.append("On boards, bits are flipped only while a version or an acceptance test is running.")
+        return tuple(notes)
+
+    @contextmanager
+    def open(self, options: SessionOptions) -> Iterator[BenchSession]:
+        with crew_for(self.bench, self.build.images, options.workdir, options.transcript) as crew:
+            yield BenchSession(crew, self.build)
+
+
+def _speed(board: Board) -> str:
+    assert board.spec.qemu is not None
+    return f"{1 << board.spec.qemu.icount_shift} ns each"

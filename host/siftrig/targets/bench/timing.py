@@ -1,0 +1,79 @@
+"""Finds out how fast a board's timer runs. The same image has one rate on the chip and another in QEMU."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from siftrig.targets.bench import wire
+from siftrig.targets.bench.inventory import Station
+from siftrig.targets.bench.wire import Reply, Task
+
+_log = logging.getLogger("siftrig")
+
+Ask = Callable[[bytes, Sequence[int], float], Reply]
+
+_SPIN_NS = 2_000_000
+_NAP_SECONDS = 0.05
+_TRIES = 12
+
+
+@dataclass(frozen=True)
+class Timer:
+    hz: float
+    emulated: bool  # and so its UART loses nothing by waiting
+
+
+def calibrate(station: Station, ask: Ask) -> Timer:
+    """The rate is always a round number, so that a measurement's noise never moves a deadline."""
+    spec = station.board.spec
+    known = [spec.timer_hz, *([spec.qemu.timer_hz] if spec.qemu and spec.qemu.timer_hz else [])]
+    if station.address is None:
+        assert spec.qemu is not None
+        turn_ns = 2 << spec.qemu.icount_shift
+        turns = _SPIN_NS // turn_ns
+        hz = _spin(ask, turns) / (turns * turn_ns) * 1e9
+        return Timer(_near(hz, known, 1.02) or float(f"{hz:.2g}"), emulated=True)
+
+    _, first, second = (_spin(ask, 20_000) for _ in range(3))  # the first fills any cache
+    if abs(first - second) > 2 + first / 100:
+        _log.warning("%s: the same loop took %d and %d ticks. If it is QEMU, give it -icount", station, first, second)
+    hz = _time_naps(ask, known)
+    if (rate := _near(hz, known, 1.25)) is None:
+        _log.warning("%s: its timer runs at about %.2g Hz, and its board file says %d", station, hz, spec.timer_hz)
+        return Timer(float(f"{hz:.2g}"), emulated=False)
+    return Timer(rate, emulated=rate != spec.timer_hz)
+
+
+def _near(hz: float, known: Iterable[int], factor: float) -> int | None:
+    return next((rate for rate in known if rate / factor <= hz <= rate * factor), None)
+
+
+def _spin(ask: Ask, turns: int) -> int:
+    return int.from_bytes(ask(wire.request(Task.SPIN, argument=turns), (4,), 0).areas[0], "little")
+
+
+def _time_naps(ask: Ask, known: list[int]) -> float:
+    """By the host's clock. Delays only ever make a nap look longer, so the shortest of several is believed."""
+
+    def nap(ticks: int) -> float:
+        started = time.monotonic()
+        ask(wire.request(Task.NAP, argument=ticks), (), ticks / min(known))
+        return time.monotonic() - started
+
+    ticks = round(min(known) * _NAP_SECONDS)
+    idle = shortest = math.inf
+    hz, agreed = 0.0, 0
+    for _ in range(_TRIES):
+        idle, shortest = min(idle, nap(0), nap(0)), min(shortest, nap(ticks))
+        if shortest - idle < _NAP_SECONDS / 2 and ticks < 2**29:
+            ticks, shortest, agreed = ticks * 4, math.inf, 0
+            continue
+        before, hz = hz, ticks / max(shortest - idle, 1e-3)
+        agreed = agreed + 1 if (rate := _near(hz, known, 1.1)) and rate == _near(before, known, 1.1) else 0
+        if agreed:
+            break
+    return hz or ticks / _NAP_SECONDS

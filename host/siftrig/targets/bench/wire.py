@@ -1,0 +1,243 @@
+"""What crosses a serial line, defined once. `c_header` writes the firmware's copy, and docs/link.md explains it."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from cobs import cobs
+
+from siftrig.build import contract
+
+PROTOCOL = 1
+PAYLOAD_BYTES = 120
+RING_BYTES = 512
+ROOM_UNIT = 4
+WINDOW_PACKETS = 4
+ECHO_BYTES = 64
+MOST_STRIKES = 4
+MOST_REFUSED = 32  # calls of one step that a request can name
+PROGRAM_COUNTER = 255  # a strike's `place`: below it are the registers, and above it addresses
+
+
+class Kind(IntEnum):
+    """Of a packet. The first two, and IDENTITY's `protocol`, stay as they are in every version of the protocol."""
+
+    OPEN = 1  # to the board: start the session that `seq` and `ack` name
+    IDENTITY = 2  # from the board: its image, and its session, which is 0 after a restart
+    DATA = 3
+
+
+class Task(IntEnum):
+    """Of a request."""
+
+    RUN = 0  # a step; `argument` has a bit for each call of users' code that is to fail without being made
+    WATCH = 1  # the same, with a `Mark` before and after each call
+    SETUP = 2
+    ECHO = 3
+    NAP = 4  # sleep for `argument` ticks
+    SPIN = 5  # how many ticks `argument` turns of a loop of two instructions take
+
+
+class Mark(IntEnum):
+    """May come before a reply's first byte, which is the number of strikes that landed."""
+
+    ENTERED = 0xFE
+    LEFT = 0xFF
+
+
+#: `seq` and `ack` count bytes of the two streams. `room` is the board's free bytes in ROOM_UNITs, or the largest
+#: payload that the host wants. The host changes `turn` to have unacknowledged bytes sent again; the board repeats it,
+#: with `gap` if it has missed a packet in that turn.
+PACKET_HEAD = np.dtype([("kind", "u1"), ("gap", "u1"), ("turn", "u1"), ("room", "u1"), ("seq", "<u2"), ("ack", "<u2")])
+IDENTITY = np.dtype([("protocol", "<u4"), ("image", "<u4", (2,))])
+REQUEST = np.dtype([("task", "u1"), ("strikes", "u1"), ("step", "<u2"), ("argument", "<u4")])
+#: `ticks_per_us` has 16 binary places. `hold`: the UART waits while users' code runs, as only an emulated one can.
+SETUP = np.dtype([("ticks_per_us", "<u4"), ("node", "<u2"), ("hold", "<u2")])
+STRIKE = np.dtype([("ticks", "<u4"), ("place", "<u4"), ("bits", "<u4")])
+
+
+def _codec(dtype: np.dtype[np.void]) -> struct.Struct:
+    members = (dtype[name] for name in dtype.names or ())
+    return struct.Struct("<" + "".join(m.base.char * (m.itemsize // m.base.itemsize) for m in members))
+
+
+_HEAD, _IDENTITY, _REQUEST, _SETUP, _STRIKE = map(_codec, (PACKET_HEAD, IDENTITY, REQUEST, SETUP, STRIKE))
+FRAMING_BYTES = _HEAD.size + 4 + 2  # the head, the CRC, COBS's one byte, and the zero
+
+
+class Packet(NamedTuple):
+    kind: int
+    gap: int = 0
+    turn: int = 0
+    room: int = 0
+    seq: int = 0
+    ack: int = 0
+    payload: bytes = b""
+
+    @property
+    def session(self) -> int:
+        return self.ack << 16 | self.seq
+
+    def encode(self) -> bytes:
+        body = _HEAD.pack(*self[:-1]) + self.payload
+        return bytes(cobs.encode(body + zlib.crc32(body).to_bytes(4, "little"))) + b"\0"
+
+
+class Deframer:
+    """Finds the packets in whatever a line delivers."""
+
+    def __init__(self) -> None:
+        self._rest = b""
+
+    def feed(self, data: bytes) -> list[Packet | None]:
+        """The packets that these bytes complete, with None for each damaged one."""
+        *frames, rest = (self._rest + data).split(b"\0")
+        self._rest = rest[: PAYLOAD_BYTES + FRAMING_BYTES]  # any more is too long already
+        return [self._decode(frame) for frame in frames if frame]
+
+    @staticmethod
+    def _decode(frame: bytes) -> Packet | None:
+        if not FRAMING_BYTES <= len(frame) + 1 <= PAYLOAD_BYTES + FRAMING_BYTES:
+            return None
+        try:
+            body = cobs.decode(frame)
+        except cobs.DecodeError:
+            return None
+        if zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
+            return None
+        return Packet._make((*_HEAD.unpack_from(body), body[_HEAD.size : -4]))
+
+
+@dataclass(frozen=True)
+class Identity:
+    protocol: int
+    image: str  # the first 16 digits of `Image.digest`
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Identity:
+        protocol, low, high = _IDENTITY.unpack_from(payload.ljust(_IDENTITY.size, b"\0"))
+        return cls(protocol, f"{high:08x}{low:08x}")
+
+
+_DIGITS = b"0" + b"1" * 255
+_PLACES = [tuple(bit for bit in range(8) if mask >> bit & 1) for mask in range(256)]
+
+
+def pack(data: bytes) -> bytes:
+    """Leaves out zeros. Each eight bytes become a mask of those that are not zero, and then those. After a mask of 0
+    comes the number of further groups that are all zeros."""
+    masks = int(b"0" + data.translate(_DIGITS)[::-1], 2).to_bytes((len(data) + 7) // 8, "little")
+    packed = bytearray()
+    after_blank = False
+    for group, mask in enumerate(masks):
+        if mask:
+            packed.append(mask)
+            packed += data[8 * group : 8 * group + 8].replace(b"\0", b"")
+        elif after_blank and packed[-1] < 255:
+            packed[-1] += 1
+        else:
+            packed += b"\0\0"
+        after_blank = not mask
+    return bytes(packed)
+
+
+def _unpack(packed: bytes | bytearray, at: int, size: int) -> tuple[bytes, int]:
+    """`size` bytes, and where their packed form ends. Raises IndexError if it has not all arrived."""
+    data = bytearray(size + 8)
+    start = 0
+    while start < size:
+        mask = packed[at]
+        at += 1
+        if not mask:
+            start += 8 * packed[at]
+            at += 1
+        for bit in _PLACES[mask]:
+            data[start + bit] = packed[at]
+            at += 1
+        start += 8
+    return bytes(data[:size]), at
+
+
+def _check(message: bytes | bytearray) -> bytes:
+    return (zlib.crc32(message) & 0xFFFF).to_bytes(2, "little")
+
+
+class Strike(NamedTuple):
+    ticks: int  # of versions and acceptance tests, since the step began
+    place: int
+    bits: int
+
+
+def request(task: Task, packed: bytes = b"", step: int = 0, argument: int = 0, strikes: Sequence[Strike] = ()) -> bytes:
+    """A whole request, given the packed areas that follow its head."""
+    message = pack(_REQUEST.pack(task, len(strikes), step, argument))
+    if strikes:
+        message += pack(b"".join(_STRIKE.pack(*strike) for strike in strikes))
+    message += packed
+    return message + _check(message)
+
+
+def setup(node: int, timer_hz: float, hold: bool) -> bytes:
+    return request(Task.SETUP, pack(_SETUP.pack(round(timer_hz / 1e6 * 2**16), node, hold)))
+
+
+class Reply(NamedTuple):
+    landed: int
+    areas: tuple[bytes, ...]
+
+
+class Garbled(Exception):
+    """A reply that is not what a sound board would have written."""
+
+
+def count_marks(stream: bytes | bytearray) -> int:
+    return len(stream) - len(stream.lstrip(bytes(Mark)))
+
+
+def take_reply(stream: bytearray, sizes: Sequence[int]) -> Reply | None:
+    """Removes a reply with areas of these sizes from the start of a stream, once it has all arrived."""
+    start = count_marks(stream)
+    at, areas = start + 1, []
+    try:
+        for size in sizes:
+            area, at = _unpack(stream, at, size)
+            areas.append(area)
+    except IndexError:
+        return None
+    if len(stream) < at + 2:
+        return None
+    if stream[at : at + 2] != _check(stream[start:at]):
+        raise Garbled
+    reply = Reply(stream[start], tuple(areas))
+    del stream[: at + 2]
+    return reply
+
+
+def c_header() -> str:
+    """The text of `sift_wire.h`."""
+    numbers = {
+        "PROTOCOL": PROTOCOL,
+        "PAYLOAD_BYTES": PAYLOAD_BYTES,
+        "RING_BYTES": RING_BYTES,
+        "ROOM_UNIT": ROOM_UNIT,
+        "WINDOW_PACKETS": WINDOW_PACKETS,
+        "ECHO_BYTES": ECHO_BYTES,
+        "MOST_STRIKES": MOST_STRIKES,
+        "MOST_REFUSED": MOST_REFUSED,
+        "PROGRAM_COUNTER": PROGRAM_COUNTER,
+    }
+    structs = {"packet_head": PACKET_HEAD, "identity": IDENTITY, "request": REQUEST, "setup": SETUP, "strike": STRIKE}
+    parts = [
+        "/* Generated by siftrig.targets.bench.wire, where each name is explained. */\n#pragma once",
+        "#include <stdint.h>",
+        "\n".join(f"#define SIFT_{name} {value}u" for name, value in numbers.items()),
+        *(contract.c_enum(enum) for enum in (Kind, Task, Mark)),
+        *(contract.c_struct(f"sift_{name}", dtype) for name, dtype in structs.items()),
+    ]
+    return "\n\n".join(parts) + "\n"
