@@ -67,8 +67,7 @@ def joint_errors(stage: Stage, tally: Tally, frames: Patterns, sampling: Samplin
     i, j = couple
     if sampling.mission_frames > 1:
         return tally.ratios.get(f"{stage.name}/both/{frames.names[i]}/{frames.names[j]}")
-    mask = 1 << i | 1 << j
-    return frames.ratio(lambda erred: erred & mask == mask, mask)
+    return frames.joint_errors(i, j)
 
 
 def _by_bounds(stage: Stage, tally: Tally, frames: Patterns, sampling: Sampling) -> dict[Couple, float]:

@@ -236,8 +236,8 @@ class Rate:
 
     def _score_below(self, p: float) -> float:
         excess = self._weights * (self.events - p * self.trials)
-        return _score(np.append(excess, self.most_trials * (1 - p)), np.append(self.counts, 1))
+        return _score(np.append(excess, float(self.most_trials) * (1 - p)), np.append(self.counts, 1))
 
     def _score_above(self, p: float) -> float:
         shortfall = self._weights * (p * self.trials - self.events)
-        return _score(np.append(shortfall, self.most_trials * p), np.append(self.counts, 1))
+        return _score(np.append(shortfall, float(self.most_trials) * p), np.append(self.counts, 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,7 +51,7 @@ class Patterns:
     def cases(self) -> int:
         return sum(self.rows.values())
 
-    @property
+    @cached_property
     def complete(self) -> bool:
         """Whether every version ran in every case."""
         return all(ran == (1 << len(self.names)) - 1 for _, ran, _ in self.rows)
@@ -60,10 +60,10 @@ class Patterns:
     def strata(self) -> list[int]:
         return sorted({stratum for stratum, _, _ in self.rows})
 
-    def _bits(self, masks: list[int]) -> NDArray[np.int64]:
+    def _bits(self, masks: list[int]) -> NDArray[np.float64]:
         size = len(self.names) // 8 + 1
         packed = np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.uint8).reshape(-1, size)
-        return np.unpackbits(packed, axis=1, count=len(self.names), bitorder="little").astype(np.int64)
+        return np.unpackbits(packed, axis=1, count=len(self.names), bitorder="little").astype(float)
 
     @cached_property
     def _products(self) -> dict[int, NDArray[np.int64]]:
@@ -75,8 +75,8 @@ class Patterns:
             for start in range(0, len(rows), 4096):
                 some = rows[start : start + 4096]
                 ran, erred = self._bits([row[0] for row in some]), self._bits([row[1] for row in some])
-                counts = np.array([row[2] for row in some], np.int64)
-                sums += np.array([(a.T * counts) @ b for a, b in ((ran, ran), (erred, ran), (erred, erred))])
+                counts = np.array([row[2] for row in some], float)  # exact up to 2**53, and floats multiply faster
+                sums += np.array([(a.T * counts) @ b for a, b in ((ran, ran), (erred, ran), (erred, erred))], np.int64)
         return products
 
     def table(self, i: int, j: int, stratum: int | None = None) -> Table:
@@ -84,10 +84,20 @@ class Patterns:
         sums = [products for s, products in self._products.items() if stratum in (None, s)]
         return Table(*(sum(int(p[at]) for p in sums) for at in ((0, i, j), (1, i, j), (1, j, i), (2, i, j))))
 
-    def ratio(self, event: Callable[[int], bool], among: int) -> Ratio:
-        """The cases whose errors make an event, of those in which the versions in the mask `among` all ran."""
+    def joint_errors(self, i: int, j: int) -> Ratio:
+        """The cases in which both erred, of those in which both ran, each case taken as a mission."""
         ratio: Ratio = Counter()
+        for stratum in self.strata:
+            table = self.table(i, j, stratum)
+            ratio.update({(stratum, 1, 1): table.both, (stratum, 0, 1): table.cases - table.both})
+        return +ratio
+
+    @cached_property
+    def by_number(self) -> Counter[tuple[int, int]]:
+        """The cases of each (stratum, number of versions that erred), among those in which all versions ran."""
+        everyone = (1 << len(self.names)) - 1
+        numbers: Counter[tuple[int, int]] = Counter()
         for (stratum, ran, erred), count in self.rows.items():
-            if ran & among == among:
-                ratio[stratum, int(event(erred)), 1] += count
-        return ratio
+            if ran == everyone:
+                numbers[stratum, erred.bit_count()] += count
+        return Counter(dict(sorted(numbers.items())))

@@ -126,6 +126,9 @@ def chances(part: Program | Block, rates: Rates, corner: Literal["low", "high"] 
         passes, refuses = tests
         passed = [Chances(m.silent + m.wrong * (1 - passes) + m.right * refuses, m.wrong * passes) for m in members]
         found = _vote(passed, _rule(part), of_all=False)
+    elif part.scheme == "scop" and part.rounds == 1:  # only a bare majority ever runs
+        first = len(members) // 2 + 1
+        found = _vote(members[:first] + [Chances(1.0, 0.0)] * (len(members) - first), "majority", of_all=True)
     else:
         found = _vote(members, _rule(part), of_all=True)
     if corner is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from siftrig.experiment.model import Experiment
 from siftrig.measure import requirements, verdict
+from siftrig.measure.analysis import of_stage
 from siftrig.measure.intervals import Rate, Sampling, clopper_pearson
 from siftrig.measure.stages import Measured
 from siftrig.measure.tally import FAULT_OUTCOMES, Tally
@@ -87,7 +88,7 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
             {"name": stratum.name, "weight": stratum.weight, "share": stratum.share, "missions": sampling.missions[j]}
             for j, stratum in enumerate(experiment.strata)
         ],
-        "stages": [stage.to_json() for stage in stages],
+        "stages": [stage.to_json() | {"analysis": of_stage(stage)} for stage in stages],
         "requirements": [
             requirements.assess(experiment, tally, requirement, sequential=sequential)
             for requirement in experiment.requirements

@@ -1,0 +1,84 @@
+"""`siftrig analyze`, and the estimates behind it."""
+
+import json
+import math
+from collections import Counter
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+
+from siftrig.measure.analysis import of_matrix
+from support.command import siftrig
+from support.reference import reference_file
+
+
+def test_the_48_versions():
+    done = siftrig("analyze", reference_file("launch-interceptor-48-versions.csv"), "--json")
+    found = json.loads(done.stdout)
+    assert (found["versions"], found["cases"], found["multiple"]) == (48, 10**6, 429)
+    assert (round(found["expected_multiple"], 2), round(found["z"], 3)) == (115.36, 29.203)
+    assert [stage["n"] for stage in found["stages"]] == list(range(1, 48, 2))
+    three, five = found["stages"][1:3]
+    assert (three["p"], five["p"]) == pytest.approx((1.309883e-4, 1.114186e-4), rel=1e-6)
+    assert (three["p_independent"], five["p_independent"]) == pytest.approx((4.5021e-7, 5.8124e-10), rel=1e-4, abs=0)
+    assert found["independence"]["rejected"]
+    assert found["related"] is None  # 18 versions share one fault, which that model has no room for
+
+
+def test_failure_against_n_is_the_mean_over_every_choice():
+    rows = {0: 50, 0b00111: 3, 0b10001: 7, 0b11110: 2, 0b01000: 9}
+    for stage in of_matrix("abcde", rows)["stages"]:
+        choices = [sum(1 << i for i in chosen) for chosen in combinations(range(5), stage["n"])]
+        failed = [n for choice in choices for mask, n in rows.items() if 2 * (mask & choice).bit_count() > stage["n"]]
+        assert stage["p"] == pytest.approx(sum(failed) / len(choices) / 71)
+        assert stage["low"] < stage["p"] < stage["high"]
+
+
+def related_patterns(p_v, p_rv, p_all):
+    """The chance of each pattern of three versions."""
+    faults = [(1, p_v), (2, p_v), (4, p_v), (3, p_rv), (5, p_rv), (6, p_rv), (7, p_all)]
+    chances = Counter()
+    for struck in product((0, 1), repeat=len(faults)):
+        mask = np.bitwise_or.reduce([hit * versions for hit, (versions, _) in zip(struck, faults, strict=True)])
+        chances[int(mask)] += math.prod(p if hit else 1 - p for hit, (_, p) in zip(struck, faults, strict=True))
+    return chances
+
+
+def test_related_faults_are_recovered():
+    truth = {"p_v": 0.05, "p_rv": 0.004, "p_all": 0.0007}
+    chances = related_patterns(**truth)
+    found = of_matrix("abc", {mask: round(1e11 * p) for mask, p in chances.items()})
+    assert {name: p["value"] for name, p in found["related"].items()} == pytest.approx(truth, rel=1e-5)
+    assert found["projection"][1]["p_related"] == pytest.approx(sum(chances[mask] for mask in (3, 5, 6, 7)))
+
+
+def test_coverage_of_related_faults():
+    truth = {"p_v": 0.01, "p_rv": 0.002, "p_all": 0.0003}
+    chances, rng = related_patterns(**truth), np.random.default_rng(0)
+    draws = rng.multinomial(5000, list(chances.values()), 100).tolist()
+    fits = [of_matrix("abc", dict(zip(chances, counts, strict=True)))["related"] for counts in draws]
+    for name, value in truth.items():
+        assert np.mean([fit[name]["low"] <= value <= fit[name]["high"] for fit in fits]) >= 0.94
+
+
+@pytest.mark.parametrize(("names", "rows"), [("a", {0: 5, 1: 1}), ("ab", {0: 1}), ("abc", {7: 20}), ("abc", {3: 20})])
+def test_degenerate_matrices(names, rows):
+    found = json.loads(json.dumps(of_matrix(names, rows), allow_nan=False))
+    assert found["z"] is found["related"] is None
+    assert not found["independence"]["rejected"]
+
+
+def test_names_are_shown_as_they_are(tmp_path):
+    (tmp_path / "m.csv").write_text("count,[/red]a,b\n990,0,0\n10,1,1\n")
+    done = siftrig("analyze", tmp_path / "m.csv")
+    assert done.returncode == 0
+    assert "[/red]a + b" in done.stdout
+
+
+@pytest.mark.parametrize(("row", "words"), [("1,0,2", "m.csv:3"), ("1,0", "m.csv:3"), (f"{10**13},0,0", "1e12")])
+def test_bad_matrix(tmp_path, row, words):
+    (tmp_path / "m.csv").write_text(f"count,a,b\n5,0,1\n{row}\n7,0,0\n")
+    done = siftrig("analyze", tmp_path / "m.csv")
+    assert done.returncode == 2
+    assert words in done.stderr

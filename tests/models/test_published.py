@@ -1,0 +1,34 @@
+"""Every row of the published values."""
+
+import json
+
+import pytest
+
+from siftrig import models
+from support.command import siftrig
+from support.reference import reference_file
+
+
+def rows(model):
+    published = json.loads(reference_file("published-values.json").read_text())["rows"]
+    assert {row["model"] for row in published} == set(models.__all__)
+    return [row for row in published if row["model"] == model]
+
+
+def check(row, outputs):
+    tolerance = {"abs": 0, "rel": 0} | row["tolerance"]
+    for key, expected in row["expected"].items():
+        assert outputs[key] == pytest.approx(expected, **tolerance), (row["id"], key)
+
+
+@pytest.mark.parametrize("model", models.__all__)
+def test_api(model):
+    for row in rows(model):
+        check(row, getattr(models, model)(**row["inputs"])._asdict())
+
+
+@pytest.mark.parametrize("model", ["performability", "debug_fit", "coincident_min_n"])
+def test_command(model):
+    row = rows(model)[0]
+    done = siftrig("model", model, "--input", "-", "--json", stdin=json.dumps(row["inputs"]))
+    check(row, json.loads(done.stdout))
