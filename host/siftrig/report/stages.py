@@ -1,0 +1,143 @@
+"""What was measured of a stage: its rates beside the model's, its scheme's parts, and its times."""
+
+from __future__ import annotations
+
+from siftrig.measure.wording import counted, listed
+from siftrig.report.numbers import about, at_most, count, estimate, exactly, interval_head, share
+from siftrig.report.parts import Json, Part, Row, Tone, Words, table
+
+SCHEMES = {
+    "nvp": "N-version vote",
+    "rb": "recovery block",
+    "crb": "consensus recovery block",
+    "scop": "self-configuring vote",
+    "tiebreak": "tie-breaking vote",
+    "av": "acceptance voting",
+    "nscp": "N self-checking",
+}
+_ADJUDICATORS = {
+    "accept_wrong": "test passed a wrong result",
+    "reject_right": "test refused a right result",
+    "recovery_fail": "recovery failed",
+}
+_ERROR_TYPES = {
+    1: "type 1: wrong result delivered",
+    2: "type 2: last one right, refused",
+    3: "type 3: recovery failed",
+    4: "type 4: last one wrong, refused",
+}
+_ENDINGS = {
+    "no_input": "no input",
+    "deadline": "overran",
+    "trap": "trapped",
+    "memory": "memory fault",
+    "assert": "failed an assertion",
+    "abort": "aborted",
+    "exit": "exited",
+}
+
+
+def aside(stage: Json) -> str:
+    return f"{SCHEMES[stage['scheme']]} ({stage['scheme']}), {counted(len(stage['pairs']), 'version')}"
+
+
+def rates_label(summary: Json) -> str:
+    """What must be said wherever a rate is shown, to follow a title."""
+    labels = {"under injected faults": summary["under_injected_faults"], "weighted by real use": summary["strata"]}
+    return "".join(f", {label}" for label, applies in labels.items() if applies)
+
+
+def outcomes(stage: Json) -> list[Part]:
+    wrong = "" if stage["undetected"] is None else f", {stage['undetected']:,} undetected (wrong)"
+    text = (
+        f"Of {counted(stage['executions'], 'frame')}: {stage['correct']:,} {'correct' if wrong else 'delivered'}, "
+        f"{stage['detected']:,} detected (no result){wrong}."
+    )
+    if stage["inherited"]:
+        text += f" Left out: {stage['inherited']:,} more, in which a stage that it reads had failed."
+    blind = "No oracle: the vote stands in for the truth, so a wrong result that wins is not counted below."
+    return [Words(text)] if stage["oracle"] else [Words(text), Words(blind, "warn")]
+
+
+def rates(stage: Json, summary: Json) -> list[Part]:
+    """Each pair, the stage, and the model."""
+    uneven = any(pair["executions"] != stage["executions"] for pair in stage["pairs"])
+
+    def measured(name: str, errors: int, frames: int, q: Json, per_hour: Json, tone: Tone = "") -> Row:
+        cells = (*estimate(q), *estimate(per_hour)) if frames else ("never ran", "", "never ran", "")
+        return Row([name, count(errors), count(frames) if uneven else "", *cells], tone)
+
+    rows = [measured(p["name"], p["errors"], p["executions"], p["q"], p["lambda"]) for p in stage["pairs"]]
+    failures, model = stage["executions"] - stage["correct"], stage["predicted"]
+    rows.append(measured("the stage", failures, stage["executions"], stage["p"], stage["lambda"], "strong"))
+    if stage["executions"]:
+        rows.append(Row(["the model", "", "", *estimate(model["p"]), *estimate(model["lambda"])], "quiet"))
+    interval = (interval_head(summary["confidence"]), "i")
+    columns = [("pair", "t"), ("errors", "n"), ("frames", "n"), ("q", "n"), interval, ("λ per hour", "n"), interval]
+    return table(f"Error rates{rates_label(summary)}", columns, rows)
+
+
+def findings(stage: Json) -> list[Part]:
+    """Whether the pairs erred independently, and whether the model holds."""
+    found, model = stage["independence"], stage["predicted"]
+    said: list[Part] = [Words(found["sentence"], "bad" if found["rejected"] else "")]
+    if model["exceeded"]:
+        measured, predicted = stage["p"]["value"], model["p"]["value"]
+        how = f"about {about(measured / predicted)} times as often as" if predicted else "more often than"
+        said.append(Words(f"The stage failed {how} the model predicts from its parts.", "bad"))
+    return said
+
+
+def causes(stage: Json) -> list[Part]:
+    """Only where there is more to say than that versions gave wrong results."""
+
+    def endings(pair: Json) -> str:
+        return ", ".join(f"{_ENDINGS.get(end, end)} {n:,}" for end, n in pair["endings"].items() if end != "ok")
+
+    if not any(pair["voter_errors"] or endings(pair) for pair in stage["pairs"]):
+        return []
+    columns = [("pair", "t"), ("the version's", "n"), ("its voter's", "n"), ("executions without a result", "t")]
+    rows = [Row([p["name"], count(p["program_errors"]), count(p["voter_errors"]), endings(p)]) for p in stage["pairs"]]
+    return table("Whose errors they were", columns, rows)
+
+
+def _block(block: Json, nested: bool, summary: Json) -> list[Part]:
+    def row(what: str, events: int, trials: int, p: Json | None) -> Row:
+        return Row([what, count(events), count(trials), *(estimate(p) if trials else ("never tried", ""))])
+
+    rows = [row("the block failed", block["failures"], block["executions"], block["p"])] if nested else []
+    rows += [row(what, **block[key]) for key, what in _ADJUDICATORS.items() if block[key]]
+    rows += [row(_ERROR_TYPES[e["type"]], e["count"], block["executions"], e["p"]) for e in block["error_types"] or ()]
+    title = f"Block {block['name']} ({block['scheme']} of {listed(block['members'])})" if nested else "The scheme"
+    columns = [("event", "t"), ("times", "n"), ("of", "n"), ("chance", "n")]
+    parts = table(title + rates_label(summary), [*columns, (interval_head(summary["confidence"]), "i")], rows)
+    if block["phases"] and (len(block["phases"]) > 1 or block["scheme"] not in ("nvp", "av")):
+        frames = sum(phase["count"] for phase in block["phases"])
+        names = {1: "the vote", 2: "the acceptance test"} if block["scheme"] == "crb" else {}
+        phases = [
+            f"{names.get(p['phase'], 'phase ' + str(p['phase']))} in {p['count']:,} ({share(p['count'], frames)})"
+            for p in block["phases"]
+        ]
+        parts.append(Words(f"{'The block' if nested else 'It'} was settled by {listed(phases)} of its frames."))
+    return parts
+
+
+def scheme(stage: Json, summary: Json) -> list[Part]:
+    """The acceptance tests' error rates, the error types, the phases, and the executions spent."""
+    parts = [part for at, block in enumerate(stage["blocks"]) for part in _block(block, at > 0, summary)]
+    spent = stage["spent"]
+    if any(pair["executions"] != stage["executions"] for pair in stage["pairs"]) and spent["per_frame"] is not None:
+        parts.append(Words(f"It spent {counted(spent['executions'], 'execution')}, {spent['per_frame']:.2f} a frame."))
+    return parts
+
+
+def times(stage: Json) -> list[Part]:
+    def row(name: str, owner: Json, tone: Tone = "") -> Row:
+        time = owner["time"]
+        ranks = (at_most(time[key]) for key in ("p50_us", "p99_us", "max_us"))
+        return Row([name, about(time["mean_us"]), *ranks, count(owner["deadline_misses"])], tone)
+
+    rows = [row(pair["name"], pair) for pair in stage["pairs"] if pair["time"]]
+    rows += [row("the stage", stage, "strong")] if stage["time"] else []
+    columns = [("pair", "t"), *((head, "n") for head in ("mean", "median", "99%", "longest", "deadline misses"))]
+    return table(f"Times in µs, with a deadline of {exactly(stage['deadline_us'])} an execution", columns, rows)

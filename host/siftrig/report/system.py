@@ -1,0 +1,153 @@
+"""What was measured of the run as a whole: faults, reconfigurations, the cluster and the plant."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from siftrig.measure.wording import counted, listed
+from siftrig.report.numbers import at_most, count, estimate, exactly, inline, interval_head, share
+from siftrig.report.parts import Json, Part, Row, Tone, Words, table
+
+_MOST_EVENTS = 8
+_FAULT_COUNTS = ("injected", "no_effect", "masked", "detected", "undetected", "missed")
+
+
+def size(summary: Json) -> str:
+    """How the run was made, in a line."""
+    frames = counted(summary["frames"], "frame")
+    if summary["mission_frames"] > 1:
+        frames += f" in {counted(summary['missions'], 'mission')} of {summary['mission_frames']:,}"
+    return f"{frames} at {exactly(summary['rate_hz'])} Hz, on {summary['target']}, seed {summary['seed']}"
+
+
+def fault_name(fault: Json) -> str:
+    words = [fault["kind"]]
+    words += [f"in {fault[key]}" for key in ("site", "stage") if fault[key]]
+    words += [] if fault["node"] is None else [f"on node {fault['node']}"]
+    return " ".join(words)
+
+
+def fault_names(summary: Json) -> list[str]:
+    """Entries that would read alike are told apart by their lines in the experiment."""
+    names = [fault_name(fault) for fault in summary["by_fault"]]
+    return [
+        f"{name} (line {fault['line']})" if names.count(name) > 1 else name
+        for name, fault in zip(names, summary["by_fault"], strict=True)
+    ]
+
+
+def faults(summary: Json) -> list[Part]:
+    def row(name: str, counts: Json, tone: Tone = "") -> Row:
+        return Row([name, *(count(counts[key]) for key in _FAULT_COUNTS)], tone)
+
+    rows = [row(name, fault) for name, fault in zip(fault_names(summary), summary["by_fault"], strict=True)]
+    rows += [row("all", summary["faults"], "strong")] if len(rows) > 1 else []
+    note = "Masked: a node erred, and every stage still delivered. Missed: did not land, and is not among the injected."
+    if blind := [stage["name"] for stage in summary["stages"] if not stage["oracle"]]:
+        note += f" With no oracle for {listed(blind)}, faults that made its result wrong are not seen as undetected."
+    return table("", [("fault", "t"), *((key.replace("_", " "), "n") for key in _FAULT_COUNTS)], rows, note)
+
+
+def _span(numbers: list[int]) -> str:
+    least, most = min(numbers), max(numbers)
+    return count(least) if least == most else f"{least:,} to {most:,}"
+
+
+def _spare(node: int | None) -> str:
+    return "none left" if node is None else str(node)
+
+
+def reconfigurations(summary: Json) -> list[Part]:
+    """Each one or, of many, each kind."""
+    events, parts = summary["reconfigurations"], list[Part]()
+    columns = [("retired node", "n"), ("spare", "n"), ("at frame", "n"), ("latency in frames", "n")]
+    if len(events) <= _MOST_EVENTS:
+        rows = [
+            Row(
+                [
+                    count(e["mission"]),
+                    str(e["retired"]),
+                    _spare(e["spare"]),
+                    count(e["frame"]),
+                    count(e["latency_frames"]),
+                ]
+            )
+            for e in events
+        ]
+        parts += table("Reconfigurations", [("mission", "n"), *columns], rows)
+    else:
+        kinds = defaultdict(list)
+        for event in events:
+            kinds[event["retired"], _spare(event["spare"])].append(event)
+        rows = [
+            Row(
+                [
+                    count(len(alike)),
+                    str(node),
+                    spare,
+                    *(_span([e[k] for e in alike]) for k in ("frame", "latency_frames")),
+                ]
+            )
+            for (node, spare), alike in sorted(kinds.items(), key=lambda kind: (-len(kind[1]), kind[0]))
+        ]
+        missions = counted(len({event["mission"] for event in events}), "mission")
+        more = f"And {counted(len(rows) - _MOST_EVENTS, 'rarer kind')}. " if len(rows) > _MOST_EVENTS else ""
+        title, note = f"{len(events):,} reconfigurations, in {missions}", f"{more}--json lists each one."
+        parts += table(title, [("times", "n"), *columns], rows[:_MOST_EVENTS], note)
+    if unfilled := sum(event["spare"] is None for event in events):
+        parts.append(Words(f"{counted(unfilled, 'time')}, a node was retired with no spare left.", "warn"))
+    if cleared := len(summary["exonerations"]):
+        parts.append(Words(f"{counted(cleared, 'time')}, a retired node became a spare: its version was to blame."))
+    if not events and summary["mission_frames"] > 1 and summary["frames"]:
+        parts.append(Words("No node was retired."))
+    return parts
+
+
+def cluster(summary: Json) -> list[Part]:
+    found, parts = summary["cluster"], reconfigurations(summary)
+    if found["worst_skew_ns"] is not None:
+        parts.append(Words(f"The worst skew between sound clocks was {at_most(found['worst_skew_ns'])} ns."))
+    if consistency := found["consistency"]:
+        split, frames = consistency["disagreements"], counted(consistency["frames"], "frame")
+        text = f"Sound nodes disagreed on a single-source input in {count(split) if split else 'none'} of {frames}."
+        parts.append(Words(text, "bad" if split else ""))
+    if found["executive_share"] is not None:
+        parts.append(Words(f"The executive took {share(found['executive_share'], 1)} of the busy cycles."))
+    return parts
+
+
+def plant(summary: Json) -> list[Part]:
+    found, confidence = summary["plant"], summary["confidence"]
+    if not found or not found["missions"]:
+        return []
+    under = " under injected faults" if summary["under_injected_faults"] else ""
+    lost = (
+        f"{count(found['lost']) if found['lost'] else 'None'} of {counted(found['missions'], 'mission')} "
+        f"{'were' if found['lost'] > 1 else 'was'} lost. "
+        f"The chance of a loss{under} is {inline(found['p_lost'], confidence)}."
+    )
+    rows = [
+        Row([stage["name"], count(stage["missions_with_failure"]), count(stage["lost"]), *estimate(stage["p_lost"])])
+        for stage in found["stages"]
+        if stage["missions_with_failure"]
+    ]
+    columns = [("stage", "t"), ("missions", "n"), ("lost", "n"), ("share", "n"), (interval_head(confidence), "i")]
+    return [Words(lost, "bad" if found["lost"] else ""), *table("Missions in which a stage failed", columns, rows)]
+
+
+def requirement_tone(requirement: Json) -> Tone:
+    return "good" if requirement["passed"] else "bad" if requirement["status"] == "failed" else "warn"
+
+
+def requirements(summary: Json) -> list[Part]:
+    return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary["requirements"]]
+
+
+def verdict_tone(summary: Json) -> Tone:
+    """Only a requirement can make a run good or bad: siftrig doesn't know what λ is acceptable."""
+    tones = {requirement_tone(entry) for entry in summary["requirements"]}
+    if "bad" in tones:
+        return "bad"
+    if "warn" in tones or not summary["complete"]:
+        return "warn"
+    return "good" if tones else "strong"

@@ -1,0 +1,40 @@
+"""A run's summary, for the terminal. The verdict is last, where the eye is when the output ends."""
+
+from __future__ import annotations
+
+from rich.console import RenderableType
+
+from siftrig.report import stages, system
+from siftrig.report.console import Page
+from siftrig.report.parts import Json, Section, Words
+
+
+def _stage(stage: Json, summary: Json) -> Section:
+    parts = [
+        *stages.outcomes(stage),
+        *stages.rates(stage, summary),
+        *stages.findings(stage),
+        *stages.causes(stage),
+        *stages.scheme(stage, summary),
+        *stages.times(stage),
+    ]
+    return Section(f"Stage {stage['name']}", parts, stages.aside(stage))
+
+
+def _run(summary: Json, only: str | None) -> list[Section]:
+    sections = [Section("", [Words(system.size(summary), "strong")])]
+    if summary["frames"]:
+        sections += [_stage(stage, summary) for stage in summary["stages"] if only in (None, stage["name"])]
+        sections += [
+            Section("Faults", system.faults(summary)),
+            Section("Cluster", system.cluster(summary)),
+            Section("Plant", system.plant(summary)),
+        ]
+    return [*sections, Section("Requirements", system.requirements(summary))]
+
+
+def render(summary: Json, stage: str | None = None) -> RenderableType:
+    """`stage` leaves the other stages' tables out."""
+    notes = Section("Notes", [Words(note) for note in summary["notes"]])
+    verdict = Section("", [Words(summary["verdict"], system.verdict_tone(summary))])
+    return Page([*_run(summary, stage), notes, verdict])
