@@ -33,6 +33,7 @@ FORMS = {
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "tabs after colons": CLEAN.replace(": ", ":\t"),
+    "tabs to indent": CLEAN.replace("  ", "\t"),
     "no-break spaces": CLEAN.replace("  ", "\xa0\xa0"),
     "blank lines": CLEAN.replace("\n", "\n\t\n \n"),
     "document markers": f"---\n{CLEAN}...\n",

@@ -29,7 +29,7 @@ def drawn(folder, **keys):
 @pytest.mark.parametrize("more", [{}, {"strata": STRATA, "mission_frames": 7}])
 def test_any_split_gives_the_same_bytes(tmp_path, more):
     source = pickle.loads(pickle.dumps(stimulus(tmp_path, inputs=MIXED, **more)))
-    edges = [0, 0, 1, 2, 5461, 5462, 16_383, 16_385, 40_000]
+    edges = [0, 0, 1, 2, 5461, 5462, 10_921, 10_923, 40_000]
     parts = [source.draw(3, a, b - a).inputs.tobytes() for a, b in pairwise(edges)]
     assert b"".join(parts) == source.draw(3, 0, 40_000).inputs.tobytes()
     assert source.draw(3, 10**12, 9).inputs[4:].tobytes() == source.draw(3, 10**12 + 4, 5).inputs.tobytes()

@@ -121,6 +121,7 @@ def test_a_form_of_matrix(tmp_path, form):
         ("i32", "x;t\n1 250;0\n010;0\n+7;0\n", [1250, 10, 7]),
         ("u64", "x\n18446744073709551615\n9007199254740993.0\n", [2**64 - 1, 2**53 + 1]),
         ("bool", "x\nTRUE\nno\n1\n", [1, 0, 1]),
+        ("i32", "x,note\n1,\nx,note\n2,\n", [1, 2]),
         ("i32", "x\nx,t\n5,6\n", [5]),
         ("i32", 'x,"wrapped\nname"\n5,"two\nlines"\n6,\n', [5, 6]),
     ],
@@ -208,7 +209,8 @@ def test_memory_does_not_grow_with_the_rows(tmp_path):
     path = write(tmp_path, inputs={"x": "i64", "gain": "f64"}, vectors="long.csv")
     code = (
         "import sys, pathlib; from siftrig.experiment import load, stimulus; path = pathlib.Path(sys.argv[1]);"
-        "print(stimulus.prepare(load.load(path), path.parent).rows, open('/proc/self/status').read().split('VmHWM:')[1])"
+        "print(stimulus.prepare(load.load(path), path.parent).rows);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1])"
     )
     peaks = []
     for rows in (300_000, 1_500_000):
@@ -226,6 +228,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path):
         ("a,b,c\n0,1,2\n0,1,0\n", 2, "c is '2'"),
         ("a,b,c\n2,2,2\n0,1,0\n", 2, "a is '2'"),
         ("a,b,c\nx,x,x\n0,1,0\n", 2, "'x'"),
+        ("a,b,c\npass,fail,ok\n0,1,0\n", 2, "a is 'pass'"),
         ("a,b\n0,maybe\n", 2, "b is 'maybe'"),
         ("a,b,c\n0,1,0.5\n", 2, "not 0 or 1"),
         ("a,b,c\n0,1,pass\n0,1,fail\n", 2, "c is 'pass'"),
@@ -256,6 +259,8 @@ def test_a_bad_matrix_is_named_with_its_line(tmp_path, content, line, words):
     [
         ("1,2,3\n1,0,1\n0,0,0\n", ["1", "2", "3"]),
         ("a,b,c\nTRUE,FALSE,TRUE\nfalse,false,false\n", ["a", "b", "c"]),
+        ("#a,b,c\n1,0,1\n0,0,0\n", ["a", "b", "c"]),
+        ("#speed,a,b,c\n3.5,1,0,1\n7,0,0,0\n", ["a", "b", "c"]),
         ("site,a,b,#weight,c\nnorth,1,0,0.5,1\nsouth,0,0,1,0\n", ["a", "b", "c"]),
     ],
 )
@@ -267,7 +272,7 @@ def test_a_matrix_from_a_pipe():
     reading, writing = os.pipe()
     os.write(writing, text(MATRIX).encode())
     os.close(writing)
-    with open(reading, "rb"):
+    with os.fdopen(reading):
         assert read_matrix(f"/dev/fd/{reading}")[1] == {0: 1000, 1: 32, 3: 3}
 
 

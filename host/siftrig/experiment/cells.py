@@ -108,10 +108,9 @@ def _plain(word: str, name: str, mark: str | None, trust_point: bool) -> str:
     if not marks:
         return word
     if mark is None and len(marks) == 2 and not (trust_point and "." in word):
-        cause = (
-            f"{name} is {word}, which is ambiguous: it may be {word.replace(',', '.')} or {re.sub('[.,]', '', word)}"
-        )
-        raise Ambiguous(cause, f"Drop the thousands separators; or, if it is a fraction, write one cell as {word}0.")
+        fraction, thousands = word.replace(",", "."), re.sub("[.,]", "", word)
+        mend = f"If it is {thousands}, save without thousands separators. If not, write this one cell as {word}0."
+        raise Ambiguous(f"{name} is {word}, which is ambiguous: it may be {fraction} or {thousands}", mend)
     if mark is not None and mark not in marks:
         cause = f"{name} is {word}, but other cells of the table have a decimal {_NAMES[mark]}"
         raise Ambiguous(cause, "Use one decimal mark throughout.")

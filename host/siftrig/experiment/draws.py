@@ -67,7 +67,8 @@ class Draws:
         return drawn
 
     def _between(self, low: float, high: float, rows: Rows) -> NDArray[np.float64]:
-        drawn: NDArray[np.float64] = (self._words(0)[rows] >> np.uint64(11)).view(np.int64) * 2.0**-53
+        drawn = (self._words(0)[rows] >> np.uint64(11)).view(np.int64).astype(np.float64)
+        drawn *= 2.0**-53
         if math.isinf(high - low):
             return low * (1 - drawn) + high * drawn
         drawn *= high - low

@@ -43,6 +43,11 @@ def _counts_up(row: Sequence[Cell]) -> bool:
     return len(numbers) == len(row) > 2 and all(b == a + 1 for a, b in pairwise(numbers))
 
 
+def _is_filler(row: Row) -> bool:
+    """Whether a row without numbers is more likely units, or bad data, than names."""
+    return len(row) > 1 and (len(set(row)) == 1 or all(_VERDICT.fullmatch(str(cell)) for cell in row))
+
+
 def _find(rows: list[Row]) -> Header | None:
     """The last row of names above the first row of data; of those as wide as the data, if there are any."""
     headers: list[int] = []
@@ -60,7 +65,8 @@ def _find(rows: list[Row]) -> Header | None:
     if not headers:
         return None
     width = len(rows[-1 if first is None else first])
-    index = ([other for other in headers if len(rows[other]) == width] or headers)[-1]
+    headers = [other for other in headers if len(rows[other]) == width] or headers
+    index = ([other for other in headers if not _is_filler(rows[other])] or headers)[-1]
     bits = sum(_is_bit(cell) for row in rows[index + 1 : index + 21] for cell in row)
     named = len(rows[index]) > 1
     if not named and not bits:
@@ -74,7 +80,7 @@ def _is_extra(table: Table, index: int) -> bool:
     bits = sum(map(_is_bit, sample))
     if name.startswith("'"):
         return False
-    if name.startswith("#"):
+    if name.startswith("#") or (re.match(r"#\S", str(table.header[index])) and bits <= len(sample) / 2):
         return True
     if not name or _LABEL.fullmatch(folded(name)):
         if bits <= len(sample) / 2 or (len(set(sample)) == len(sample) and (len(sample) > 2 or not name)):

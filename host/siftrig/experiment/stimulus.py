@@ -15,8 +15,8 @@ from siftrig.experiment.draws import Draws, Rows
 from siftrig.experiment.model import Distribution, Experiment, PythonName, Stratum
 from siftrig.experiment.text import listed
 
-# Draws are made in pieces whose temporaries stay in the CPU's cache.
-_PIECE = 1 << 14
+# Draws are made in pieces of about this many values an input, whose temporaries stay in the CPU's cache.
+_PIECE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,9 @@ class Stimulus:
             drawn = Drawn(np.zeros(count, experiment.input_dtype), self._strata(seed, first_frame, count))
         else:
             drawn = self._read(self.rows, first_frame, count)
-        for start in range(-(first_frame % _PIECE), count, _PIECE):
-            piece = slice(max(start, 0), start + _PIECE)
+        size = max(64, _PIECE // max(entry.field.count or 1 for entry in experiment.inputs))
+        for start in range(-(first_frame % size), count, size):
+            piece = slice(max(start, 0), start + size)
             strata = None if drawn.strata is None else drawn.strata[piece]
             self._fill(drawn.inputs[piece], strata, seed, first_frame + piece.start)
         return drawn

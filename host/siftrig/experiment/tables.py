@@ -61,7 +61,7 @@ def _trimmed(row: Row) -> Row:
 
 def heading(row: Row) -> list[str]:
     """A row as names. NumPy and recorders put # in front of the first."""
-    names = [tidy(str(cell)).strip('"').strip() for cell in row]
+    names = [re.sub(r'^"(.*)"$', r"\1", str(cell)).strip() for cell in row]
     return [re.sub(r"^#\s*(?=\S)", "", names[0]), *names[1:]] if names else []
 
 
@@ -96,6 +96,7 @@ class Table:
         self.file = file
         self.line = head[0][0]
         self.names = heading(head[0][1])
+        self.header = head[0][1]  # as written
         self.sample = [row for _, row in head[1:]]
         if isinstance(sheet, Text) and len(self.names) == 1:
             sheet = replace(sheet, skip_spaces=False)  # so that `""` can be told from a line of spaces

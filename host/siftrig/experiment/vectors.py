@@ -48,15 +48,16 @@ class _Names:
 
     def find(self, rows: list[Row]) -> Header | None:
         """The row with most of the names; a title may hold some too. It never lies below that row's own data."""
-        best, places = None, list[int]()
+        best, places, needed = None, list[int](), 1
         for index, row in enumerate(rows):
             if best is not None and all(n < len(row) and cells.is_numeric(row[n]) for n in places):
-                best = Header(best.index, (best.fit[0], int(index == best.index + 1)))
-                if len(places) > 1 or len(row) == len(rows[best.index]):
+                best = Header(best.index, (len(places), best.fit[1] or int(index == best.index + 1)))
+                if len(places) > 1:
                     break
+                needed = 2  # one name above one number may be a title's "key, value" lines
             found = [n for n, name in enumerate(heading(row)) if self.element(name)]
-            if found and len(found) >= len(places):
-                best, places = Header(index, (len(found), 0)), found
+            if len(found) >= needed:
+                best, places, needed = Header(index, (len(found), 0)), found, len(found)
         return best
 
 

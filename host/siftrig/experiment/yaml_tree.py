@@ -82,6 +82,8 @@ def _decode(path: Path) -> tuple[str, bool]:
     text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a\x00")).replace("\ufeff", "")
     text = re.sub("[\xa0\u202f\x0c]", " ", text)  # as pasted from a web page or a PDF
     text = re.sub(r"(?m)^[ \t]+(?=#|$)", lambda blank: blank[0].replace("\t", " "), text)
+    if not re.search(r"(?m)^ +[^ #\n]", text):  # where only tabs indent, their width does not matter
+        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
     if found := _UNPRINTABLE.search(text):
         place = Place(path, text.count("\n", 0, found.start()) + 1)
         raise BadInput(f"this is not YAML text: it holds the control character {found[0]!r}", None, place)
@@ -93,7 +95,9 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> BadInpu
     marks = [min(mark.line, len(lines) - 1) for mark in (error.problem_mark, error.context_mark) if mark is not None]
     for number in marks:
         if re.match(r"[ -]*\t", lines[number]):
-            return BadInput("this line is indented with a tab", "YAML needs spaces.", Place(path, number + 1))
+            return BadInput(
+                "this line is indented with a tab", "Others have spaces: use only those.", Place(path, number + 1)
+            )
     first = next((n for n, line in enumerate(lines) if line.strip() and not line.startswith(("#", "%", "---"))), 0)
     if lines[first][:1] not in "{[-" and not re.search(r":(\s|$)", lines[first]):
         mend = "Write `key: value`, with a space after the colon. If this is a title, put # in front of it."
