@@ -96,7 +96,7 @@ def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
         folders = [cache.folder_of("headers", texts | dict(platform.generated)), asset("firmware", "executive")]
         flags = ["-O2" if platform.specialise else "-Os", *library.STRICT, f"-DSIFT_SPECIALISE={platform.specialise:d}"]
         flags += [f"-I{folder}" for folder in (*folders, *platform.includes)]
-        flags += [f"-D{name}={value}" for name, value in platform.defines]
+        flags += [f"-D{name}={value}" for name, value in platform.defines] + list(platform.flags)
 
         def one(source: Path) -> Object:
             standard = ["-std=gnu11"] if source.suffix == ".c" else []
@@ -117,7 +117,7 @@ def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
     try:
         # The image holds its own digest. Preprocessed text is exactly what the compiler reads, with no paths in it.
         texts = [each.digest for each in compile_port("0" * 64, "-E", "-P", "-g0", "-Wno-unused-command-line-argument")]
-        settings = [library.key(), platform.triple, platform.cpu, platform.specialise, script]
+        settings = [library.key(), platform.triple, platform.cpu, platform.specialise, platform.flags, script]
         digest = cache.digest([*settings, placed.blob, *texts])
         objects = compile_port(digest)
         folder = cache.cached("images", [digest, *(each.digest for each in objects)], make)

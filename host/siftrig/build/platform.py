@@ -42,6 +42,7 @@ class Platform:
     includes: tuple[Path, ...] = ()  # where the port's "port.h" is
     defines: tuple[tuple[str, str], ...] = ()
     generated: tuple[tuple[str, str], ...] = ()  # (name, text) of more headers for the port
+    flags: tuple[str, ...] = ()  # more for the compiler, for the port and the executive only
     specialise: bool = True  # unroll the executive for this schedule; False builds it for size
     stack_bytes: int = 2048  # a unit's, unless the experiment says otherwise
     heap_bytes: int = 2048  # likewise; only a unit that calls malloc gets one
