@@ -47,6 +47,8 @@ def sources_of(rig: Rig) -> dict[str, str]:
 def provenance_of(rig: Rig) -> dict[str, Any]:
     build = rig.deployment.build
     libraries = {"python": platform.python_version(), "numpy": version("numpy"), "scipy": version("scipy")}
+    if rig.experiment.plant is not None and rig.experiment.plant.aircraft is not None:
+        libraries["jsbsim"] = version("jsbsim")
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "siftrig": version("siftrig"),
@@ -75,5 +77,7 @@ def changes(run: StoredRun, experiment: Experiment, provenance: dict[str, Any]) 
     was, now = _meaning(run.experiment), _meaning(experiment)
     keys = [f.name for f in fields(Experiment) if was.get(f.name) != now.get(f.name)]
     found = [f"the experiment's `{'require' if key == 'requirements' else key}` changed" for key in keys]
+    if run.provenance["tools"].get("jsbsim") != provenance["tools"].get("jsbsim"):
+        found.append("JSBSim's version changed")
     old, new = run.provenance["sources"], provenance["sources"]
     return found + [f"{name} changed" for name in sorted({*old, *new}) if old.get(name) != new.get(name)]

@@ -46,11 +46,15 @@ def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator
 
 def replay(run: StoredRun, frame: int, target: str | None = None, waves: Path | None = None) -> dict[str, Any]:
     """The frame's whole mission is run, since the frame depends on those before it."""
-    if not 0 <= frame < run.tally.frames:
-        raise BadInput(f"the run has no frame {frame}", f"It has {run.tally.frames:,}, counted from 0.")
+    if not 0 <= frame < run.done:
+        raise BadInput(f"the run has no frame {frame}", f"It has {run.done:,}, counted from 0.")
     length = run.experiment.mission_frames
     with reopened(run, target, waves) as runner:
-        return describe(runner.rig, runner.missions(frame - frame % length, length), frame % length)
+        evidence = runner.missions(frame - frame % length, length)
+        if not evidence.records.flown[frame % length]:
+            last = evidence.first + evidence.flights[0].frames - 1
+            raise BadInput(f"frame {frame} never flew: the plant lost mission {frame // length} after frame {last}")
+        return describe(runner.rig, evidence, frame % length)
 
 
 def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
@@ -60,6 +64,7 @@ def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
         "frame": frame,
         "mission": frame // rig.experiment.mission_frames,
         "frame_in_mission": frame % rig.experiment.mission_frames,
+        "mission_frames": rig.experiment.mission_frames,
         "target": rig.target,
         "seed": rig.seed,
         "inputs": plain(evidence.drawn.inputs[row]),
@@ -76,7 +81,7 @@ def _faults(evidence: Evidence, row: int) -> list[dict[str, Any]]:
             landed = effects.landed(evidence.records, evidence.verdicts, fault, strikes)[at]
             struck = ", ".join(name for _, name in strikes.parts) or None
             found.append({"kind": fault.kind, "node": strikes.node, "struck": struck, "landed": bool(landed)})
-    for at in np.flatnonzero(plan.upsets["row"] == row).tolist():
+    for at in np.flatnonzero(plan.upsets["row"] == row):
         kind, node = faults[plan.upset_faults[at]].kind, int(plan.upsets["node"][at])
         found.append(
             {"kind": kind, "node": node, "struck": evidence.trace.struck[at], "landed": bool(evidence.trace.landed[at])}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,17 +11,20 @@ import numpy as np
 
 from siftrig.build.layout import Layout
 from siftrig.build.platform import Build
+from siftrig.campaign.flight import Loop
+from siftrig.campaign.flight_pace import Pacer
 from siftrig.experiment import python, stimulus
 from siftrig.experiment.model import Experiment, PythonName, Stage
+from siftrig.experiment.plants.driver import Driver
 from siftrig.experiment.stimulus import Drawn, Stimulus
 from siftrig.faults import plan as planning
 from siftrig.faults.plan import Plan
-from siftrig.measure.compare import Values
+from siftrig.measure.compare import Mask, Values
 from siftrig.measure.evidence import Evidence
 from siftrig.measure.judge import Oracle, judge
 from siftrig.measure.records import Records
 from siftrig.targets.base import Deployment, Session, SessionOptions
-from siftrig.targets.choose import choose
+from siftrig.targets.choose import choose, is_bench
 from siftrig.targets.native import oracles as c_oracles
 from siftrig.targets.trace import Batch, Trace
 
@@ -42,6 +45,8 @@ class Rig:
         """Checks and builds everything, so that bad input is found before anything runs."""
         chosen = choose(target)
         inputs = stimulus.prepare(experiment, scratch)
+        if experiment.plant is not None:
+            Driver(experiment)
         return cls(experiment, target, seed, inputs, chosen.deploy(experiment), c_oracles.build(experiment))
 
     @property
@@ -49,9 +54,30 @@ class Rig:
         return self.deployment.build.layout
 
     @contextmanager
-    def open(self, options: SessionOptions) -> Iterator[Runner]:
-        with c_oracles.serve(self.oracles) as oracles, self.deployment.open(options) as session:
-            yield Runner(self, session, {**oracles, **_python_oracles(self.experiment)})
+    def open(self, options: SessionOptions, *, realtime: bool = False) -> Iterator[Runner]:
+        experiment, loop = self.experiment, None
+        with ExitStack() as stack:
+            oracles = stack.enter_context(c_oracles.serve(self.oracles))
+            session = stack.enter_context(self.deployment.open(options))
+            if realtime:
+                loop = Loop(self.layout, self.seed, session, None, Pacer(experiment.rate_hz))
+            elif experiment.plant is not None:
+                loop = Loop(self.layout, self.seed, session, self._understudy(stack, options.workdir), None)
+            yield Runner(self, session, {**oracles, **_python_oracles(experiment)}, loop)
+
+    def _understudy(self, stack: ExitStack, workdir: Path) -> Session | None:
+        """A second cluster, to rehearse a flight's upsets on. A bench has no boards to spare for one."""
+        if is_bench(self.target) or not any(fault.site for fault in self.experiment.faults):
+            return None
+        folder = workdir / "rehearsal"
+        folder.mkdir(exist_ok=True)
+        stack.callback(_remove_if_empty, folder)
+        return stack.enter_context(self.deployment.open(SessionOptions(folder)))
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _python_oracles(experiment: Experiment) -> dict[str, Oracle]:
@@ -67,16 +93,27 @@ class Runner:
     rig: Rig
     session: Session
     oracles: Mapping[str, Oracle]
+    loop: Loop | None = None  # where frames must run one at a time
 
     def missions(self, first: int, count: int) -> Evidence:
         """Runs and judges `count` frames, a whole number of missions. The evidence is good until the next call."""
+        (evidence,) = self.finished(first, count)
+        return evidence
+
+    def finished(self, first: int, count: int) -> Iterator[Evidence]:
+        """The same. But if a plant stops a mission, it first yields those that were finished, and then raises."""
         rig = self.rig
         drawn = rig.stimulus.draw(rig.seed, first, count)
         plan = planning.draw(rig.layout, rig.seed, first, count)
+        if self.loop is not None:
+            for done in self.loop.fly(first, drawn, plan, self.batch):
+                evidence = self.judged(first, done.drawn, done.plan, done.trace, done.flown)
+                yield replace(evidence, flights=done.flights, pace=done.pace)
+            return
         batch = self.batch(first, drawn.inputs, plan)
         if len(plan.upsets):
             batch = replace(batch, upsets=plan.upsets, rehearsal=self._rehearse(batch))
-        return self.judged(first, drawn, plan, self.session.run(batch))
+        yield self.judged(first, drawn, plan, self.session.run(batch))
 
     def batch(self, first: int, inputs: Values, plan: Plan) -> Batch:
         """The frames with their logical faults. An input that reaches only one node goes into that node's order."""
@@ -96,6 +133,6 @@ class Runner:
         activity = None if trace.activity is None else trace.activity.copy()
         return replace(trace, records=trace.records.copy(), activity=activity)
 
-    def judged(self, first: int, drawn: Drawn, plan: Plan, trace: Trace) -> Evidence:
-        records = Records(self.rig.layout, trace.records)
+    def judged(self, first: int, drawn: Drawn, plan: Plan, trace: Trace, flown: Mask | None = None) -> Evidence:
+        records = Records(self.rig.layout, trace.records, flown=flown)
         return Evidence(first, drawn, plan, trace, records, judge(records, drawn.inputs, self.oracles, drawn.truth))

@@ -13,6 +13,8 @@ from siftrig.campaign.work import Frames
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
 from siftrig.measure import requirements
+from siftrig.store import run as store
+from siftrig.targets import choose
 
 DEFAULT_FRAMES = 1000
 _OPEN_ENDED = 10**9  # where --until-decided gives up, if a rate lies too near its limit to be told from it
@@ -27,6 +29,7 @@ def run(
     frames: int | None = None,
     until_decided: bool = False,
     transcript: Path | None = None,
+    realtime: bool = False,
 ) -> dict[str, Any]:
     """Runs or resumes, and gives the summary."""
     if frames is not None and frames < 1:
@@ -35,12 +38,26 @@ def run(
         raise BadInput("--until-decided has nothing to decide", "Add a `require:` section.", Place(experiment.file))
     if transcript is not None and (options.jobs not in (None, 1) or options.scheduler):
         raise BadInput("--transcript follows one cluster", "Leave out --jobs and --scheduler.")
-    with begin(experiment, options if transcript is None else replace(options, jobs=1)) as undertaking:
+    if realtime:
+        _check_realtime(options)
+    with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as undertaking:
         earlier = undertaking.earlier
         sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
         settings = {"kind": "run", "planned": _planned(undertaking, frames, until_decided), "sequential": sequential}
-        work = Frames(undertaking.rig, transcript and transcript.resolve())
+        work = Frames(undertaking.rig, transcript and transcript.resolve(), realtime)
         return undertaking.carry_out(work, settings, partial(requirements.decided, experiment) if sequential else None)
+
+
+def _check_realtime(options: Options) -> None:
+    target = options.target
+    if target is None and options.resume and options.out and store.holds_run(options.out):
+        target = store.read(options.out).settings["target"]
+    target = target or choose.DEFAULT
+    if not (target.startswith("qemu:") or choose.is_bench(target)):
+        cause = f"--realtime paces boards, and the target is {target}"
+        raise BadInput(cause, "Give --target BENCH.yaml or --target qemu:BOARD.")
+    if options.jobs not in (None, 1) or options.scheduler:
+        raise BadInput("--realtime paces one cluster", "Leave out --jobs and --scheduler.")
 
 
 def _planned(undertaking: Undertaking, frames: int | None, until_decided: bool) -> int:

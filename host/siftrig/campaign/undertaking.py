@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from siftrig.campaign import shards, workers
+from siftrig.campaign.flight_baseline import fly_baseline
 from siftrig.campaign.provenance import changes, provenance_of
 from siftrig.campaign.rig import Rig
 from siftrig.campaign.work import Work
@@ -66,6 +67,8 @@ class Undertaking:
         try:
             with self._executor(work, run.folder / "logs") as executor:
                 shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
+            if settings["kind"] == "run":
+                fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs"))
         except (SiftrigError, KeyboardInterrupt) as error:
             kept = f"{store.read(run.folder).done:,} of {run.settings['planned']:,}"
             unit = "frames" if settings["kind"] == "run" else "trials"
@@ -135,7 +138,7 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Undertaking]:
                 log.info("%s holds no run yet: starting one", options.out)
         elif options.out is not None:
             _refuse_to_overwrite(options.out)
-        was = earlier.settings if earlier else {"target": choose.DEFAULT, "seed": 0}
+        was: dict[str, Any] = earlier.settings if earlier else {"target": choose.DEFAULT, "seed": 0}
         target, seed = options.target or was["target"], was["seed"] if options.seed is None else options.seed
         if options.scheduler is not None:
             from siftrig.campaign import remote

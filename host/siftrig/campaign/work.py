@@ -64,6 +64,7 @@ class Frames:
 
     rig: Rig
     transcript: Path | None = None
+    realtime: bool = False
 
     @property
     def quantum(self) -> int:
@@ -76,12 +77,12 @@ class Frames:
 
     @contextmanager
     def open(self, workdir: Path) -> Iterator[Labour]:
-        with self.rig.open(SessionOptions(workdir, transcript=self.transcript)) as runner:
+        with self.rig.open(SessionOptions(workdir, transcript=self.transcript), realtime=self.realtime) as runner:
 
             def labour(shard: range, tally: Tally) -> Iterator[int]:
                 for first in shard[:: self.first_shard]:
-                    count = min(self.first_shard, shard.stop - first)
-                    runner.missions(first, count).count(tally)
-                    yield count
+                    for evidence in runner.finished(first, min(self.first_shard, shard.stop - first)):
+                        evidence.count(tally)
+                        yield len(evidence.records)
 
             yield labour

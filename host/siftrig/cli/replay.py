@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from siftrig.cli import common
+from siftrig.errors import BadInput
 
 app = typer.Typer()
 
@@ -15,7 +16,14 @@ app = typer.Typer()
 @app.command()
 def replay(
     run: Annotated[Path, typer.Argument(help="The run's folder.")],
-    frame: Annotated[int, typer.Option(metavar="K", help="Counted from 0 in the run.")],
+    frame: Annotated[
+        int | None, typer.Option(metavar="K", help="Counted from 0 in the run; with --mission, in that mission.")
+    ] = None,
+    mission: Annotated[int | None, typer.Option(metavar="M", help="Counted from 0.")] = None,
+    trial: Annotated[int | None, typer.Option(metavar="K", help="Of a sweep, counted from 0.")] = None,
+    vectors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a plant's inputs: those of --mission, or of all.")
+    ] = None,
     target: Annotated[str | None, typer.Option(metavar="T", help="Default: the run's.")] = None,
     waves: Annotated[bool, typer.Option("--waves", help="Write a waveform into the run's folder.")] = False,
     as_json: common.Json = False,
@@ -27,9 +35,33 @@ def replay(
     from siftrig.report.frame import render_frame
     from siftrig.store.run import read
 
+    if vectors is not None and (frame is not None or waves or as_json):
+        raise BadInput("--vectors writes whole missions", "Leave out --frame, --waves and --json.")
+    if trial is not None and (frame, mission, vectors) != (None, None, None):
+        raise BadInput("a trial has its own frame", "Leave out --frame, --mission and --vectors.")
     stored = read(run)
-    file = stored.folder / f"frame-{frame}.fst" if waves else None
-    described = replaying.replay(stored, frame, target, file)
+    if trial is None and stored.settings["kind"] == "sweep":
+        raise BadInput(f"{stored.folder} holds a sweep", "Give --trial K.")
+    if vectors is not None:
+        from siftrig.campaign.flight_export import export_vectors
+
+        common.check_writable(vectors)
+        print(f"siftrig: {vectors} has {export_vectors(stored, vectors, mission, target):,} rows", file=sys.stderr)
+        return
+    if trial is not None:
+        from siftrig.campaign.sweep import replay_trial
+
+        file = stored.folder / f"trial-{trial}.vcd" if waves else None
+        described = replay_trial(stored, trial, target, file)
+    elif frame is None:
+        raise BadInput("there is nothing to replay", "Give --frame K, or --vectors FILE.")
+    else:
+        if mission is not None:
+            if not 0 <= frame < (length := stored.experiment.mission_frames):
+                raise BadInput(f"a mission has no frame {frame}", f"It has {length:,}, counted from 0.")
+            frame += mission * length
+        file = stored.folder / f"frame-{frame}.vcd" if waves else None
+        described = replaying.replay(stored, frame, target, file)
     if as_json:
         print(json.dumps(described, indent=2))
     else:

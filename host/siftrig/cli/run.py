@@ -29,6 +29,7 @@ def _run(
         bool, typer.Option("--until-decided", help="Stop once every requirement is settled, or at --frames.")
     ] = False,
     transcript: Annotated[Path | None, typer.Option(metavar="FILE", help="Log a bench's serial traffic.")] = None,
+    realtime: Annotated[bool, typer.Option("--realtime", help="On boards: start frames at rate_hz.")] = False,
 ) -> None:
     from siftrig.campaign.run import run
     from siftrig.campaign.undertaking import Options
@@ -44,7 +45,9 @@ def _run(
     common.check_writable(junit, transcript)
     with common.progress_bar("frames") as progress:
         options = Options(target, seed, jobs, out, resume, scheduler, progress)
-        summary = run(loaded, options, frames=frames, until_decided=until_decided, transcript=transcript)
+        summary = run(
+            loaded, options, frames=frames, until_decided=until_decided, transcript=transcript, realtime=realtime
+        )
     common.conclude(summary, as_json, junit)
 
 

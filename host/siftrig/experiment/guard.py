@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from siftrig.errors import BadInput, Place, SiftrigError
 from siftrig.experiment.model import PythonName
@@ -64,11 +64,13 @@ def call_each(
     describe: Callable[[Item], str],
     *,
     patience: float = 1,
+    progress: Callable[[], object] | None = None,
 ) -> list[Result]:
     """`function` of each item, where `function` calls into the file of `name`.
 
     If one call raises, or outlasts `patience` times the deadline, that is `BadInput` at the user's own line.
     `describe` says what was going on, as the subject of a sentence: "the oracle f, given x=3,".
+    Where one item makes many calls, `progress` gives a value that changes with each, or None between them.
     """
     global _runner
     results: list[Result] = []
@@ -83,9 +85,9 @@ def call_each(
             _runner = _Runner()
         _runner.jobs.put((work, done))
         try:
-            if (stuck := _watch(done, results, seconds)) is not None:
+            if _hung(done, progress or results.__len__, seconds):
                 frame = sys._current_frames().get(_runner.thread.ident or 0)
-                cause = f"{describe(items[min(stuck, len(items) - 1)])} did not return within {seconds:g} s"
+                cause = f"{describe(items[min(len(results), len(items) - 1)])} did not return within {seconds:g} s"
                 mend = "If it is only slow, set SIFTRIG_PYTHON_TIMEOUT to more seconds."
                 raise BadInput(cause, mend, _users_line(name, traceback.extract_stack(frame)))
         finally:
@@ -109,14 +111,15 @@ def _deadline() -> float:
     return float(seconds)
 
 
-def _watch(done: Future[None], results: list[Any], seconds: float) -> int | None:
-    """Which call hung, if one does. It counts ticks, not the clock, so a suspended process is not taken for a hang."""
-    seen, ticks = 0, 0
+def _hung(done: Future[None], progress: Callable[[], object], seconds: float) -> bool:
+    """Waits for the end, or a hang. It counts ticks, not the clock, so a suspended process is not taken for a hang."""
+    seen, ticks = progress(), 0
     while not wait([done], _TICK_SECONDS).done:
-        seen, ticks = len(results), ticks + 1 if len(results) == seen else 0
+        now = progress()
+        seen, ticks = now, ticks + 1 if now is not None and now == seen else 0
         if ticks * _TICK_SECONDS >= seconds:
-            return seen
-    return None
+            return True
+    return False
 
 
 def _users_line(name: PythonName, stack: traceback.StackSummary) -> Place:

@@ -13,7 +13,8 @@ from siftrig.experiment import schema
 from siftrig.experiment.documents import read_document
 from siftrig.experiment.injections import BYZANTINE_NODES, read_faults
 from siftrig.experiment.inputs import read_inputs, read_strata
-from siftrig.experiment.model import Cluster, Experiment, Input, Plant, Requirement, Scheme, Stage
+from siftrig.experiment.model import Cluster, Experiment, Input, Requirement, Scheme, Stage
+from siftrig.experiment.plants.read import read_plant
 from siftrig.experiment.spot import Spot
 from siftrig.experiment.stages import read_stages
 from siftrig.experiment.text import choices, shown
@@ -58,7 +59,7 @@ def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experime
         vectors=None if file.vectors is None else at["vectors"].path(file.vectors),
         profile=None if file.profile is None else at["profile"].python(file.profile),
         strata=read_strata(file, inputs, at["strata"]),
-        plant=_plant(file.plant, at["plant"]),
+        plant=read_plant(file, inputs, stages, at["plant"]),
         frames=file.frames,
         mission_hours=file.mission_hours,
         upset_rate=file.upset_rate,
@@ -94,15 +95,3 @@ def _requirements(file: schema.ExperimentFile, at: Spot) -> tuple[Requirement, .
         if name not in names:
             raise at[name].refuse(f"there is no stage {shown(name)}", choices(name, names, "stages"))
     return tuple(Requirement(name, r.lambda_below, r.confidence or file.confidence) for name, r in file.require.items())
-
-
-def _plant(given: str | schema.Plant | None, at: Spot) -> Plant | None:
-    if given is None:
-        return None
-    if isinstance(given, str):
-        return Plant(at.python(given, "Class"), {}, at.place)
-    if given.class_ is not None and given.jsbsim is None:
-        return Plant(at["class"].python(given.class_, "Class"), given.settings or {}, at.place)
-    if given.jsbsim is not None and given.class_ is None and given.settings is None:
-        return Plant(None, given.jsbsim, at["jsbsim"].place)
-    raise at.refuse("a plant has either `class` (with any `settings`) or `jsbsim`")

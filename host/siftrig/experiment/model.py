@@ -211,12 +211,65 @@ class Stratum:
 
 
 @dataclass(frozen=True)
+class Setting:
+    """A value for one of JSBSim's properties. It is drawn for each mission, evenly from `low` to `high`."""
+
+    path: str
+    low: float
+    high: float
+    place: Place = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Link:
+    """An input, an output or a plot, and a property for each of its elements: to = from × scale + offset."""
+
+    name: str
+    paths: tuple[str, ...]
+    place: Place = field(compare=False)
+    scale: float = 1
+    offset: float | None = 0  # None: the property's value after the trim
+    noise: float = 0  # a standard deviation, in the input's units
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The mission is lost when the property is below `low` or above `high`."""
+
+    path: str
+    low: float | None
+    high: float | None
+    place: Place = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Aircraft:
+    """JSBSim's settings."""
+
+    name: str
+    place: Place = field(compare=False)
+    steps: int  # of JSBSim's, in a frame
+    initial: tuple[Setting, ...]
+    engines_running: bool
+    trim: Literal["full", "longitudinal", "ground", "none"]
+    trimmed: tuple[Setting, ...]  # set after the trim
+    severity: int  # of the turbulence; 0 is none
+    wind_20ft_fps: float
+    inputs: tuple[Link, ...]
+    outputs: tuple[Link, ...]
+    limits: tuple[Limit, ...]
+    plots: tuple[Link, ...]
+
+
+@dataclass(frozen=True)
 class Plant:
     """What closes the loop: the user's class, or (`source` None) JSBSim."""
 
     source: PythonName | None
     settings: Mapping[str, Any] = field(hash=False)
     place: Place = field(compare=False)
+    aircraft: Aircraft | None = None
+    baseline: Literal["simplex"] | None = None  # what mission 0 is flown again on, for the report
 
 
 @dataclass(frozen=True)

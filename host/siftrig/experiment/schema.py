@@ -20,6 +20,7 @@ else:
 Value = bool | int | float
 Texts = str | list[str]
 Verbatim = Annotated[str, WithJsonSchema({"type": ["string", "number", "boolean"]})]  # kept as written: 0x10, 1.50
+Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Margin = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -166,20 +167,71 @@ class Cost(_Keys):
     split: bool | None = _described("Price the program and the voter each at its own rate.")
 
 
+class Scatter(_Keys):
+    """A value that is drawn for each mission."""
+
+    uniform: Annotated[list[Finite], Field(min_length=2, max_length=2)] = _described("[low, high].", ...)
+
+
+class Turbulence(_Keys):
+    """Dryden turbulence, as in MIL-F-8785C."""
+
+    severity: Annotated[int, Field(ge=0, le=7)] = _described("Sets the intensity above 2,000 ft. 0 is none.", ...)
+    wind_20ft_fps: Margin = _described("Sets the intensity below 1,000 ft.", ...)
+
+
+class Sensor(_Keys):
+    """input = property × scale + offset + noise."""
+
+    property: Texts = _described("For an array: one for all its elements, or one each.", ...)
+    scale: Finite = 1
+    offset: Finite = 0
+    noise: Margin = _described("The standard deviation of white noise, in the input's units.", 0)
+
+
+class Actuator(_Keys):
+    """property = output × scale + offset."""
+
+    property: Texts = _described("For an array, one an element.", ...)
+    scale: Finite = 1
+    offset: Finite | Literal["trim"] = _described("`trim` is the property's value after the trim.", 0)
+
+
+class Limit(_Keys):
+    """The range outside which the mission is lost."""
+
+    min: Finite | None = None
+    max: Finite | None = None
+
+
+class Jsbsim(_Keys):
+    """One of JSBSim's aircraft as the plant."""
+
+    aircraft: str = _described("One that JSBSim ships.", ..., examples=["c172p", "737", "f16"])
+    initial: dict[str, Finite | Scatter] = _described("Properties to set, in order, before the start.", ...)
+    engines: Literal["running", "stopped"] = "running"
+    trim: Literal["full", "longitudinal", "ground", "none"] = "full"
+    set: dict[str, Finite | Scatter] = _described("Properties to set after the trim.", {})
+    turbulence: Literal["none", "light", "moderate", "severe"] | Turbulence = "none"
+    step_hz: Positive = _described("The least rate of JSBSim's steps. A frame is a whole number of them.", 120)
+    inputs: dict[str, str | Sensor] = _described("The property that gives each input.", ...)
+    outputs: dict[str, str | Actuator] = _described("The property that an output sets.", ..., min_length=1)
+    limits: dict[str, Limit] = _described("By property: where the mission is lost.", ..., min_length=1)
+    plot: dict[str, str] = _described("By label: properties to plot. Default: those in `limits`.", {}, max_length=8)
+
+
 class Plant(_Keys):
     """What closes the loop: your own class, or JSBSim."""
 
     class_: str | None = _described("file.py:Class.", alias="class")
     settings: dict[str, Any] | None = _described("For the class.")
-    jsbsim: dict[str, Any] | None = _described("JSBSim's settings.")
+    jsbsim: Jsbsim | None = None
+    baseline: Literal["simplex"] | None = _described("Fly mission 0 again on one node, and plot both flights.")
 
 
 class ExperimentFile(_Keys):
     """A siftrig experiment."""
 
-    model_config = ConfigDict(title="siftrig experiment")
-
-    format: Literal[1] = _described("The version of this file format.", 1)
     rate_hz: Annotated[float, Field(ge=1e-6, le=1e6)] = _described("Frames a second.", ...)
     inputs: Annotated[dict[str, Input | TypeName], Field(min_length=1, max_length=limits.FIELDS)]
     vectors: str | None = _described("A table of inputs: a column an input, a row a frame.")

@@ -24,7 +24,12 @@ def count_reconfigurations(ledger: Ledger, records: Records, verdicts: list[Stag
     if not retired.any() and not cleared.any():
         return
     held, holds = nibbles(before["holders"], experiment.width), nibbles(after["holders"], experiment.width)
-    suspects, erred = nibbles(before["suspects"], experiment.width), erring_nodes(records, verdicts)
+    suspects = nibbles(before["suspects"], experiment.width)
+    # From the first frame of a node's unbroken run of errors to the first frame without the node.
+    rows = np.arange(len(records))[:, None]
+    last_sound = np.where(erring_nodes(records, verdicts), rows - rows % ledger.mission_frames - 1, rows)
+    latencies = np.maximum(rows - np.maximum.accumulate(last_sound), experiment.cluster.retire_after)
+    ledger.count("reconfigurations", latencies[retired[:, None] >> np.arange(experiment.cluster.nodes) & 1 != 0])
 
     def when(row: int) -> dict[str, int]:
         mission, at = divmod(ledger.first + row, ledger.mission_frames)
@@ -35,9 +40,7 @@ def count_reconfigurations(ledger: Ledger, records: Records, verdicts: list[Stag
 
     def retirement(row: int, node: int) -> dict[str, Any]:
         spare = next((int(new) for old, new in zip(held[row], holds[row], strict=True) if old == node), VACANT)
-        # From the first frame of the node's unbroken run of errors to the first frame without it.
-        history = erred[row - when(row)["at"] : row + 1, node][::-1]
-        latency = max(len(history) if history.all() else int(history.argmin()), experiment.cluster.retire_after)
+        latency = int(latencies[row, node])
         return {**when(row), "retired": node, "spare": None if spare == VACANT else spare, "latency_frames": latency}
 
     def exoneration(row: int, node: int) -> dict[str, Any]:
@@ -51,7 +54,7 @@ def count_consistency(ledger: Ledger, records: Records, plan: Plan) -> None:
     """A node is sound unless a fault of its own has been injected: in this frame, or a physical one in this mission."""
     upset = np.zeros(records.raw.shape, np.bool_)
     upset[plan.upsets["row"], plan.upsets["node"]] = True
-    upset = np.logical_or.accumulate(upset.reshape(-1, ledger.mission_frames, upset.shape[1]), axis=1)
+    upset = np.logical_or.accumulate(upset.reshape(-1, ledger.mission_frames, records.raw.shape[1]), axis=1)
     sound = (plan.orders["head"]["faults"] == 0) & ~upset.reshape(records.raw.shape)
     if plan.clock_faulty is not None:
         sound &= ~plan.clock_faulty
@@ -61,7 +64,7 @@ def count_consistency(ledger: Ledger, records: Records, plan: Plan) -> None:
         first = ballots[np.arange(len(records)), sound.argmax(axis=1)][:, None]
         equal = compare.same(source.fields, ballots["value"], first["value"]) | (ballots["vote"] != Vote.VALUE.value)
         split |= (sound & ~(equal & (ballots["vote"] == first["vote"]))).any(axis=1)
-    ledger.add("consistency", (0,), len(records))
+    ledger.add("consistency", (0,), np.count_nonzero(records.flown))
     ledger.add("consistency", (1,), np.count_nonzero(split))
 
 

@@ -28,7 +28,7 @@ def count_stage(
     ledger.ratio(f"{name}/failed", verdict.failed, executed)
     ledger.ratio(f"{name}/detected", verdict.detected, executed)
     ledger.ratio(f"{name}/undetected", verdict.undetected, executed)
-    ledger.add(f"{name}/inherited", (), np.count_nonzero(verdict.inherited))
+    ledger.add(f"{name}/inherited", (), np.count_nonzero(verdict.inherited & records.flown))
     pairs = [verdict.parts[version.name] for version in verdict.stage.block.versions]
     errors = [pair.erred for pair in pairs]
     for pair, erred in zip(pairs, errors, strict=True):
@@ -52,7 +52,7 @@ def _status(judged: PartVerdict) -> NDArray[np.uint8]:
     return status * (status <= max(Status).value)
 
 
-def _bits(masks: list[Mask]) -> NDArray[np.int64]:
+def _bits(masks: list[Any]) -> NDArray[np.int64]:
     return sum((mask.astype(np.int64) << i for i, mask in enumerate(masks)), np.zeros(len(masks[0]), np.int64))
 
 

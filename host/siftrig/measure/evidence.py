@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from siftrig.experiment.stimulus import Drawn
 from siftrig.faults.plan import Plan
 from siftrig.measure import cluster, counting, effects
+from siftrig.measure.flights import Flight, Pace, count_flights, count_pace, sample_track
 from siftrig.measure.judge import StageVerdict
 from siftrig.measure.ledger import Ledger
 from siftrig.measure.records import Records
@@ -22,12 +23,14 @@ class Evidence:
     trace: Trace
     records: Records
     verdicts: list[StageVerdict]
+    flights: tuple[Flight, ...] = ()  # under a plant, one a mission
+    pace: Pace | None = None
 
     def count(self, tally: Tally) -> Ledger:
         """Adds these missions to a tally of earlier ones."""
         records, verdicts, trace, layout = self.records, self.verdicts, self.trace, self.records.layout
         ledger = Ledger(tally, self.first, layout.experiment.mission_frames, self.drawn.strata)
-        tally.frames += len(records)
+        tally.frames += int(records.flown.sum())
         tally.missions += len(records) // ledger.mission_frames
         for k, verdict in enumerate(verdicts):
             counting.count_stage(ledger, records, k, verdict, self.drawn.inputs, trace.tick_ns)
@@ -41,4 +44,10 @@ class Evidence:
             cluster.count_cycles(ledger, trace.activity)
         if trace.skew_ns is not None and self.plan.clock_ppm is not None:
             ledger.peak("skew", float(trace.skew_ns.max()))
+        if self.flights:
+            count_flights(ledger, self.flights, verdicts, self.drawn.inputs)
+            if self.first == 0:
+                sample_track(ledger, self.flights[0], records, verdicts, self.plan, self.drawn.inputs, trace.landed)
+        if self.pace is not None:
+            count_pace(ledger, self.pace, layout.experiment.rate_hz)
         return ledger

@@ -48,7 +48,7 @@ class StageVerdict:
     truth: Values  # the oracle's outputs for those; without an oracle, the vote
     value: Values
     delivered: Mask
-    inherited: Mask
+    inherited: Mask  # or never flown: either way the frame is not an execution
     detected: Mask
     undetected: Mask
     parts: Mapping[str, PartVerdict]
@@ -112,7 +112,7 @@ class _Trial:
         self.upstream = {f"stage{j}": verdict for j, verdict in enumerate(earlier)}
         self.reads: dict[str, tuple[Source, tuple[Field, ...]]] = {}
         self.reference: dict[str, Values] = {}
-        self.inherited = np.zeros(len(records), np.bool_)
+        self.inherited = ~records.flown
         self.has_input = ~self.inherited
         for source in layout.read_by(stage):
             wanted = [read.field for read in stage.reads if read.previous == (source.kind == "previous")]

@@ -32,11 +32,17 @@ def nibbles(words: NDArray[np.uint32], count: int) -> NDArray[np.intp]:
 
 
 class Records:
-    """Whole missions, or else frames of one mission with the configuration that held before them."""
+    """Whole missions, or else frames of one mission with the configuration that held before them.
 
-    def __init__(self, layout: Layout, records: Values, config_before: Values | None = None) -> None:
+    A mission that its plant lost has zeros for the frames after that, and they are not `flown`.
+    """
+
+    def __init__(
+        self, layout: Layout, records: Values, config_before: Values | None = None, *, flown: Mask | None = None
+    ) -> None:
         self.layout = layout
         self.raw = records
+        self.flown = np.ones(len(records), np.bool_) if flown is None else flown
         self._config_before = config_before
         self._turns: dict[tuple[str, int], Turn] = {}
 

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from siftrig.experiment.model import Experiment
-from siftrig.measure import requirements, verdict
+from siftrig.measure import requirements, timing, verdict
 from siftrig.measure.analysis import of_stage
 from siftrig.measure.intervals import Rate, Sampling, clopper_pearson
 from siftrig.measure.stages import Measured
@@ -42,11 +42,12 @@ def _events(tally: Tally, name: str) -> list[dict[str, Any]]:
 def _cluster(experiment: Experiment, tally: Tally) -> dict[str, Any]:
     cycles, consistency = tally.counts.get("cycles", Counter()), tally.counts.get("consistency", Counter())
     busy, relayed = sum(cycles.values()), consistency.get((0,), 0)
-    latencies = [event.get("latency_frames") for event in tally.samples.get("reconfigurations", [])]
+    latencies = +tally.counts.get("reconfigurations", Counter())
     return {
         "nodes": experiment.cluster.nodes,
         "worst_skew_ns": tally.peaks.get("skew"),
-        "worst_latency_frames": max((latency for latency in latencies if latency is not None), default=None),
+        "reconfigurations": latencies.total(),
+        "worst_latency_frames": max((latency for (latency,) in latencies), default=None),
         "executive_share": cycles.get((0,), 0) / busy if busy else None,
         "consistency": {"frames": relayed, "disagreements": consistency.get((1,), 0)} if relayed else None,
     }
@@ -69,7 +70,19 @@ def _plant(experiment: Experiment, tally: Tally, sampling: Sampling) -> dict[str
         "lost": lost,
         "p_lost": Rate(tally.ratios.get("lost", {}), sampling, 1).estimate(experiment.confidence).to_json(),
         "stages": [after_failure(stage.name) for stage in experiment.stages],
+        "lost_without_failure": tally.counts.get("missions", Counter()).get((0, 1), 0),
+        "frames_not_flown": tally.missions * experiment.mission_frames - tally.frames,
+        "losses": _events(tally, "losses"),
+        "all_alike": missions > 1 and tally.peaks.get("digest/most") == -tally.peaks.get("digest/least", 1),
     }
+
+
+def _realtime(tally: Tally) -> dict[str, Any] | None:
+    counts = tally.counts.get("realtime", Counter())
+    if not counts:
+        return None
+    times = {name: timing.distribution(tally, f"realtime/{name}") for name in ("jitter", "frame")}
+    return {"frames": counts[0,], "overruns": counts[1,], "jitter": times["jitter"], "frame_time": times["frame"]}
 
 
 def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False) -> dict[str, Any]:
@@ -98,5 +111,6 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
         "exonerations": _events(tally, "exonerations"),
         "cluster": _cluster(experiment, tally),
         "plant": _plant(experiment, tally, sampling),
+        "realtime": _realtime(tally),
     }
     return {"verdict": verdict.verdict(summary), **summary, "notes": verdict.notes(experiment, summary)}

@@ -26,10 +26,14 @@ block (the stage's own block is named S):
     S/pair/V/time_sum, S/time_sum     (1,) the sum of those times in ns, and (2,) the sum of their squares
     faults                     (index in `experiment.faults`, index in `FAULT_OUTCOMES`)
     cycles                     (0,) busy cycles in the executive, (1,) in users' code; RTL only
+    reconfigurations           (latency in frames,) of every one, listed or not
     consistency                (0,) frames with single-source inputs, (1,) those in which sound nodes disagreed
     S/missions                 (1 if the stage failed in the mission, 1 if the plant lost it); with a plant only
+    missions                   the same, for a failure of any stage
+    realtime                   (0,) frames that were paced, (1,) overruns; realtime/{jitter,frame}/time are as S/time
 
-`peaks`, which merge by maximum: S/pair/V/time and S/time (ns), and skew (ns).
+`peaks`, which merge by maximum: S/pair/V/time and S/time (ns), and skew (ns). With a plant, digest/most and
+digest/least are the greatest checksum of a mission's inputs and minus the least: they show if all missions were alike.
 
 `samples`, lists of JSON objects with a "frame" (counted from 0 in the run). Only the earliest few are kept:
     S/failures        {frame, outcome: "detected" | "undetected", erred: [V…], inputs: {name: number}}
@@ -38,6 +42,8 @@ block (the stage's own block is named S):
     reconfigurations  {frame, mission, at (the frame within the mission), retired, spare | null, latency_frames}
     exonerations      {frame, mission, at, node, role}: a retired node is a spare again, as its version was to blame
     timeline          {frame, faults: [{kind, node | null}], erred: [node…], failed: [S…]}; eventful frames of mission 0
+    losses            {frame, mission, at, reason}: the last frame that a lost mission flew
+    track             one entry, from `flights.sample_track`: mission 0 under a plant, for plotting
 """
 
 from __future__ import annotations
@@ -59,14 +65,14 @@ def bucket_ns(bucket: int) -> tuple[float, float]:
     return 2 ** (bucket / BUCKETS_PER_OCTAVE), 2 ** ((bucket + 1) / BUCKETS_PER_OCTAVE)
 
 
-def sample_limit(name: str) -> int | None:
-    """How many samples of this name are kept. Reconfigurations are results, not samples, so all of them are."""
-    return {"reconfigurations": None, "exonerations": None, "timeline": 5000}.get(name, 300)
+def sample_limit(name: str) -> int:
+    """How many samples of this name are kept."""
+    return {"reconfigurations": 10_000, "exonerations": 10_000, "timeline": 5000}.get(name, 300)
 
 
 @dataclass
 class Tally:
-    frames: int = 0
+    frames: int = 0  # that were run; a mission that its plant lost has fewer than mission_frames
     missions: int = 0
     ratios: defaultdict[str, Ratio] = field(default_factory=lambda: defaultdict(Counter))
     counts: defaultdict[str, Counter[tuple[int, ...]]] = field(default_factory=lambda: defaultdict(Counter))

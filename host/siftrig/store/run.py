@@ -37,6 +37,8 @@ class StoredRun:
     tally: Tally = field(default_factory=Tally)
     done: int = 0  # frames or trials
     seconds: dict[str, float] = field(default_factory=lambda: {"build": 0.0, "run": 0.0})
+    #: The track of mission 0 flown again without redundancy, as `tally.samples["track"]` has the run's own.
+    baseline: dict[str, Any] | None = None
 
     def create(self) -> None:
         """Writes a new file, which appears whole or not at all."""
@@ -57,7 +59,8 @@ class StoredRun:
             _put(database, self._progress())
 
     def _progress(self) -> dict[str, Any]:
-        return {"settings": self.settings, "tally": self.tally.to_json(), "done": self.done, "seconds": self.seconds}
+        values = {"settings": self.settings, "tally": self.tally.to_json(), "done": self.done, "seconds": self.seconds}
+        return values | ({"baseline": self.baseline} if self.baseline else {})
 
 
 def _put(database: sqlite3.Connection, values: dict[str, Any]) -> None:
@@ -97,7 +100,8 @@ def read(path: Path) -> StoredRun:
             stored = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")}
         experiment, tally = codec.decode(stored["experiment"]), Tally.from_json(stored["tally"])
         settings, provenance = stored["settings"], stored["provenance"]
-        return StoredRun(file.parent, experiment, settings, provenance, tally, stored["done"], stored["seconds"])
+        done, seconds = stored["done"], stored["seconds"]
+        return StoredRun(file.parent, experiment, settings, provenance, tally, done, seconds, stored.get("baseline"))
     except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise BadInput(f"{file} is damaged, or is not a siftrig run ({cause})", "Restore it from a copy.") from None
@@ -105,7 +109,7 @@ def read(path: Path) -> StoredRun:
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Makes the folder if need be, and keeps other processes from running in it. The kernel frees it if we are killed."""
+    """Makes the folder if need be, and keeps other processes from running in it. A killed process frees it."""
     lock = filelock.FileLock(folder / "run.lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from siftrig.measure.summary import summarise
+from siftrig.measure.sweep import summarise_sweep
 from siftrig.store.run import StoredRun
 
 FORMAT = 1
@@ -12,8 +13,13 @@ FORMAT = 1
 
 def summary_of(run: StoredRun) -> dict[str, Any]:
     settings = run.settings
-    measured = summarise(run.experiment, run.tally, sequential=settings["sequential"])
+    if settings["kind"] == "sweep":
+        measured = summarise_sweep(run.experiment, run.tally, settings)
+    else:
+        measured = summarise(run.experiment, run.tally, sequential=settings["sequential"])
     notes = [*measured["notes"], *run.provenance["notes"]]
+    if measured.get("plant"):
+        measured["plant"]["baseline"] = run.baseline and {key: run.baseline[key] for key in ("frames", "lost")}
     complete = run.done >= settings["planned"]
     if not complete:
         notes.insert(
