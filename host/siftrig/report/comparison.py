@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from siftrig.measure.wording import listed
+from siftrig.measure.wording import at_most, listed
 from siftrig.report import system
-from siftrig.report.numbers import UNKNOWN, about, at_most, count, estimate, interval_head
+from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head
 from siftrig.report.parts import Json, Part, Row, Section, Words, table
 from siftrig.store.run import StoredRun
 from siftrig.store.summary import FORMAT, summary_of

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
-from siftrig.report.parts import Section, Table, Words, printable
+from siftrig.report.parts import Heading, Section, Table, Words, printable
 
 _STYLES = {"": "", "strong": "bold", "quiet": "dim", "good": "green", "warn": "yellow", "bad": "red"}
 _INDENT = _GAP = 2
@@ -73,6 +73,8 @@ def _grid(console: Console, table: Table, columns: list[int], widths: list[int])
     for row in table.rows:
         cells = [_wrapped(console, row.cells[j], width) for j, width in zip(columns, widths, strict=True)]
         yield from lines(cells, _STYLES[row.tone])
+        if row.command:
+            yield Text(" " * _INDENT + printable(row.command), "dim")
 
 
 def _prose(console: Console, text: str, style: str, room: int) -> list[Text]:
@@ -110,6 +112,8 @@ class Page:
             for part in section.parts:
                 if isinstance(part, Words):
                     lines = _prose(console, part.text, _STYLES[part.tone], options.max_width - indent)
+                elif isinstance(part, Heading):
+                    lines = _prose(console, part.text, "bold", options.max_width - indent)
                 elif isinstance(part, Table):
                     lines = list(_table(console, part, options.max_width - indent))
                 else:

@@ -2,36 +2,16 @@
 
 from __future__ import annotations
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
+from decimal import Decimal
 
-from siftrig.measure.wording import figure, percent
+from siftrig.measure.wording import at_least, at_most, figure, percent
 from siftrig.report.parts import Json
 
 UNKNOWN = "–"
 
 
-def _rounded(number: float, rounding: str) -> str:
-    exact = Decimal(repr(float(number)))
-    if 0.99 < number < 1:  # what matters of a chance near 1 is how far short it falls
-        return f"{exact.quantize(Decimal(1).scaleb((1 - exact).adjusted() - 1), rounding).normalize():f}"
-    return figure(float(Context(prec=3, rounding=rounding).create_decimal(exact)))
-
-
 def about(number: float | None) -> str:
-    return UNKNOWN if number is None else _rounded(number, ROUND_HALF_UP)
-
-
-def at_most(bound: float) -> str:
-    return _rounded(bound, ROUND_CEILING)
-
-
-def at_least(bound: float) -> str:
-    return _rounded(bound, ROUND_FLOOR)
-
-
-def exactly(number: float) -> str:
-    """A setting of the user's, with all of its digits."""
-    return f"{number:,.15g}"
+    return UNKNOWN if number is None else figure(number)
 
 
 def count(number: int | None) -> str:

@@ -22,9 +22,17 @@ class Words:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """Within a long section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Row:
     cells: Sequence[str]
     tone: Tone = ""
+    command: str = ""  # goes under the row, to be copied
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Section:
     aside: str = ""  # a few words beside the title
 
 
-Part = Words | Table | Figure
+Part = Words | Heading | Table | Figure
 
 
 def table(title: str, columns: Sequence[tuple[str, str]], rows: Iterable[Row], note: str = "") -> list[Part]:
@@ -63,7 +71,7 @@ def table(title: str, columns: Sequence[tuple[str, str]], rows: Iterable[Row], n
     rows = list(rows)
     kept = [j for j in range(len(columns)) if any(row.cells[j] for row in rows)]
     heads, kinds = [columns[j][0] for j in kept], "".join(columns[j][1] for j in kept)
-    rows = [Row([row.cells[j] for j in kept], row.tone) for row in rows]
+    rows = [Row([row.cells[j] for j in kept], row.tone, row.command) for row in rows]
     return [Table(title, heads, kinds, rows, note)] if rows else []
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from siftrig.measure.wording import counted, listed
-from siftrig.report.numbers import about, at_most, count, estimate, exactly, interval_head, share
+from siftrig.measure.wording import at_most, counted, exactly, listed
+from siftrig.report.numbers import about, count, estimate, interval_head, share
 from siftrig.report.parts import Json, Part, Row, Tone, Words, table
 
-SCHEMES = {
+_SCHEMES = {
     "nvp": "N-version vote",
     "rb": "recovery block",
     "crb": "consensus recovery block",
@@ -38,13 +38,35 @@ _ENDINGS = {
 
 
 def aside(stage: Json) -> str:
-    return f"{SCHEMES[stage['scheme']]} ({stage['scheme']}), {counted(len(stage['pairs']), 'version')}"
+    return f"{_SCHEMES[stage['scheme']]} ({stage['scheme']}), {counted(len(stage['pairs']), 'version')}"
 
 
 def rates_label(summary: Json) -> str:
     """What must be said wherever a rate is shown, to follow a title."""
     labels = {"under injected faults": summary["under_injected_faults"], "weighted by real use": summary["strata"]}
     return "".join(f", {label}" for label, applies in labels.items() if applies)
+
+
+def _independence(stage: Json) -> str:
+    found = stage["independence"]
+    if found["rejected"] or found["p_value"] is None:
+        return "rejected" if found["rejected"] else "not tested"
+    return "not rejected" if sum(pair["errors"] > 0 for pair in stage["pairs"]) > 1 else "too few errors"
+
+
+def overview(summary: Json) -> list[Part]:
+    """A row a stage."""
+
+    def row(stage: Json) -> Row:
+        counts = [count(stage[key]) for key in ("correct", "detected")]
+        counts.append(count(stage["undetected"]) if stage["oracle"] else "no oracle")
+        rate = estimate(stage["lambda"]) if stage["executions"] else ("never ran", "")
+        alarming = stage["independence"]["rejected"] or stage["predicted"]["exceeded"]
+        return Row([stage["name"], *counts, *rate, _independence(stage)], "bad" if alarming else "")
+
+    columns = [("stage", "t"), *((head, "n") for head in ("correct", "detected", "undetected", "λ per hour"))]
+    columns += [(interval_head(summary["confidence"]), "i"), ("independence", "t")]
+    return table(f"Frames and failure rates{rates_label(summary)}", columns, map(row, summary["stages"]))
 
 
 def outcomes(stage: Json) -> list[Part]:

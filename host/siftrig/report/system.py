@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from siftrig.measure.wording import counted, listed
-from siftrig.report.numbers import at_most, count, estimate, exactly, inline, interval_head, share
+from siftrig.measure.tally import sample_limit
+from siftrig.measure.wording import at_most, counted, exactly, listed
+from siftrig.report.numbers import count, estimate, inline, interval_head, share
 from siftrig.report.parts import Json, Part, Row, Tone, Words, table
 
 _MOST_EVENTS = 8
@@ -92,12 +93,19 @@ def reconfigurations(summary: Json) -> list[Part]:
         ]
         missions = counted(len({event["mission"] for event in events}), "mission")
         more = f"And {counted(len(rows) - _MOST_EVENTS, 'rarer kind')}. " if len(rows) > _MOST_EVENTS else ""
-        title, note = f"{len(events):,} reconfigurations, in {missions}", f"{more}--json lists each one."
+        total = summary["cluster"]["reconfigurations"]
+        which = f"The first {len(events):,} of {total:,}" if total > len(events) else f"{len(events):,}"
+        title, note = f"{which} reconfigurations, in {missions}", f"{more}--json lists these one by one."
         parts += table(title, [("times", "n"), *columns], rows[:_MOST_EVENTS], note)
     if unfilled := sum(event["spare"] is None for event in events):
-        parts.append(Words(f"{counted(unfilled, 'time')}, a node was retired with no spare left.", "warn"))
+        parts.append(Words(f"In {unfilled:,} of these, no spare was left to take the node's place.", "warn"))
+    if summary["cluster"]["reconfigurations"] > len(events):
+        parts.append(
+            Words(f"The longest latency of all was {counted(summary['cluster']['worst_latency_frames'], 'frame')}.")
+        )
     if cleared := len(summary["exonerations"]):
-        parts.append(Words(f"{counted(cleared, 'time')}, a retired node became a spare: its version was to blame."))
+        times = counted(cleared, "time") + (" or more" if cleared == sample_limit("exonerations") else "")
+        parts.append(Words(f"A retired node became a spare again {times}, as its version was to blame."))
     if not events and summary["mission_frames"] > 1 and summary["frames"]:
         parts.append(Words("No node was retired."))
     return parts
@@ -140,12 +148,12 @@ def requirement_tone(requirement: Json) -> Tone:
 
 
 def requirements(summary: Json) -> list[Part]:
-    return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary["requirements"]]
+    return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary.get("requirements", ())]
 
 
 def verdict_tone(summary: Json) -> Tone:
     """Only a requirement can make a run good or bad: siftrig doesn't know what λ is acceptable."""
-    tones = {requirement_tone(entry) for entry in summary["requirements"]}
+    tones = {requirement_tone(entry) for entry in summary.get("requirements", ())}
     if "bad" in tones:
         return "bad"
     if "warn" in tones or not summary["complete"]:

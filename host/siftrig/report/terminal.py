@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from rich.console import RenderableType
 
-from siftrig.report import stages, system
+from siftrig.report import stages, sweep, system
 from siftrig.report.console import Page
 from siftrig.report.parts import Json, Section, Words
+
+_KEY = (
+    "q is the chance of an error in a frame. The model's row is a prediction from the measured parts, which holds "
+    "only if they err independently."
+)
 
 
 def _stage(stage: Json, summary: Json) -> Section:
@@ -22,7 +27,10 @@ def _stage(stage: Json, summary: Json) -> Section:
 
 
 def _run(summary: Json, only: str | None) -> list[Section]:
-    sections = [Section("", [Words(system.size(summary), "strong")])]
+    if "sweep" in summary:
+        return sweep.sections(summary, brief=True, only=only)
+    key = [Words(_KEY, "quiet")] if summary["frames"] else []
+    sections = [Section("", [Words(system.size(summary), "strong"), *key])]
     if summary["frames"]:
         sections += [_stage(stage, summary) for stage in summary["stages"] if only in (None, stage["name"])]
         sections += [
