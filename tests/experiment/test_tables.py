@@ -240,6 +240,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path):
         ("a,b,A\n0,1,0\n", 1, "duplicate column"),
         ("a,,c\n0,1,0\n0,1,0\n", 1, "no name"),
         ("id,a,b\n0,1,0\n1,0,0\n", 1, "ambiguous whether the column 'id' is a version"),
+        ("a,b,run\n0,1,1\n0,0,1\n0,0,1\n", 1, "ambiguous whether the column 'run'"),
         ("a,b,count\n0,1,-1\n", 2, "count is -1"),
         ("a,b,count\n0,1,1.5\n", 2, "whole number"),
         ("a;b;count\n0;1;1.000\n", 2, "ambiguous"),

@@ -210,7 +210,7 @@ class _Reader:
                 return self.refuse(keys, f"{name} must{wanted}" + ("" if ", not " in wanted else f", not {got}"))
         expected = [_SHAPES.get(shape) or error["ctx"]["expected"] for error, shape in zip(found, shapes, strict=True)]
         if "a number" in expected:
-            expected = [shape for shape in expected if shape != "a whole number"]
+            expected = [shape for shape in expected if shape not in ("a whole number", "true or false")]
         known = re.findall(r"'([^']*)'", " ".join(expected))
         cause = f"{name} must be {' or '.join(dict.fromkeys(expected))}, not {got}"
         return self.refuse(keys, cause, text.suggestion(str(found[0]["input"]), known))

@@ -87,10 +87,8 @@ def _is_extra(table: Table, index: int) -> bool:
             return True
         if not name:
             raise table.refuse(f"column {index + 1} holds 0s and 1s, but has no name", "Name it, or remove it.")
-        if len(set(sample)) == len(sample):
-            mend = f"For a version, write '{name}. To leave it out, write #{name}."
-            raise table.refuse(f"it is ambiguous whether the column {shown(name)} is a version", mend)
-        return False
+        mend = f"For a version, write '{name}. Otherwise remove the column."
+        raise table.refuse(f"it is ambiguous whether the column {shown(name)} is a version", mend)
     prose = [cell for cell in sample if not cells.is_numeric(cell) and not _VERDICT.fullmatch(cell)]
     return len(sample) == len(prose) > 1 and not bits
 
