@@ -82,7 +82,8 @@ async def serve(dut: Any) -> None:
         cocotb.start_soon(_show_life(link, settings["period_ps"]))
         driver = Driver(dut, settings, np.frombuffer(setup, wire.SETUP)[0])
         if not await driver.boot(np.frombuffer(code, "<u4")):
-            return wire.send(link, Kind.FAILED, [b"the nodes did not boot"])
+            wire.send(link, Kind.FAILED, [b"the nodes did not boot"])
+            return
         if settings["probe"]:
             file, name = settings["probe"]
             cocotb.start_soon(_probe(dut, file, name, failures))
@@ -91,6 +92,6 @@ async def serve(dut: Any) -> None:
             try:
                 _, arrays = wire.receive(link)
             except EOFError:
-                return None
+                return
             answer = await _frames(driver, arrays, failures)
             wire.send(link, *((Kind.REFUSED, [failures[0].encode()]) if failures else (Kind.DONE, answer)))

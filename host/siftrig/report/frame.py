@@ -58,7 +58,7 @@ def _stage(stage: dict[str, Any]) -> list[RenderableType]:
 def render_frame(frame: dict[str, Any]) -> RenderableType:
     within = (
         ""
-        if frame["mission"] == frame["frame"] and frame["frame"]
+        if frame["mission_frames"] == 1
         else f" (frame {frame['frame_in_mission']} of mission {frame['mission']})"
     )
     lines: list[RenderableType] = [
@@ -69,4 +69,6 @@ def render_frame(frame: dict[str, Any]) -> RenderableType:
         where = "" if fault["node"] is None else f" on node {fault['node']}"
         what = f": {fault['struck']}" if fault["struck"] else ""
         lines.append(_text(f"fault: {fault['kind']}{where}{what}{'' if fault['landed'] else ' (missed)'}"))
+    if "trial" in frame:
+        lines.append(_text(f"trial {frame['trial']}: {frame['outcome'].replace('_', ' ')}"))
     return Group(*lines, *(part for stage in frame["stages"] for part in _stage(stage)))

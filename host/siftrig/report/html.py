@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from siftrig.measure.wording import percent
-from siftrig.report import analysis, plots, provenance, samples, stages, sweep, system
+from siftrig.report import analysis, flight, plots, provenance, samples, stages, sweep, system
 from siftrig.report.parts import Heading, Json, Part, Row, Section, Words, printable, table
 from siftrig.report.timeline import timeline
 from siftrig.store.run import StoredRun
@@ -66,7 +66,7 @@ def _run(run: StoredRun, summary: Json) -> list[Section]:
         Section("Overview", [*stages.overview(summary), *plots.stage_rates(summary)]),
         Section("Faults", [*plots.faults(summary), *system.faults(summary)]),
         Section("Cluster", [*timeline(run, summary), *system.cluster(summary)]),
-        Section("Plant", system.plant(summary)),
+        Section("Plant", [*system.plant(summary), *flight.figures(run)]),
         *(_stage(run, stage, summary) for stage in summary["stages"]),
         Section("Terms", _terms(summary)),
     ]

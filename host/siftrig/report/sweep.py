@@ -69,7 +69,7 @@ def _field(sweep: Json) -> Words:
         return Words("Give the experiment an `upset_rate` for each pair's and stage's rate in the field.", "quiet")
     return Words(
         f"Field rates are for {exactly(field['upset_rate'])} upsets per bit-hour. The nodes are busy for "
-        f"{share(field['busy_share'], 1)} of the time; {counted(field['draws_asleep'], 'more flip')} stand for the rest.",
+        f"{share(field['busy_share'], 1)} of the time; {counted(field['draws_asleep'], 'more flip')} cover the rest.",
         "quiet",
     )
 

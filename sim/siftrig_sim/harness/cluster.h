@@ -43,24 +43,32 @@ class Cluster {
             node.m.rst_ni = 1, node.inputs_changed();
         for (uint64_t cycle = 0; !nodes[0].m.asleep_o; cycle++) {
             if (cycle > 10000 + 64 * uint64_t(setup.ram))
-                throw Failure{Kind::FAILED, "the nodes did not boot"};
+                throw Failure{"the nodes did not boot"};
             for (Node &node : nodes)
                 node.tick();
             Link::progress(setup.nodes);
         }
-        size_t words = nodes[0].state_words();
-        clean.resize(setup.nodes * words);
+        clean = save();
+    }
+
+    // Between frames, this is all that there is to a cluster.
+    std::vector<uint32_t> save() {
+        std::vector<uint32_t> state(setup.nodes * nodes[0].state_words());
         for (Node &node : nodes)
-            node.save(&clean[node.number * words]);
+            node.save(&state[node.number * node.state_words()]);
+        return state;
+    }
+
+    void restore(const std::vector<uint32_t> &state) {
+        for (Node &node : nodes)
+            node.restore(&state[node.number * node.state_words()]);
     }
 
     // `inboxes` is one node's after another. Appends to `results`.
     void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Poke *poke, const Poke *last_poke,
              Results &results, Observer *observer = nullptr) {
-        if (frame.tag == 1) {
-            for (Node &node : nodes)
-                node.restore(&clean[node.number * node.state_words()]);
-        }
+        if (frame.tag == 1)
+            restore(clean);
         for (uint32_t i = 0; i < setup.inbox; i++)
             host_cycle(SIFT_AREA_INBOX + 4 * i, inboxes + i, setup.inbox);
         host_cycle(SIFT_AREA_DOORBELL, inboxes, 0);
@@ -84,7 +92,7 @@ class Cluster {
     }
 
   private:
-    std::vector<uint32_t> clean; // each node's state after booting
+    std::vector<uint32_t> clean; // the state after booting
 
     Lines bus() const {
         Lines lines;

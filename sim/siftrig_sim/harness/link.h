@@ -18,7 +18,6 @@ struct Bytes {
 
 // What the host is told in place of an answer.
 struct Failure {
-    Kind kind;
     std::string why;
 };
 

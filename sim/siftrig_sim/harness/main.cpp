@@ -5,11 +5,14 @@
 
 namespace {
 
-// A golden run takes about 100 bytes for each of these.
-constexpr uint64_t MOST_GOLDEN_CYCLES = 20'000'000;
-
 std::optional<Cluster> cluster;
-std::optional<Golden> golden;
+
+// The frame that trials strike.
+struct {
+    Frame frame;
+    std::vector<uint32_t> inboxes, before, after;
+    std::optional<Golden> golden;
+} workload;
 
 void set_up() {
     auto setup = Link::array<Setup>();
@@ -17,60 +20,69 @@ void set_up() {
     Link::send(Kind::DONE);
 }
 
-Results run_frames(const std::vector<Frame> &frames, const std::vector<uint32_t> &inboxes,
-                   const std::vector<Poke> &pokes, Observer *last_frame = nullptr) {
-    Results results;
-    const Poke *poke = pokes.data(), *end = poke + pokes.size();
-    for (uint32_t row = 0; row < frames.size(); row++) {
-        const Poke *next = std::find_if(poke, end, [&](const Poke &other) { return other.row != row; });
-        const uint32_t *inbox = &inboxes[size_t(row) * cluster->setup.nodes * cluster->setup.inbox];
-        cluster->run(row, frames[row], inbox, poke, next, results, row + 1 == frames.size() ? last_frame : nullptr);
-        poke = next;
-    }
-    return results;
+size_t inbox_words() {
+    return size_t(cluster->setup.nodes) * cluster->setup.inbox;
 }
 
 void serve_frames() {
     auto frames = Link::array<Frame>();
     auto inboxes = Link::array<uint32_t>();
-    golden.reset(); // the inboxes are not part of its checkpoints
-    Results results = run_frames(frames, inboxes, Link::array<Poke>());
+    auto pokes = Link::array<Poke>();
+    workload.golden.reset(); // its checkpoints leave out the inboxes, which are about to change
+    Results results;
+    const Poke *poke = pokes.data(), *end = poke + pokes.size();
+    for (uint32_t row = 0; row < frames.size(); row++) {
+        const Poke *next = std::find_if(poke, end, [&](const Poke &other) { return other.row != row; });
+        cluster->run(row, frames[row], &inboxes[row * inbox_words()], poke, next, results);
+        poke = next;
+    }
     Link::send(Kind::DONE, {results.records, results.endings, results.landed, results.changes});
 }
 
-// The frames are run twice, since the checkpoints' spacing depends on how long the nodes are busy.
+Results run_workload(const Poke *flip, Observer *observer) {
+    Results results;
+    cluster->restore(workload.before);
+    cluster->run(0, workload.frame, workload.inboxes.data(), flip, flip ? flip + 1 : flip, results, observer);
+    return results;
+}
+
 void serve_golden() {
     auto frames = Link::array<Frame>();
     auto inboxes = Link::array<uint32_t>();
-    uint64_t busy = 0;
-    Change latest[MAX_NODES] = {};
-    for (const Change &change : run_frames(frames, inboxes, {}).changes) {
-        busy +=
-            change.row + 1 == frames.size() && latest[change.node].state ? change.cycle - latest[change.node].cycle : 0;
-        latest[change.node] = change;
+    uint64_t busy = Link::array<uint64_t>()[0];
+    if (!workload.after.empty())
+        cluster->restore(workload.after);
+    for (uint32_t row = 0; row + 1 < frames.size(); row++) {
+        Results unwanted;
+        cluster->run(row, frames[row], &inboxes[row * inbox_words()], nullptr, nullptr, unwanted);
     }
-    if (busy > MOST_GOLDEN_CYCLES)
-        throw Failure{Kind::REFUSED, "a frame keeps the nodes busy for " + std::to_string(busy) +
-                                         " cycles, and a sweep can take " + std::to_string(MOST_GOLDEN_CYCLES)};
-    golden.emplace(*cluster, busy);
-    Results results = run_frames(frames, inboxes, {}, &*golden);
-    golden->records.assign(results.records.end() - cluster->setup.nodes * cluster->setup.outbox, results.records.end());
+    workload.frame = frames.back();
+    workload.inboxes.assign(inboxes.end() - inbox_words(), inboxes.end());
+    workload.before = cluster->save();
+    Golden &golden = workload.golden.emplace(*cluster, busy);
+    golden.records = run_workload(nullptr, &golden).records;
+    workload.after = cluster->save();
     std::vector<Access> accesses;
-    for (const Golden::Track &track : golden->tracks)
+    for (const Golden::Track &track : golden.tracks)
         accesses.insert(accesses.end(), track.accesses.begin(), track.accesses.end());
-    Link::send(Kind::DONE, {results.records, results.endings, results.changes, accesses, golden->places});
+    Link::send(Kind::DONE, {golden.records, accesses, golden.places});
 }
 
 void serve_trials() {
     auto flips = Link::array<Poke>();
-    if (!golden)
-        throw Failure{Kind::FAILED, "trials were asked for without a golden run"};
-    Trials trials(*cluster, *golden);
-    std::vector<Verdict> verdicts;
-    std::vector<uint32_t> different;
-    for (const Poke &flip : flips)
-        verdicts.push_back(trials.run(flip, different));
-    Link::send(Kind::DONE, {verdicts, different});
+    if (!workload.golden)
+        throw Failure{"trials were asked for without a golden run"};
+    Trials trials(*cluster, *workload.golden);
+    std::vector<uint8_t> differs;
+    std::vector<uint32_t> records, different;
+    for (const Poke &flip : flips) {
+        if (!trials.run(flip, records))
+            records = run_workload(&flip, nullptr).records;
+        differs.push_back(records != workload.golden->records);
+        if (differs.back())
+            different.insert(different.end(), records.begin(), records.end());
+    }
+    Link::send(Kind::DONE, {differs, different});
 }
 
 } // namespace
@@ -89,7 +101,7 @@ int main() {
             else
                 serve_trials();
         } catch (const Failure &failure) {
-            Link::send(failure.kind, {failure.why});
+            Link::send(Kind::FAILED, {failure.why});
         }
     }
 }

@@ -6,7 +6,7 @@
 // live node has changed. A live node is put back on track at any checkpoint at which its flip-flops are golden again.
 //
 // That reasoning needs the frame to end when the golden one did, with every node quiet, and the clock signals to come
-// at their golden times. A trial that breaks one of these is UNDECIDED, and the host has it simulated in full.
+// at their golden times. A trial that breaks one of these is simulated in full.
 #pragma once
 #include "golden.h"
 
@@ -18,24 +18,21 @@ class Trials {
             std::memset(reinterpret_cast<char *>(flop_mask) + flop.offset, 0xFF, flop.size);
     }
 
-    // Appends the records if they differ from the golden ones.
-    Verdict run(const Poke &flip, std::vector<uint32_t> &different) {
+    // Gives false if the trial has to be simulated in full.
+    bool run(const Poke &flip, std::vector<uint32_t> &records) {
         if (!golden.ends_quiet || flip.cycle < golden.clocks_read || flip.cycle >= golden.last)
-            return Verdict::UNDECIDED;
+            return false;
         start(flip);
         while (cycle < golden.last) {
             if (!advance())
-                return Verdict::UNDECIDED;
+                return false;
         }
         records = golden.records;
         for (Node &node : nodes) {
             if (!collect(node, &records[node.number * setup.outbox]))
-                return Verdict::UNDECIDED;
+                return false;
         }
-        if (records == golden.records)
-            return Verdict::SAME;
-        different.insert(different.end(), records.begin(), records.end());
-        return Verdict::DIFFERENT;
+        return true;
     }
 
   private:
@@ -58,7 +55,7 @@ class Trials {
     const Setup &setup;
     const Golden &golden;
     std::vector<Path> paths;
-    std::vector<uint32_t> mail, records; // `mail` is what every sound data file holds now, but for the clock words
+    std::vector<uint32_t> mail;                   // what every sound data file holds now, but for the clock words
     std::vector<Mail>::const_iterator send, read; // the golden run's next
     uint32_t flop_mask[REGISTERS_AT] = {};
     Cycle cycle = 0;

@@ -102,7 +102,7 @@ def simulation_file(*parts: str) -> Path:
 
 
 def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:
-    """What a clocked block assigns, if it is no memory, and if Verilator has kept it because something depends on it."""
+    """What clocked blocks assign, but for memories and what Verilator has dropped because nothing depends on it."""
     members = {name: int(top) + 1 for top, name in re.findall(r"[CSIQ]Data/\*(\d+):0\*/ (\w+);", header)}
     modules = {module["addr"]: module for module in tree["modulesp"]}
     top = next(module for module in modules.values() if module["name"] == "sift_node")

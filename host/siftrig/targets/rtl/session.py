@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from siftrig.build import symbols
 from siftrig.build.contract import INPUT_COPIES, Status
 from siftrig.errors import RigTrouble
 from siftrig.targets.rtl import sites
+from siftrig.targets.rtl.golden import Golden
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import FRACTION_BITS
 from siftrig.targets.rtl.simulator import Simulator
@@ -19,6 +20,7 @@ from siftrig_sim import wire
 from siftrig_sim.wire import Kind
 
 _TIME_BITS = 32 + FRACTION_BITS
+_NO_POKES = np.zeros(0, wire.POKE)
 
 
 @dataclass(frozen=True)
@@ -31,58 +33,55 @@ class Played:
     activity: NDArray[np.void]
 
 
-@dataclass(frozen=True)
-class Golden:
-    """A fault-free run whose last frame the harness keeps for trials."""
-
-    played: Played
-    accesses: NDArray[np.void]  # `wire.ACCESS`, sorted by (node, store, index, cycle)
-    places: NDArray[np.void]  # `wire.PLACE`
-
-
 class RtlSession:
     def __init__(self, machine: Machine, simulator: Simulator) -> None:
         self.machine = machine
         self.simulator = simulator
         # Of the mission so far, which under a plant spans batches.
         self._struck = np.zeros(machine.nodes, np.bool_)
-        self._clocks_off = False
+        self._clocks_off = np.zeros(1, np.bool_)
         setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period)], wire.SETUP)
         simulator.ask(Kind.SETUP, setup, machine.code())
 
     def run(self, batch: Batch) -> Trace:
-        pokes, upsets, struck = np.zeros(0, wire.POKE), np.zeros(0, np.int64), list[str]()
-        if len(batch.upsets):
-            pokes, upsets, struck = sites.aim(self.machine, batch)
+        if not len(batch.upsets):
+            return self.traced(batch, self.play(batch))
+        pokes, upsets, struck = sites.aim(self.machine, batch)
         played = self.play(batch, pokes)
         landed = np.zeros(len(batch.upsets), np.bool_)
         landed[upsets] = played.landed
-        unsound = self._check(batch, pokes, played.endings)
-        return self.trace(played, landed, tuple(struck), unsound)
+        return replace(self.traced(batch, played, pokes), landed=landed, struck=tuple(struck))
 
-    def trace(
-        self, played: Played, landed: NDArray[np.bool_], struck: tuple[str, ...], unsound: NDArray[np.bool_]
-    ) -> Trace:
+    def traced(self, batch: Batch, played: Played, pokes: NDArray[np.void] = _NO_POKES) -> Trace:
+        unsound = self._check(batch, pokes, played.endings)
         tick_ns = 1000 / self.machine.experiment.cluster.clock_mhz
         skew_ns = _spread(played.endings["time"], ~unsound) * tick_ns
-        return Trace(played.records, (tick_ns,) * self.machine.nodes, landed, struck, played.activity, skew_ns)
+        return Trace(played.records, (tick_ns,) * self.machine.nodes, activity=played.activity, skew_ns=skew_ns)
 
-    def play(self, batch: Batch, pokes: NDArray[np.void]) -> Played:
+    def play(self, batch: Batch, pokes: NDArray[np.void] = _NO_POKES) -> Played:
         """Runs the frames with these pokes, in place of the batch's upsets."""
-        return self._played(len(batch), *self.simulator.ask(Kind.FRAMES, *self._frames(batch), pokes))
+        records, endings, landed, log = self.simulator.ask(Kind.FRAMES, *self._frames(batch), pokes)
+        shape, changes = (len(batch), self.machine.nodes), np.frombuffer(log, wire.CHANGE)
+        return Played(
+            np.frombuffer(records, self.machine.layout.record).reshape(shape),
+            np.frombuffer(endings, wire.ENDING).reshape(shape),
+            np.frombuffer(landed, np.bool_),
+            changes[np.lexsort((changes["node"], changes["row"]))].astype(ACTIVITY),
+        )
 
-    def golden(self, batch: Batch) -> Golden:
-        """Runs a mission up to the frame that `trials` are to strike. `hdl` only."""
-        records, endings, changes, accesses, places = self.simulator.ask(Kind.GOLDEN, *self._frames(batch))
-        played = self._played(len(batch), records, endings, bytearray(), changes)
-        self._check(batch, np.zeros(0, wire.POKE), played.endings)
-        return Golden(played, np.frombuffer(accesses, wire.ACCESS), np.frombuffer(places, wire.PLACE))
+    def golden(self, batch: Batch, busy_cycles: int) -> Golden:
+        """Runs a mission from its start, or from the last golden frame, to the frame that `trials` are to strike."""
+        busy = np.array([busy_cycles], "<u8")
+        records, accesses, places = self.simulator.ask(Kind.GOLDEN, *self._frames(batch), busy)
+        return Golden(
+            self.machine, bytes(records), np.frombuffer(accesses, wire.ACCESS), np.frombuffer(places, wire.PLACE)
+        )
 
-    def trials(self, flips: NDArray[np.void]) -> tuple[NDArray[np.uint8], NDArray[np.void]]:
-        """A `wire.Verdict` for each flip, and [trial, node] records of those that differ from the golden frame."""
-        verdicts, records = self.simulator.ask(Kind.TRIALS, flips)
+    def trials(self, flips: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.void]]:
+        """Whether each flip changes the golden frame's records, and [trial, node] records of those that do."""
+        differs, records = self.simulator.ask(Kind.TRIALS, flips)
         different = np.frombuffer(records, self.machine.layout.record).reshape(-1, self.machine.nodes)
-        return np.frombuffer(verdicts, np.uint8), different
+        return np.frombuffer(differs, np.bool_), different
 
     def _frames(self, batch: Batch) -> tuple[NDArray[np.void], NDArray[np.uint8]]:
         count, nodes = len(batch), self.machine.nodes
@@ -94,31 +93,21 @@ class RtlSession:
         inputs = np.frombuffer(batch.inputs.tobytes(), np.uint8).reshape(count, 1, batch.inputs.itemsize)
         return frames, np.concatenate([orders, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
 
-    def _played(self, count: int, records: bytearray, endings: bytearray, landed: bytearray, log: bytearray) -> Played:
-        shape = count, self.machine.nodes
-        changes = np.frombuffer(log, wire.CHANGE)
-        return Played(
-            np.frombuffer(records, self.machine.layout.record).reshape(shape),
-            np.frombuffer(endings, wire.ENDING).reshape(shape),
-            np.frombuffer(landed, np.bool_),
-            changes[np.lexsort((changes["node"], changes["row"]))].astype(ACTIVITY),
-        )
-
     def _check(self, batch: Batch, pokes: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
         """Refuses a reboot that no fault accounts for. Gives [frame, node]: whose timer may have been spoilt."""
         struck = np.zeros(endings.shape, np.bool_)
         struck[pokes["row"], pokes["node"]] = True
         faulty = np.zeros(endings.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
-        clocks_off = faulty.any(axis=1)
+        clocks_off = faulty.any(axis=1, keepdims=True)
         if batch.clock_ppm is not None and not self.machine.experiment.cluster.synchronise:
-            clocks_off = clocks_off | batch.clock_ppm.any(axis=1)
+            clocks_off = clocks_off | batch.clock_ppm.any(axis=1, keepdims=True)
         starts = batch.orders["head"]["tag"][:, 0] == 1
         struck = _so_far(struck, starts, self._struck)
-        clocks_off = _so_far(clocks_off[:, None], starts, np.array([self._clocks_off]))[:, 0]
+        clocks_off = _so_far(clocks_off, starts, self._clocks_off)
         if len(batch):
-            self._struck, self._clocks_off = struck[-1], bool(clocks_off[-1])
-        excused = struck.any(axis=1) | clocks_off
-        for row, node in np.argwhere(endings["rebooted"] & ~excused[:, None])[:1]:
+            self._struck, self._clocks_off = struck[-1], clocks_off[-1]
+        excused = struck.any(axis=1, keepdims=True) | clocks_off
+        for row, node in np.argwhere(endings["rebooted"] & ~excused)[:1]:
             raise self._rebooted(batch.first_frame + row, node, endings[row, node])
         return np.asarray(struck | faulty)
 

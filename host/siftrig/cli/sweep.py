@@ -1,0 +1,56 @@
+"""`siftrig sweep`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from siftrig.cli import common
+from siftrig.errors import BadInput
+
+app = typer.Typer()
+
+
+def _trials(text: str | None) -> int | Literal["all"] | None:
+    if text is None:
+        return None
+    if text == "all":
+        return "all"
+    if not re.fullmatch(r"[0-9]{1,30}", text):
+        raise BadInput(f"--faults is {text!r}", "Give a number of trials, 1 or more, or `all`.")
+    return int(text)
+
+
+@app.command()
+def sweep(
+    experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="S[,S…]", help="registers, pc, ram, code, datafile or flops.")
+    ] = None,
+    faults: Annotated[str | None, typer.Option(metavar="N|all", help="How many flips to try.")] = None,
+    frames: Annotated[int | None, typer.Option(metavar="F", help="Frames to take as workloads. Default: 10.")] = None,
+    no_shortcuts: Annotated[bool, typer.Option("--no-shortcuts", help="Simulate every trial in full.")] = False,
+    target: Annotated[str | None, typer.Option(metavar="T", help="hdl (default) or cocotb.")] = None,
+    seed: common.Seed = None,
+    jobs: common.Jobs = None,
+    out: common.Out = None,
+    resume: common.Resume = False,
+    as_json: common.Json = False,
+    junit: common.Junit = None,
+    scheduler: common.Scheduler = None,
+    scheme: common.Scheme = None,
+) -> None:
+    """Flip single bits in the RTL, one a trial, and find which of them matter."""
+    from siftrig.campaign import sweep as sweeping
+    from siftrig.campaign.undertaking import Options
+    from siftrig.experiment.load import load
+
+    sites = None if site is None else [name.strip() for names in site for name in names.split(",") if name.strip()]
+    trials, loaded = _trials(faults), load(experiment, scheme=scheme)
+    common.check_writable(junit)
+    with common.progress_bar("trials") as progress:
+        options = Options(target, seed, jobs, out, resume, scheduler, progress)
+        shortcuts = False if no_shortcuts else None
+        summary = sweeping.sweep(loaded, options, sites=sites, faults=trials, frames=frames, shortcuts=shortcuts)
+    common.conclude(summary, as_json, junit)
