@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from siftrig.measure.analysis import of_matrix
-from support.command import siftrig
 from support.reference import reference_file
+from support.rig import cli
 
 
 def test_the_48_versions():
-    done = siftrig("analyze", reference_file("launch-interceptor-48-versions.csv"), "--json")
+    done = cli("analyze", reference_file("launch-interceptor-48-versions.csv"), "--json")
     found = json.loads(done.stdout)
     assert (found["versions"], found["cases"], found["multiple"]) == (48, 10**6, 429)
     assert (round(found["expected_multiple"], 2), round(found["z"], 3)) == (115.36, 29.203)
@@ -71,7 +71,7 @@ def test_degenerate_matrices(names, rows):
 
 def test_names_are_shown_as_they_are(tmp_path):
     (tmp_path / "m.csv").write_text("count,[/red]a,b\n990,0,0\n10,1,1\n")
-    done = siftrig("analyze", tmp_path / "m.csv")
+    done = cli("analyze", tmp_path / "m.csv")
     assert done.returncode == 0
     assert "[/red]a + b" in done.stdout
 
@@ -79,6 +79,6 @@ def test_names_are_shown_as_they_are(tmp_path):
 @pytest.mark.parametrize(("row", "words"), [("1,0,2", "m.csv:3"), ("1,0", "m.csv:3"), (f"{10**13},0,0", "1e12")])
 def test_bad_matrix(tmp_path, row, words):
     (tmp_path / "m.csv").write_text(f"count,a,b\n5,0,1\n{row}\n7,0,0\n")
-    done = siftrig("analyze", tmp_path / "m.csv")
+    done = cli("analyze", tmp_path / "m.csv")
     assert done.returncode == 2
     assert words in done.stderr

@@ -9,7 +9,7 @@ from siftrig.measure.intervals import Sampling
 from siftrig.measure.planning import plan
 from siftrig.measure.requirements import assess
 from siftrig.measure.tally import Tally
-from support.command import siftrig
+from support.rig import cli
 from support.tallies import experiment, frames_tally, strata
 
 
@@ -32,7 +32,7 @@ def test_the_plan_for_strata_passes():
 
 
 def test_from_options():
-    done = siftrig("plan", "--lambda", "1e-9", "--rate-hz", 50, "--confidence", 0.99, "--json")
+    done = cli("plan", "--lambda", "1e-9", "--rate-hz", 50, "--confidence", 0.99, "--json")
     assert json.loads(done.stdout)["frames"] == pytest.approx(4.60517019 * 180_000 / 1e-9)
 
 
@@ -42,7 +42,7 @@ def test_from_an_experiment(tmp_path):
         "rate_hz: 10\nmission_frames: 20\ninputs: {x: {type: i32, constant: 1}}\n"
         "stages: [{name: s, in: [x], out: {y: {type: i32}}, versions: [a.c]}]\nrequire: {s: {lambda_below: 360}}\n"
     )
-    assert "needs 5,980 frames (299 missions)" in siftrig("plan", tmp_path / "e.yaml").stdout
+    assert "needs 5,980 frames (299 missions)" in cli("plan", tmp_path / "e.yaml").stdout
 
 
 @pytest.mark.parametrize(
@@ -50,6 +50,6 @@ def test_from_an_experiment(tmp_path):
     [("--lambda 1", "--rate-hz"), ("--lambda nan --rate-hz 1", "--lambda must"), ("--confidence 95", "such as 0.95")],
 )
 def test_bad_options(options, words):
-    done = siftrig("plan", *options.split())
+    done = cli("plan", *options.split())
     assert done.returncode == 2
     assert words in done.stderr

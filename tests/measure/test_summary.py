@@ -12,6 +12,7 @@ from siftrig.build.contract import Status
 from siftrig.experiment.model import Fault, Plant, Requirement
 from siftrig.measure.summary import summarise
 from siftrig.measure.tally import BUCKETS_PER_OCTAVE, Tally
+from siftrig.measure.wording import figure
 from support.tallies import HERE, block, experiment, frames_tally, missions_tally, strata
 
 #: Three versions that err independently at 0.2.
@@ -50,6 +51,26 @@ def test_without_an_oracle():
     assert stage["undetected"] is stage["p_undetected"] is stage["analysis"]["mission"] is None
     assert "no oracle" in summary["verdict"]
     assert "no oracle" in summary["notes"][0]
+
+
+def test_error_types_need_an_oracle():
+    tally = frames_tally(FIFTHS)
+    tally.counts["s/block/s/type"].update({(1,): 100, (4,): 4})
+
+    def types(**settings):
+        return summarise(experiment(block(scheme="rb"), **settings), tally)["stages"][0]["blocks"][0]["error_types"]
+
+    assert [(entry["count"], entry["p"]["value"]) for entry in types()] == [(100, 0.1), (0, 0), (0, 0), (4, 0.004)]
+    assert types(oracle=None) is None
+
+
+def test_rounding_makes_no_claim_stronger():
+    summary = summarise(experiment(requirements=(Requirement("s", 1234.5),)), frames_tally({0: 1002}))
+    assert "below 133 per hour" in summary["verdict"]  # 132.3
+    assert (
+        "below 1,234.5 per hour is met: at 95% confidence it is at most 108." in summary["requirements"][0]["sentence"]
+    )
+    assert [figure(x) for x in (0, 0.9996, 1.2345e-7, 123456, 2e12)] == ["0", "0.9996", "1.23e-7", "123,000", "2e12"]
 
 
 def test_faults():
@@ -107,6 +128,7 @@ def eventful():
     tally = missions_tally(np.zeros((10, 5, 3), bool))
     event = {"frame": 13, "mission": 2, "at": 3, "retired": 1, "spare": None, "latency_frames": 3}
     tally.samples["reconfigurations"].append(event)
+    tally.counts["reconfigurations"].update({(3,): 1, (5,): 1})
     tally.counts["cycles"].update({(0,): 200, (1,): 800})
     tally.counts["consistency"].update({(0,): 50})
     tally.counts["s/missions"].update({(0, 0): 6, (1, 0): 3, (1, 1): 1})
@@ -119,7 +141,8 @@ def test_missions_and_the_plant():
     assert summary["reconfigurations"] == [
         {"mission": 2, "frame": 3, "run_frame": 13, "retired": 1, "spare": None, "latency_frames": 3}
     ]
-    assert summary["cluster"]["executive_share"] == 0.2
+    assert (summary["cluster"]["executive_share"], summary["cluster"]["worst_latency_frames"]) == (0.2, 5)
+    assert "Only the first 1 of 2 reconfigurations are listed." in summary["notes"]
     assert summary["plant"]["p_lost"] == pytest.approx({"value": 0.1, "low": 0.00253, "high": 0.44502}, abs=1e-5)
     assert summary["plant"]["stages"][0]["p_lost"]["value"] == 0.25
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from siftrig import models
-from support.command import siftrig
 from support.reference import reference_file
+from support.rig import cli
 
 
 def rows(model):
@@ -30,5 +30,5 @@ def test_api(model):
 @pytest.mark.parametrize("model", ["performability", "debug_fit", "coincident_min_n"])
 def test_command(model):
     row = rows(model)[0]
-    done = siftrig("model", model, "--input", "-", "--json", stdin=json.dumps(row["inputs"]))
+    done = cli("model", model, "--input", "-", "--json", input=json.dumps(row["inputs"]))
     check(row, json.loads(done.stdout))

@@ -13,7 +13,7 @@ from rich.text import Text
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.matrix import read_matrix
 from siftrig.measure.analysis import of_matrix
-from siftrig.measure.wording import counted, figure, percent
+from siftrig.measure.wording import at_least, at_most, counted, figure, percent
 from siftrig.models.checks import CONFIDENCE
 
 app = typer.Typer()
@@ -27,7 +27,7 @@ def _printable(text: str) -> Text:
 
 
 def _span(estimate: dict[str, Any]) -> str:
-    return f"{figure(estimate['low'])} to {figure(estimate['high'])}"
+    return f"{at_least(estimate['low'])} to {at_most(estimate['high'])}"
 
 
 def _table(console: Console, title: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -11,7 +11,7 @@ from siftrig.errors import BadInput, Place
 from siftrig.measure.intervals import Sampling
 from siftrig.measure.planning import plan as plan_claim
 from siftrig.measure.tally import Tally
-from siftrig.measure.wording import counted, figure, percent
+from siftrig.measure.wording import counted, exactly, figure, percent
 from siftrig.models import checks
 
 app = typer.Typer()
@@ -19,7 +19,7 @@ app = typer.Typer()
 
 def _sentence(claim: dict[str, Any]) -> str:
     stage = f"{claim['stage']}: " if claim["stage"] else ""
-    text = f"{stage}λ below {figure(claim['lambda_below'])} per hour at {percent(claim['confidence'])} confidence"
+    text = f"{stage}λ below {exactly(claim['lambda_below'])} per hour at {percent(claim['confidence'])} confidence"
     if claim["frames"] is None:
         return f"{text} is beyond any run."
     missions = f" ({counted(claim['missions'], 'mission')})" if claim["missions"] != claim["frames"] else ""

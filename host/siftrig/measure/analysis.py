@@ -13,8 +13,9 @@ from siftrig.measure.coincidence import Unbearable
 from siftrig.measure.intervals import Estimate, Sampling, clopper_pearson
 from siftrig.measure.patterns import Patterns
 from siftrig.measure.stages import Measured
-from siftrig.measure.wording import counted, figure
+from siftrig.measure.wording import at_least, counted, figure
 from siftrig.models.numerics import any_of, none_of
+from siftrig.models.nversion import N_MAX
 
 #: Limits of a matrix: the work grows as the square of its versions, and Fisher's test loses digits with its cases.
 MOST_VERSIONS = 512
@@ -38,6 +39,8 @@ def _from_patterns(
     if found is None:
         return {"projection": None, "related": None}
     fit = _attempt("fit of related faults", notes, lambda: coincidence.related(patterns, sampling, level))
+    if fit is not None:
+        notes.append("The related-fault model takes all versions, and all couples, as alike: its figures are means.")
     return {"projection": coincidence.projection(found["mean"], fit), "related": fit}
 
 
@@ -93,7 +96,7 @@ def _mission(measured: Measured, notes: list[str]) -> Entry:
         mean, deviation = times["mean_us"] / 1e6, times["sd_us"] / 1e6
         entry["back_to_back"] = {"iterations": seconds / mean, **paced(mean, deviation**2)}
     if not fatal.value:
-        least = figure(none_of(frames, fatal.high))
+        least = at_least(none_of(frames, fatal.high))
         notes.append(f"No undetected failure was seen, which is not certain survival: it may be as low as {least}.")
     if experiment.mission_frames > 1:
         notes.append(
@@ -110,7 +113,7 @@ def _cost(measured: Measured, found: Entry | None, notes: list[str]) -> Entry:
     if "lam_s" not in inputs and not limits:
         raise Unbearable("the stage has no requirement, and `cost` no `lam_s`")
     lam_s = inputs.setdefault("lam_s", min(limits, default=None))
-    n_max = int(inputs.pop("n_max", 9))
+    n_max = int(inputs.pop("n_max", N_MAX))
     best = models.cost_optimum(n_max=n_max, **inputs)
     rows = found["stages"] if found else []
     shown = [row["n"] for row in rows if row["high"] is not None and row["high"] * measured.per_hour <= lam_s]

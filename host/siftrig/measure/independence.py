@@ -123,6 +123,8 @@ def _finding(frames: Patterns, couples: dict[Couple, float], *, plain: bool, who
     text = f"The errors are consistent with independent {who} (p = {figure(p)}), which does not prove them so"
     if not plain:
         text += ": over missions or strata the test sees only strong dependence"
+    elif not frames.complete:
+        text += ": versions that run only when others fail leave little to compare"
     elif sum(table.expected for table in tables.values()) < 5:
         text += ": with so few errors only strong dependence would show"
     return Finding(p, text + ".", couples)

@@ -12,7 +12,7 @@ from siftrig.experiment.model import Experiment, Requirement
 from siftrig.measure import sequential as anytime
 from siftrig.measure.intervals import Rate, Sampling
 from siftrig.measure.tally import Tally
-from siftrig.measure.wording import counted, figure, percent
+from siftrig.measure.wording import at_least, at_most, counted, exactly, percent
 
 PASSED, FAILED, OPEN = "passed", "failed", "not demonstrated"
 _MOST_MISSIONS = 2**100
@@ -85,14 +85,14 @@ def _caveats(experiment: Experiment, tally: Tally, requirement: Requirement) -> 
 
 
 def _sentence(entry: dict[str, Any]) -> str:
-    claim = f"{entry['stage']}: λ below {figure(entry['lambda_below'])} per hour"
+    claim = f"{entry['stage']}: λ below {exactly(entry['lambda_below'])} per hour"
     level = f"at {percent(entry['confidence'])} confidence"
     if entry["status"] == PASSED:
-        finding = f"{claim} is met: {level} it is at most {figure(entry['upper'])}."
+        finding = f"{claim} is met: {level} it is at most {at_most(entry['upper'])}."
     elif entry["status"] == FAILED:
-        finding = f"{claim} is not met: {level} it is at least {figure(entry['lower'])}."
+        finding = f"{claim} is not met: {level} it is at least {at_least(entry['lower'])}."
     else:
-        finding = f"{claim} is not demonstrated: {level} it may be as high as {figure(entry['upper'])}."
+        finding = f"{claim} is not demonstrated: {level} it may be as high as {at_most(entry['upper'])}."
         needed, likely = entry["frames_needed"], entry["frames_needed_at_this_rate"]
         if needed is not None:
             finding += f" It would take {counted(needed, 'frame')} in all if no more fail"
@@ -108,7 +108,7 @@ def assess(experiment: Experiment, tally: Tally, requirement: Requirement, *, se
     status = _status(rate, limit, alpha, sequential)
 
     def frames(more_missions: int | None) -> int | None:
-        return None if more_missions is None else tally.frames + more_missions * experiment.mission_frames
+        return None if more_missions is None else (tally.missions + more_missions) * experiment.mission_frames
 
     needed = likely = None
     if status == OPEN:

@@ -78,7 +78,7 @@ class Measured:
             events, trials = self.totals(f"{path}/{name}")
             rate = adjudicator_rate(self.stage, block, name, self.tally, self.sampling)
             entry[name] = {"events": events, "trials": trials, "p": rate.estimate(confidence).to_json()}
-        if block.scheme == "rb":
+        if block.scheme == "rb" and self.stage.oracle is not None:
             types = self.counts(f"{path}/type")
             counts = {kind: types.get((kind,), 0) for kind in (1, 2, 3, 4)}
             plain = self.sampling.plain

@@ -6,7 +6,7 @@ from typing import Any
 
 from siftrig.experiment.model import Experiment
 from siftrig.measure.requirements import FAILED, OPEN
-from siftrig.measure.wording import counted, figure, listed, percent
+from siftrig.measure.wording import at_least, at_most, counted, figure, listed, percent
 
 
 def _requirements(requirements: list[dict[str, Any]]) -> str:
@@ -26,10 +26,11 @@ def _rates(summary: dict[str, Any]) -> str:
     stages, level = summary["stages"], percent(summary["confidence"])
     if failing := [stage for stage in stages if stage["p"]["value"]]:
         worst = max(failing, key=lambda stage: stage["p"]["value"])
-        value, low, high = (figure(worst["lambda"][key]) for key in ("value", "low", "high"))
+        rate = worst["lambda"]
+        value, low, high = figure(rate["value"]), at_least(rate["low"]), at_most(rate["high"])
         which = f"the worst stage, {worst['name']}," if len(stages) > 1 else f"stage {worst['name']}"
         return f"{which} fails at λ = {value} per hour ({level} interval {low} to {high})"
-    high = figure(max(stage["lambda"]["high"] for stage in stages))
+    high = at_most(max(stage["lambda"]["high"] for stage in stages))
     frames = counted(summary["frames"], "frame")
     return f"no stage was seen to fail in {frames}, which puts λ below {high} per hour ({level} interval)"
 
@@ -41,12 +42,43 @@ def verdict(summary: dict[str, Any]) -> str:
     stages = summary["stages"]
     clauses = [_requirements(summary["requirements"])] if summary["requirements"] else []
     clauses.append(_rates(summary))
+    if plant := summary["plant"]:
+        low, high = at_least(plant["p_lost"]["low"]), at_most(plant["p_lost"]["high"])
+        chance = f"a chance of {low} to {high}" if plant["lost"] else f"a chance below {high}"
+        clauses.append(f"the plant lost {plant['lost']:,} of {counted(plant['missions'], 'mission')} ({chance})")
     if dependent := [stage["name"] for stage in stages if stage["independence"]["rejected"]]:
         clauses.append(f"the pairs of {listed(dependent)} did not err independently")
     if blind := [stage["name"] for stage in stages if not stage["oracle"]]:
         clauses.append(f"with no oracle, wrong results of {listed(blind)} go uncounted")
     text = ("under injected faults, " if summary["under_injected_faults"] else "") + "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _flights(plant: dict[str, Any]) -> list[str]:
+    found = []
+    if unflown := plant["frames_not_flown"]:
+        found.append(
+            f"A lost mission stops, so {counted(unflown, 'frame')} never flew, and neither they nor their faults are "
+            "counted. Rates are of the frames flown: read λ together with the chance of losing a mission."
+        )
+    if sound := plant["lost_without_failure"]:
+        found.append(f"The plant lost {counted(sound, 'mission')} in which no stage was seen to fail.")
+    if any(stage["missions_with_failure"] > stage["lost"] for stage in plant["stages"]):
+        found.append("A failure late in a mission has little time to lose it, so longer missions may be lost more.")
+    if plant["all_alike"]:
+        found.append(
+            "Every mission met the very same inputs, so the intervals speak of that one flight only. "
+            "Let the plant draw its conditions from the seed."
+        )
+    return found
+
+
+def _pacing(realtime: dict[str, Any]) -> str:
+    late, took = (figure(realtime[key]["max_us"] / 1000) for key in ("jitter", "frame_time"))
+    return (
+        f"Of {counted(realtime['frames'], 'frame')} paced in real time, {realtime['overruns']:,} overran. The latest "
+        f"started {late} ms late, and the longest took {took} ms. These are the rig's figures, and no pair's errors."
+    )
 
 
 def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
@@ -67,6 +99,10 @@ def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
             f"Frames of one mission are not independent, so intervals are over the {missions} and allow for an unseen "
             "one that fails throughout. More missions narrow them; longer ones hardly do."
         )
+    if summary["plant"]:
+        found += _flights(summary["plant"])
+    if summary["realtime"]:
+        found.append(_pacing(summary["realtime"]))
     if experiment.strata:
         found.append(
             "Rates are weighted by the strata's shares of real use. Counts, times and fault outcomes are as sampled."
@@ -75,6 +111,8 @@ def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
         found.append(f"No mission fell in {listed(empty)}: values leave that out, and bounds allow for anything there.")
     if experiment.vectors is not None:
         found.append("The inputs are recorded vectors. The intervals take them as independent draws from real use.")
+    if (listed_ones := len(summary["reconfigurations"])) < (total := summary["cluster"]["reconfigurations"]):
+        found.append(f"Only the first {listed_ones:,} of {total:,} reconfigurations are listed.")
     if summary["sequential"]:
         found.append(
             "The run could stop as soon as its requirements were settled. Their bounds allow for that; the other "

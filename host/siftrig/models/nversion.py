@@ -8,6 +8,8 @@ from siftrig.models import checks
 from siftrig.models.checks import BadValue, Counts, MostVersions, NotNegative, Odd, Positive, Probability, checked
 from siftrig.models.numerics import TIE, bisect, either, majority
 
+N_MAX = 21
+
 Undebugged = Annotated[float | None, checks.POSITIVE]
 Flag = Annotated[bool, checks.OneOf(True, False)]
 
@@ -106,7 +108,7 @@ def _poisson(k: Sequence[float], failures: Sequence[int], executions: Sequence[i
 @checked
 def debug_fit(
     *,
-    k: Annotated[Sequence[float], checks.ListOf(checks.NOT_NEGATIVE, "levels", least=2)],
+    k: Annotated[Sequence[float], checks.ListOf(checks.Number("a number from 0 to 1e9", 0, 1e9), "levels", least=2)],
     failures: Counts,
     executions: Annotated[Sequence[int], checks.ListOf(checks.whole(1, 10**18), "counts")],
     method: Annotated[Literal["poisson", "least_squares"], checks.OneOf("poisson", "least_squares")] = "poisson",
@@ -218,7 +220,7 @@ def cost_optimum(
     m: Positive,
     lam_s: Positive,
     gamma: NotNegative,
-    n_max: MostVersions = 21,
+    n_max: MostVersions = N_MAX,
     lam0: Undebugged = None,
     split: Flag = False,
 ) -> CheapestStage:
