@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from siftrig.measure.wording import counted, exactly
-from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head, success
+from siftrig.measure.wording import at_least, counted, exactly
+from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head, outlook
 from siftrig.report.parts import Json, Part, Row, Words, table
 from siftrig.report.stages import rates_label
 
@@ -52,7 +52,7 @@ def _together(couples: list[Json], summary: Json) -> list[Part]:
     ]
     columns = [("pairs", "t"), ("frames", "n"), ("by chance", "n"), ("chance of both", "n"), _interval(summary)]
     note = f"The strongest {len(rows)} of {len(couples)}; --json lists the rest." if len(couples) > len(rows) else ""
-    return table("Pairs that erred together", [*columns, ("beyond chance", "t")], rows, note)
+    return table(f"Pairs that erred together{rates_label(summary)}", [*columns, ("beyond chance", "t")], rows, note)
 
 
 def _against_n(analysis: Json, summary: Json) -> list[Part]:
@@ -77,21 +77,23 @@ def coincidence(stage: Json, summary: Json) -> list[Part]:
     parts += _together(analysis["together"] or [], summary)
     parts += _against_n(analysis, summary) if erred else []
     rows = [Row([f"{_RELATED[name]} ({name})", *estimate(p)]) for name, p in (analysis["related"] or {}).items()]
-    return parts + table("The related-fault model", [("fault", "t"), ("chance a frame", "n"), _interval(summary)], rows)
+    columns = [("fault", "t"), ("chance a frame", "n"), _interval(summary)]
+    return parts + table(f"The related-fault model{rates_label(summary)}", columns, rows)
 
 
 def _mission(mission: Json | None, summary: Json) -> list[Part]:
     if mission is None:
         return []
+    fatal = mission["mission_failure"]
     rows = [
-        Row(["survival: no wrong result is delivered", *success(mission["survival"])]),
-        Row(["a wrong result is delivered", *estimate(mission["mission_failure"])]),
-        Row(["no failure of either kind", *success(mission["no_failure"])]),
-        Row(["reward: correct frames, or none after a wrong result", *success(mission["reward"])]),
+        Row(["survival: no wrong result is delivered", *outlook(mission["survival"])]),
+        Row(["a wrong result is delivered", *(outlook(fatal) if fatal["low"] == 1 else estimate(fatal))]),
+        Row(["no failure of either kind", *outlook(mission["no_failure"])]),
+        Row(["reward: correct frames, or none after a wrong result", *outlook(mission["reward"])]),
     ]
     note = ""
     if paced := mission["back_to_back"]:
-        rows += [Row([f"{key}, back to back", *success(paced[key])]) for key in ("survival", "reward")]
+        rows += [Row([f"{key}, back to back", *outlook(paced[key])]) for key in ("survival", "reward")]
         note = f"Back to back, each execution starts as the last one ends: {about(paced['iterations'])} in all."
     title = f"A mission of {exactly(mission['hours'])} h, or {about(mission['frames'])} frames{rates_label(summary)}"
     return table(title, [("outcome", "t"), ("estimate", "n"), _interval(summary)], rows, note)
@@ -103,7 +105,7 @@ def _cost(cost: Json | None) -> list[Part]:
 
     def row(option: Json) -> Row:
         best = option["n"] == cost["n"]
-        cells = [str(option["n"]), about(option["lam"]), about(option["ratio"]), "the cheapest" if best else ""]
+        cells = [str(option["n"]), at_least(option["lam"]), about(option["ratio"]), "the cheapest" if best else ""]
         return Row(cells, "strong" if best else "")
 
     shown = cost["n_shown"]
@@ -125,7 +127,7 @@ def _nelson(nelson: Json | None, summary: Json) -> list[Part]:
     rows = [*map(row, nelson["strata"]), Row(["real use", "1", "", "", *estimate(nelson["p"]), ""], "strong")]
     columns = [("stratum", "t"), *((head, "n") for head in ("weight", "frames", "failures", "p")), _interval(summary)]
     note = f"Its variance is {about(nelson['variance'])}." if nelson["variance"] else ""
-    return table("Nelson's estimate, from the strata", [*columns, ("its part of p", "n")], rows, note)
+    return table(f"Nelson's estimate{rates_label(summary)}", [*columns, ("its part of p", "n")], rows, note)
 
 
 def consequences(stage: Json, summary: Json) -> list[Part]:

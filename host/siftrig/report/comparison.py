@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from siftrig.measure.wording import at_most, listed
 from siftrig.report import system
@@ -22,7 +23,7 @@ _OF_A_STAGE = (
 
 _SETTINGS: dict[str, Callable[[StoredRun], object]] = {
     "The seeds differ, so the runs met different inputs and faults": lambda run: run.settings["seed"],
-    "The numbers of frames differ, so compare the rates and not the counts": lambda run: run.tally.frames,
+    "The numbers of frames differ, so compare the rates and not the counts": lambda run: count(run.tally.frames),
     "The targets differ, so times can't be compared": lambda run: run.settings["target"],
     "`rate_hz` differs, and λ grows with it": lambda run: run.experiment.rate_hz,
     "`mission_frames` differs": lambda run: run.experiment.mission_frames,
@@ -34,7 +35,8 @@ _PARTS: dict[str, Callable[[StoredRun], object]] = {
     "strata": lambda run: [(s.name, s.weight, s.share, s.distributions) for s in run.experiment.strata],
     "plants": lambda run: (plant := run.experiment.plant) and (plant.source and plant.source.name, plant.settings),
     "faults": lambda run: run.experiment.faults,
-    "clusters": lambda run: run.experiment.cluster,
+    # A scheme decides how many nodes it takes, so only the spares count.
+    "clusters": lambda run: replace(run.experiment.cluster, nodes=run.experiment.cluster.nodes - run.experiment.width),
     "stages": lambda run: [stage.name for stage in run.experiment.stages],
 }
 
@@ -84,6 +86,10 @@ def compare(runs: Sequence[StoredRun]) -> Json:
     return {"format": FORMAT, "runs": [entry(summary_of(run)) for run in runs], "warnings": _warnings(runs)}
 
 
+def _runs(numbers: Sequence[str]) -> str:
+    return f"{'runs' if numbers[1:] else 'run'} {listed(numbers)}"
+
+
 def _stage(name: str, runs: Sequence[Json]) -> list[Part]:
     outcomes, costs = [], []
     for number, run in enumerate(runs, 1):
@@ -94,11 +100,12 @@ def _stage(name: str, runs: Sequence[Json]) -> list[Part]:
             outcomes.append(Row([label, *counts, *rate]))
             each = UNKNOWN if spent["per_frame"] is None else f"{spent['per_frame']:.2f}"
             times = [about(time["mean_us"]), at_most(time["p99_us"]), at_most(time["max_us"])] if time else [""] * 3
-            costs.append(Row([label, count(spent["executions"]), each, *times, count(stage["deadline_misses"])]))
+            misses = count(stage["deadline_misses"]) if time or stage["deadline_misses"] else ""
+            costs.append(Row([label, count(spent["executions"]), each, *times, misses]))
     levels = {run["confidence"] for run in runs}
     interval = interval_head(levels.pop()) if len(levels) == 1 else "interval"
     injected = [str(number) for number, run in enumerate(runs, 1) if run["under_injected_faults"]]
-    which = "" if len(injected) == len(runs) else f" in run {listed(injected)}"
+    which = "" if len(injected) == len(runs) else f" in {_runs(injected)}"
     outcome_heads = [(head, "n") for head in ("correct", "detected", "undetected", "λ per hour")]
     cost_heads = [
         (head, "n") for head in ("executions", "a frame", "mean µs", "99% µs", "longest µs", "deadline misses")
@@ -117,7 +124,7 @@ def sections(comparison: Json) -> list[Section]:
 
     def attributed(note: str) -> Words:
         numbers = [str(number) for number, run in enumerate(runs, 1) if note in run["notes"]]
-        return Words(note if len(numbers) == len(runs) else f"Run {listed(numbers)}: {note}")
+        return Words(note if len(numbers) == len(runs) else f"{_runs(numbers).capitalize()}: {note}", "item")
 
     return [
         Section("Runs", [Words(f"{n}: {run['folder']} ({system.size(run)})") for n, run in enumerate(runs, 1)]),

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from siftrig.report.parts import Heading, Section, Table, Words, printable
 
-_STYLES = {"": "", "strong": "bold", "quiet": "dim", "good": "green", "warn": "yellow", "bad": "red"}
+_STYLES = {"": "", "item": "", "strong": "bold", "quiet": "dim", "good": "green", "warn": "yellow", "bad": "red"}
 _INDENT = _GAP = 2
 _WIDEST_PROSE = 110
 _NARROWEST_TEXT = 16
@@ -36,6 +36,9 @@ def _widths(table: Table, columns: list[int], room: int) -> list[int] | None:
     widths = [max(width, cell_len(head)) for width, head in zip(cells, heads, strict=True)]
     tight = [max(width, *map(cell_len, head.split(" "))) for width, head in zip(cells, heads, strict=True)]
     least = [min(w, _NARROWEST_TEXT) if table.kinds[j] in "tc" else w for w, j in zip(tight, columns, strict=True)]
+    if table.kinds[0] == "t" and _span(tight) > room:  # the longest names will get lines to themselves
+        names = [width for row in table.rows if (width := cell_len(printable(row.cells[0]))) <= _NARROWEST_TEXT]
+        widths[0] = tight[0] = least[0] = max(1, *names, *map(cell_len, heads[0].split(" ")))
     for floor in (tight, least):
         while _span(widths) > room and widths != floor:
             widths[max(range(len(widths)), key=lambda k: widths[k] - floor[k])] -= 1
@@ -72,6 +75,9 @@ def _grid(console: Console, table: Table, columns: list[int], widths: list[int])
     yield Text("─" * _span(widths), "dim")
     for row in table.rows:
         cells = [_wrapped(console, row.cells[j], width) for j, width in zip(columns, widths, strict=True)]
+        if len(cells[0]) > 1:  # a long name gets a line to itself
+            yield from _prose(console, row.cells[0], _STYLES[row.tone], _span(widths))
+            cells[0] = [""]
         yield from lines(cells, _STYLES[row.tone])
         if row.command:
             yield Text(" " * _INDENT + printable(row.command), "dim")
@@ -79,6 +85,12 @@ def _grid(console: Console, table: Table, columns: list[int], widths: list[int])
 
 def _prose(console: Console, text: str, style: str, room: int) -> list[Text]:
     return [Text(line, style) for line in _wrapped(console, text, min(room, _WIDEST_PROSE))] if text else []
+
+
+def _words(console: Console, words: Words, room: int) -> list[Text]:
+    if words.tone != "item":
+        return _prose(console, words.text, _STYLES[words.tone], room)
+    return [Text("  " if at else "- ") + line for at, line in enumerate(_prose(console, words.text, "", room - 2))]
 
 
 def _table(console: Console, table: Table, room: int) -> Iterator[Text]:
@@ -90,8 +102,9 @@ def _table(console: Console, table: Table, room: int) -> Iterator[Text]:
             yield from _grid(console, table, columns, widths)
             continue
         for row in table.rows:
-            said = "; ".join(f"{table.heads[j]} {row.cells[j]}" for j in columns if row.cells[j])
-            yield from _prose(console, said, _STYLES[row.tone], room)
+            for j in (j for j in columns if row.cells[j]):  # too narrow for columns: a line a cell
+                said = f"  {table.heads[j]}: {row.cells[j]}" if j else row.cells[j]
+                yield from _prose(console, said, _STYLES[row.tone], room)
     yield from _prose(console, table.note, "dim", room)
 
 
@@ -111,7 +124,7 @@ class Page:
             indent, previous = _INDENT if section.title else 0, None
             for part in section.parts:
                 if isinstance(part, Words):
-                    lines = _prose(console, part.text, _STYLES[part.tone], options.max_width - indent)
+                    lines = _words(console, part, options.max_width - indent)
                 elif isinstance(part, Heading):
                     lines = _prose(console, part.text, "bold", options.max_width - indent)
                 elif isinstance(part, Table):

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from siftrig.measure.wording import percent
 from siftrig.report import analysis, flight, plots, provenance, samples, stages, sweep, system
-from siftrig.report.parts import Heading, Json, Part, Row, Section, Words, printable, table
+from siftrig.report.parts import Heading, Json, Part, Row, Section, printable, table
 from siftrig.report.timeline import timeline
 from siftrig.store.run import StoredRun
 
@@ -75,9 +75,9 @@ def _run(run: StoredRun, summary: Json) -> list[Section]:
 def _page(run: StoredRun, summary: Json) -> str:
     sections = [
         Section("Requirements", system.requirements(summary)),
-        Section("Limits of these figures", [Words(note) for note in summary["notes"]]),
+        Section("Limits of these figures", system.notes(summary)),
         *_run(run, summary),
-        Section("The experiment", provenance.experiment_tables(run.experiment)),
+        Section("The experiment", provenance.experiment_tables(run.experiment, faults="sweep" not in summary)),
         Section("Provenance", provenance.provenance(run.experiment, summary)),
     ]
     environment = jinja2.Environment(

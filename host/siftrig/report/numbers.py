@@ -8,6 +8,7 @@ from siftrig.measure.wording import at_least, at_most, figure, percent
 from siftrig.report.parts import Json
 
 UNKNOWN = "–"
+_NEGLIGIBLE = 1e-100
 
 
 def about(number: float | None) -> str:
@@ -37,18 +38,24 @@ def estimate(found: Json | None) -> tuple[str, str]:
     if high is None:
         return ("none seen" if value == 0 else about(value)), "no interval"
     if value == 0:
-        return f"< {at_most(high)}", "upper bound"
+        return f"{'≤' if high == 1 else '<'} {at_most(high)}", "upper bound"
     return about(value), f"{at_least(low)} to {at_most(high)}"
 
 
-def success(found: Json) -> tuple[str, str]:
-    """The same for a chance or a count of success, of which a run without a failure shows only the lower bound."""
+def outlook(found: Json) -> tuple[str, str]:
+    """The same for what is expected of a long mission: a run without a failure shows only a lower bound of success.
+
+    So many frames take chances past what a float can hold, and that must not read as a certainty.
+    """
     value, low, high = found["value"], found["low"], found["high"]
-    if value == high and low < high:
-        return f"≥ {at_least(low)}", "lower bound"
-    if high < 1e-300:
-        return "< 1e-300", "upper bound"
-    return about(value), f"{at_least(low)} to {at_most(high)}"
+    if high < _NEGLIGIBLE:
+        return f"< {figure(_NEGLIGIBLE)}", "upper bound"
+    if low == high == 1:
+        return "≈ 1", "all but certain"
+    low = low if low >= _NEGLIGIBLE else 0
+    if value == high:
+        return (f"≥ {at_least(low)}", "lower bound") if low else ("not shown", "may be next to 0")
+    return estimate({"value": value if value >= _NEGLIGIBLE else 0, "low": low, "high": high})
 
 
 def inline(found: Json, confidence: float) -> str:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Json = dict[str, Any]
-Tone = Literal["", "strong", "quiet", "good", "warn", "bad"]
+Tone = Literal["", "item", "strong", "quiet", "good", "warn", "bad"]
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,8 @@ def against_n(stage: Json, summary: Json) -> list[Part]:
     plot.legend([("dot", INK, "measured"), *(curve[1:] for curve in curves)])
     unseen = any(row["high"] and not row["p"] for row in found["stages"])
     note = "A bar with no dot is an upper bound: no such vote was seen to fail." if unseen else ""
-    return [Figure(title, plot.svg(), note, wide=False)]
+    label = f"Rates{rates_label(summary)[1:]}. " if rates_label(summary) else ""
+    return [Figure(title, plot.svg(), (label + note).strip(), wide=False)]
 
 
 def times(stage: Json) -> list[Part]:

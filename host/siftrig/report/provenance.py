@@ -84,14 +84,15 @@ def _fault(fault: Fault) -> Row:
     return Row([str(fault.place.line or ""), fault.kind, aim, start, exactly(fault.probability), lasts])
 
 
-def experiment_tables(experiment: Experiment) -> list[Part]:
+def experiment_tables(experiment: Experiment, *, faults: bool) -> list[Part]:
+    """`faults` says whether the file's faults were injected, which a sweep does not do."""
     stage_heads = [(head, "t") for head in ("name", "reads", "must give", "scheme", "oracle")]
     fault_heads = [("line", "n"), ("kind", "t"), ("strikes", "t"), ("in", "t"), ("probability", "n"), ("lasts", "t")]
     return [
         *_inputs(experiment),
         *_strata(experiment),
         *table("Stages", stage_heads, map(_stage, experiment.stages)),
-        *table("Faults to inject", fault_heads, map(_fault, experiment.faults)),
+        *table("Faults to inject", fault_heads, map(_fault, experiment.faults if faults else ())),
     ]
 
 

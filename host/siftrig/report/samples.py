@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from siftrig.measure.wording import counted
 from siftrig.report.parts import Figure, Json, Part, Row, Tone, table
 from siftrig.report.svg import AMBER, BLUE, PALE, RED, WIDE, Axis, Plot, Shape, room_for, room_for_ticks
+from siftrig.report.system import replay_command
 from siftrig.store.run import StoredRun
 
 _MOST_FAILURES, _MOST_MASKED, _MOST_INPUTS = 6, 3, 4
@@ -125,15 +123,6 @@ def input_plots(run: StoredRun, stage: Json) -> list[Part]:
     return [Figure(title, _scatter(kinds, *names[:2])), Figure("", _lanes(kinds, stage, names[0]), note)]
 
 
-def replay_command(folder: Path, frame: int) -> str:
-    """For a POSIX shell, in any directory. Characters that a page can't show are spelt as bytes."""
-    path = str(folder.resolve())
-    if path.isprintable():
-        return f"siftrig replay {shlex.quote(path)} --frame {frame}"
-    spelt = "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(path))
-    return f"siftrig replay $'{spelt}' --frame {frame}"
-
-
 def _varied(samples: Sequence[Json], most: int) -> list[Json]:
     """The first of each outcome, then of each set of pairs in error, then the earliest: so a rare kind is listed."""
     firsts = [
@@ -152,7 +141,9 @@ def failing_frames(run: StoredRun, stage: Json) -> list[Part]:
         inputs = [(name, sample["inputs"][name]) for name in _own_inputs(run, stage, list(sample["inputs"]))]
         shown = [f"{name}={'not finite' if value is None else value}" for name, value in inputs[:_MOST_INPUTS]]
         cells = ", ".join(sample["erred"]) or "none", ", ".join(shown + ["…"] * (len(inputs) > _MOST_INPUTS))
-        return Row([str(sample["frame"]), words, *cells], tone, replay_command(run.folder, sample["frame"]))
+        return Row(
+            [str(sample["frame"]), words, *cells], tone, replay_command(run.folder, f"--frame {sample['frame']}")
+        )
 
     failed = stage["executions"] - stage["correct"]
     note = (

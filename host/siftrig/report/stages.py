@@ -27,7 +27,8 @@ _ERROR_TYPES = {
     4: "type 4: last one wrong, refused",
 }
 _ENDINGS = {
-    "no_input": "no input",
+    "not_run": "did not run",
+    "no_input": "had no input",
     "deadline": "overran",
     "trap": "trapped",
     "memory": "memory fault",
@@ -123,6 +124,18 @@ def causes(stage: Json) -> list[Part]:
     return table("Whose errors they were", columns, rows)
 
 
+def _phases(block: Json, nested: bool) -> list[Part]:
+    ended = {entry["phase"]: entry["count"] for entry in block["phases"]}
+    names = {1: "1, the vote", 2: "2, the acceptance test"} if block["scheme"] == "crb" else {}
+    rows = []
+    for phase in range(1, max(ended, default=0) + 1):
+        reached = sum(n for later, n in ended.items() if later >= phase)
+        cells = count(reached), share(reached, sum(ended.values())), count(ended.get(phase, 0))
+        rows.append(Row([names.get(phase, str(phase)), *cells]))
+    columns = [("phase", "t"), ("frames that reached it", "n"), ("share", "n"), ("that ended in it", "n")]
+    return table(f"The phases of {block['name']}" if nested else "Phases", columns, rows)
+
+
 def _block(block: Json, nested: bool, summary: Json) -> list[Part]:
     def row(what: str, events: int, trials: int, p: Json | None) -> Row:
         return Row([what, count(events), count(trials), *(estimate(p) if trials else ("never tried", ""))])
@@ -133,14 +146,8 @@ def _block(block: Json, nested: bool, summary: Json) -> list[Part]:
     title = f"Block {block['name']} ({block['scheme']} of {listed(block['members'])})" if nested else "The scheme"
     columns = [("event", "t"), ("times", "n"), ("of", "n"), ("chance", "n")]
     parts = table(title + rates_label(summary), [*columns, (interval_head(summary["confidence"]), "i")], rows)
-    if block["phases"] and (len(block["phases"]) > 1 or block["scheme"] not in ("nvp", "av")):
-        frames = sum(phase["count"] for phase in block["phases"])
-        names = {1: "the vote", 2: "the acceptance test"} if block["scheme"] == "crb" else {}
-        phases = [
-            f"{names.get(p['phase'], 'phase ' + str(p['phase']))} in {p['count']:,} ({share(p['count'], frames)})"
-            for p in block["phases"]
-        ]
-        parts.append(Words(f"{'The block' if nested else 'It'} was settled by {listed(phases)} of its frames."))
+    if len(block["phases"]) > 1 or block["scheme"] not in ("nvp", "av"):
+        parts += _phases(block, nested)
     return parts
 
 
@@ -149,7 +156,8 @@ def scheme(stage: Json, summary: Json) -> list[Part]:
     parts = [part for at, block in enumerate(stage["blocks"]) for part in _block(block, at > 0, summary)]
     spent = stage["spent"]
     if any(pair["executions"] != stage["executions"] for pair in stage["pairs"]) and spent["per_frame"] is not None:
-        parts.append(Words(f"It spent {counted(spent['executions'], 'execution')}, {spent['per_frame']:.2f} a frame."))
+        executions = counted(spent["executions"], "execution")
+        parts.append(Words(f"The stage spent {executions} of versions, {spent['per_frame']:.2f} a frame."))
     return parts
 
 

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+from pathlib import Path
+
 from siftrig.measure.wording import counted, exactly, listed
 from siftrig.report.numbers import about, count, estimate, interval_head, share
-from siftrig.report.parts import Figure, Json, Part, Row, Section, Words, table
-from siftrig.report.svg import BLUE, GRID, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
+from siftrig.report.parts import Figure, Json, Part, Row, Section, Tone, Words, table
+from siftrig.report.svg import BLUE, GRID, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
+from siftrig.report.system import replay_command
 
 _TITLES = {"registers": "Registers", "variables": "Variables", "functions": "Functions", "flops": "Flip-flops"}
 _SHADES = ("#d5e4f3", SKY, "#4f89c0", BLUE)
+_TONES: dict[str, Tone] = {"masked": "", "detected": "warn", "undetected": "bad"}
 _CELL, _ROW = 20, 14
 
 
 def _cells(found: Json, whole: bool = False) -> tuple[str, str]:
     """An exhaustive sweep's figures are exact, and have no interval."""
     if found["low"] == found["high"]:
-        return count(found["value"]) if whole else about(found["value"]), ""
+        return count(round(found["value"])) if whole else about(found["value"]) if found["value"] else "none", ""
     return estimate(found)
 
 
@@ -58,10 +63,11 @@ def _stage(stage: Json, summary: Json) -> Section:
         rate = _cells(entry["lambda"]) if entry["lambda"] else ("", "")
         return Row([name, count(entry["trials"]), *_cells(entry["absolute"], True), *rate], "strong" if strong else "")
 
-    rows = [*(row(pair["name"], pair) for pair in stage["pairs"]), row("stage", stage["failed"], True)]
+    rows = [*(row(pair["name"], pair) for pair in stage["pairs"]), row("the stage", stage["failed"], True)]
     rows += [row("of that, undetected", stage["undetected"])] if stage["undetected"] else []
     columns = [("errors of", "t"), ("trials", "n"), *_columns(summary, "flips in the space", "field λ per hour")]
-    return Section(f"Stage {stage['name']}", table("", columns, rows))
+    note = "" if stage["undetected"] else "No oracle: a wrong result that wins the vote is not counted."
+    return Section(f"Stage {stage['name']}", table("", columns, rows, note))
 
 
 def _field(sweep: Json) -> Words:
@@ -75,7 +81,7 @@ def _field(sweep: Json) -> Words:
 
 
 def _bars(title: str, ranking: list[Json]) -> Figure:
-    longest = max(entry["errors"]["value"] for entry in ranking)
+    longest = max(entry["errors"]["high"] for entry in ranking)
     x = Axis.linear(0, longest, room_for(entry["name"] for entry in ranking), WIDE - 12)
     bottom, title = 6 + _CELL * len(ranking), f"{title}: the flips that do harm"
     plot = Plot(title, bottom + 42)
@@ -85,11 +91,16 @@ def _bars(title: str, ranking: list[Json]) -> Figure:
         plot.name(x.start, top + 7, entry["name"])
         for key, colour in (("errors", SKY), ("failures", RED)):
             plot.boxes([(x.start, top, x(entry[key]["value"]) - x.start, 14)] if entry[key]["value"] else [], colour)
-    plot.legend([("square", RED, "a stage fails"), ("square", SKY, "masked")])
+        if (low := entry["errors"]["low"]) < (high := entry["errors"]["high"]):
+            plot.curve([(x(low), top + 7), (x(high), top + 7)], INK, 1)
+            plot.marks([(x(low), top + 7), (x(high), top + 7)], "tick", INK)
+    keys: list[tuple[Shape, str, str]] = [("square", RED, "a stage fails"), ("square", SKY, "masked")]
+    sampled = any(entry["errors"]["low"] < entry["errors"]["high"] for entry in ranking)
+    plot.legend([*keys, ("tick", INK, "the interval of their sum")] if sampled else keys)
     return Figure(title, plot.svg())
 
 
-def _map(rows: list[Json]) -> list[Part]:
+def _map(rows: list[Json], exact: bool) -> list[Part]:
     most = max((n for row in rows for n in row["errors"]), default=0)
     if not most:
         return []
@@ -108,15 +119,23 @@ def _map(rows: list[Json]) -> list[Part]:
     for bit in (31, 24, 16, 8, 0):
         plot.text(left + _CELL * (31.5 - bit), bottom + 12, str(bit), "middle")
     plot.text(left + 16 * _CELL, bottom + 31, "bit", "middle")
+    ends = [most * n // len(_SHADES) for n in range(len(_SHADES) + 1)]
     steps: list[tuple[Shape, str, str]] = [
-        ("square", shade, f"up to {about(most * (n + 1) / len(_SHADES))}") for n, shade in enumerate(_SHADES)
+        ("square", shade, count(last) if last == before + 1 else f"{before + 1:,} to {last:,}")
+        for shade, (before, last) in zip(_SHADES, pairwise(ends), strict=True)
+        if last > before
     ]
-    plot.legend([*steps, ("cross", RED, "a stage failed")])
-    return [Figure(title, plot.svg(), "The shade is the number of trials in which a flip of that bit did harm.")]
+    plot.legend([("square", GRID, "none"), *steps, ("cross", RED, "a stage failed")])
+    note = "The shade is the number of trials in which a flip of that bit did harm."
+    if not exact:
+        note += (
+            " These are only the flips that were tried: a grey bit may never have been, and is not shown to be safe."
+        )
+    return [Figure(title, plot.svg(), note)]
 
 
 def _vulnerable(summary: Json, most: int) -> list[Part]:
-    parts = _map(summary["sweep"]["map"])
+    parts = _map(summary["sweep"]["map"], summary["sweep"]["exhaustive"] and summary["complete"])
     for kind, ranking in summary["sweep"]["vulnerable"].items():
         rows = [
             Row(
@@ -136,14 +155,20 @@ def _vulnerable(summary: Json, most: int) -> list[Part]:
     return parts
 
 
-def _examples(summary: Json, most: int) -> list[Part]:
+def _examples(summary: Json, most: int, brief: bool) -> list[Part]:
+    folder = Path(summary["folder"])
     rows = [
-        Row([str(example["trial"]), outcome, str(example["frame"]), example["struck"]])
+        Row(
+            [str(example["trial"]), outcome, str(example["frame"]), example["struck"]],
+            _TONES[outcome],
+            "" if brief else replay_command(folder, f"--trial {example['trial']}"),
+        )
         for outcome, examples in reversed(summary["sweep"]["examples"].items())
         for example in examples[:most]
     ]
-    note = f"To see one: siftrig replay {summary['folder']} --trial K [--waves]"
-    return table("", [("trial", "n"), ("outcome", "t"), ("frame", "n"), ("flipped", "t")], rows, note)
+    note = f"To see one: {replay_command(folder, '--trial K')}" if brief else "The earliest few of each outcome."
+    columns = [("trial", "n"), ("outcome", "t"), ("frame", "n"), ("flipped", "t")]
+    return table("", columns, rows, note if brief else f"{note} Add --waves for a waveform.")
 
 
 def sections(summary: Json, *, brief: bool = False, only: str | None = None) -> list[Section]:
@@ -157,5 +182,5 @@ def sections(summary: Json, *, brief: bool = False, only: str | None = None) -> 
         Section("Sweep", [*_outcomes(summary), _field(sweep)], size),
         *(_stage(stage, summary) for stage in sweep["stages"] if only in (None, stage["name"])),
         Section("Most vulnerable", _vulnerable(summary, 5 if brief else 20)),
-        Section("Trials that did harm", _examples(summary, 2 if brief else 10)),
+        Section("Trials that did harm", _examples(summary, 2 if brief else 5, brief)),
     ]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import shlex
 from collections import defaultdict
+from pathlib import Path
 
 from siftrig.measure.tally import sample_limit
 from siftrig.measure.wording import at_most, counted, exactly, listed
@@ -16,9 +19,20 @@ _FAULT_COUNTS = ("injected", "no_effect", "masked", "detected", "undetected", "m
 def size(summary: Json) -> str:
     """How the run was made, in a line."""
     frames = counted(summary["frames"], "frame")
-    if summary["mission_frames"] > 1:
+    if "sweep" in summary:
+        frames = f"{counted(summary['sweep']['trials'], 'trial')} over {counted(summary['sweep']['frames'], 'frame')}"
+    elif summary["mission_frames"] > 1:
         frames += f" in {counted(summary['missions'], 'mission')} of {summary['mission_frames']:,}"
     return f"{frames} at {exactly(summary['rate_hz'])} Hz, on {summary['target']}, seed {summary['seed']}"
+
+
+def replay_command(folder: Path, option: str) -> str:
+    """For a POSIX shell, in any directory. Characters that a page can't show are spelt as bytes."""
+    path = str(folder.resolve())
+    if path.isprintable():
+        return f"siftrig replay {shlex.quote(path)} {option}"
+    spelt = "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(path))
+    return f"siftrig replay $'{spelt}' {option}"
 
 
 def fault_name(fault: Json) -> str:
@@ -38,14 +52,20 @@ def fault_names(summary: Json) -> list[str]:
 
 
 def faults(summary: Json) -> list[Part]:
+    blind = [stage["name"] for stage in summary["stages"] if not stage["oracle"]]
+
     def row(name: str, counts: Json, tone: Tone = "") -> Row:
-        return Row([name, *(count(counts[key]) for key in _FAULT_COUNTS)], tone)
+        seen = counts | ({"undetected": None} if len(blind) == len(summary["stages"]) else {})
+        return Row([name, *(count(seen[key]) for key in _FAULT_COUNTS)], tone)
 
     rows = [row(name, fault) for name, fault in zip(fault_names(summary), summary["by_fault"], strict=True)]
     rows += [row("all", summary["faults"], "strong")] if len(rows) > 1 else []
-    note = "Masked: a node erred, and every stage still delivered. Missed: did not land, and is not among the injected."
-    if blind := [stage["name"] for stage in summary["stages"] if not stage["oracle"]]:
-        note += f" With no oracle for {listed(blind)}, faults that made its result wrong are not seen as undetected."
+    note = (
+        "A fault counts in each frame that it lasts, and takes that frame's outcome, whatever caused it. Masked: a "
+        "node erred, and every stage still delivered. Missed: did not land, and is not among the injected."
+    )
+    if blind:
+        note += f" With no oracle for {listed(blind)}, a wrong result there is not seen as undetected."
     return table("", [("fault", "t"), *((key.replace("_", " "), "n") for key in _FAULT_COUNTS)], rows, note)
 
 
@@ -149,6 +169,10 @@ def requirement_tone(requirement: Json) -> Tone:
 
 def requirements(summary: Json) -> list[Part]:
     return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary.get("requirements", ())]
+
+
+def notes(summary: Json) -> list[Part]:
+    return [Words(note, "item") for note in summary["notes"]]
 
 
 def verdict_tone(summary: Json) -> Tone:

@@ -43,6 +43,6 @@ def _run(summary: Json, only: str | None) -> list[Section]:
 
 def render(summary: Json, stage: str | None = None) -> RenderableType:
     """`stage` leaves the other stages' tables out."""
-    notes = Section("Notes", [Words(note) for note in summary["notes"]])
+    notes = Section("Notes", system.notes(summary))
     verdict = Section("", [Words(summary["verdict"], system.verdict_tone(summary))])
     return Page([*_run(summary, stage), notes, verdict])

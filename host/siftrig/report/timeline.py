@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
@@ -55,14 +56,15 @@ def timeline(run: StoredRun, summary: Json) -> list[Part]:
     for name, top in zip(lanes, tops, strict=True):
         plot.name(x.start, top + 10, name)
     for node, top in zip(nodes, tops, strict=False):
+        erred = [event["frame"] for event in events if node in event["erred"]]
         for first, end, duty in _duties(node, experiment.width, summary, length):
             if duty == "in service":
                 plot.boxes([(x(first), top, x(end) - x(first), 20)], _SERVING)
+                plot.boxes(_bands(erred[bisect_left(erred, first) : bisect_left(erred, end)], x, top + 8, 12), BLUE)
             elif x(end) - x(first) > 60:
-                plot.text(x(first) + 8, top + 13, duty)
+                plot.text(x(first) + 10, top + 13, duty)
         struck = (event["frame"] for event in events if any(fault["node"] == node for fault in event["faults"]))
         plot.boxes(_bands(struck, x, top, 5), AMBER)
-        plot.boxes(_bands((event["frame"] for event in events if node in event["erred"]), x, top + 8, 12), BLUE)
     plot.boxes(_bands(adrift, x, tops[len(nodes)] + 7, 5), AMBER)
     for stage, top in zip(failing, tops[len(lanes) - len(failing) :], strict=True):
         plot.boxes(_bands((event["frame"] for event in events if stage in event["failed"]), x, top + 2, 16), RED)
@@ -77,10 +79,10 @@ def timeline(run: StoredRun, summary: Json) -> list[Part]:
     keys: list[tuple[object, Shape, str, str]] = [
         (True, "square", _SERVING, "in service"),
         (any(event["faults"] for event in events), "square", AMBER, "fault"),
-        (any(event["erred"] for event in events), "square", BLUE, "erred"),
-        (failing, "square", RED, "the stage failed"),
+        (any(event["erred"] for event in events), "square", BLUE, "erred in service"),
+        (failing, "square", RED, "stage failed"),
         (changes, "cross", INK, "retired"),
-        (any(event["spare"] is not None for event in changes), "dot", INK, "a spare takes over"),
+        (any(event["spare"] is not None for event in changes), "dot", INK, "takes over"),
     ]
     plot.legend(key[1:] for key in keys if key[0])
     note = f"Only its first {length:,} frames of {experiment.mission_frames:,} were recorded." if cut else ""
