@@ -173,7 +173,7 @@ class Layout:
 
     @cached_property
     def record(self) -> Struct:
-        """`stage{k}` has a ballot for each source that the stage reads, and a run for each part of the node's member."""
+        """`stage{k}` has a ballot for each source that it reads, and a run for each part of the node's member."""
         members: list[tuple[str, Any]] = []
         for k, stage in enumerate(self.experiment.stages):
             most = max(len(parts(member)) for member in spread(stage).members)

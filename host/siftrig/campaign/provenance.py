@@ -69,7 +69,8 @@ def _meaning(experiment: Experiment) -> dict[str, Any]:
         return [bare(inner) for inner in value] if isinstance(value, list) else value
 
     moved = relocated(experiment, lambda path: Path(os.path.relpath(path, experiment.file.parent)))
-    return {key: repr(value) for key, value in bare(codec.encode(moved)).items() if key not in ("file", "frames")}
+    stored = codec.decode(codec.encode(moved))  # so that a default of 0 and a stored 0.0 are the same
+    return {key: repr(value) for key, value in bare(codec.encode(stored)).items() if key not in ("file", "frames")}
 
 
 def changes(run: StoredRun, experiment: Experiment, provenance: dict[str, Any]) -> list[str]:

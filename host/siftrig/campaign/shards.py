@@ -31,7 +31,7 @@ class Executor(Protocol):
 
 
 def next_look(done: int, quantum: int) -> int:
-    """Where a sequential rule is next consulted. The places are fixed, so a run stops at the same one on any machine."""
+    """Where a sequential rule is next consulted. The places are fixed, so a run stops alike on any machine."""
     look = 16
     while look * quantum <= done:
         look += look // 8

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,11 +33,11 @@ class Field:
     name: str
     type: str
     count: int | None = None  # None for a scalar
-    tolerance: float = 0
+    tolerance: int | float = 0  # a 64-bit integer stays one, to be stored exactly
     rel_tolerance: float = 0
-    agree: float = 0
+    agree: int | float = 0
     rel_agree: float = 0
-    initial: float | tuple[float, ...] = 0  # what `previous.NAME` holds in a mission's first frame
+    initial: int | float | tuple[int | float, ...] = 0  # what `previous.NAME` holds in a mission's first frame
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -151,14 +152,14 @@ class Stage:
         """How many nodes it runs on."""
         return 1 if self.block.scheme == "rb" else len(self.block.members)
 
-    @property
+    @cached_property
     def in_dtype(self) -> np.dtype[np.void]:
         """`NAME_in`. The `previous.` reads come last, in a struct named `previous`."""
         members = [(read.field.name, read.field.dtype) for read in self.reads if not read.previous]
         previous = [read.field for read in self.reads if read.previous]
         return struct_of([*members, ("previous", dtype_of(previous))] if previous else members)
 
-    @property
+    @cached_property
     def out_dtype(self) -> np.dtype[np.void]:
         """`NAME_out`."""
         return dtype_of(self.outputs)
@@ -298,7 +299,7 @@ class Experiment:
         """The nodes in service: as many as the widest stage needs. The rest are spares."""
         return max(stage.width for stage in self.stages)
 
-    @property
+    @cached_property
     def input_dtype(self) -> np.dtype[np.void]:
         """One frame's inputs."""
         return dtype_of(entry.field for entry in self.inputs)

@@ -1,4 +1,4 @@
-"""Looking through an experiment, or anything else made of frozen dataclasses and tuples, for the files that it names."""
+"""The files that an experiment names, or anything else that is made of frozen dataclasses and tuples."""
 
 from __future__ import annotations
 

@@ -67,7 +67,7 @@ class _Stream:
             rows = rows[fault.frame :: mission_frames]
         elif fault.probability == 1:
             # A fault that is always there is one fault, not another in every frame.
-            return rows[rows % mission_frames % (fault.duration or mission_frames) == 0]
+            return np.flatnonzero(rows % mission_frames % (fault.duration or mission_frames) == 0)
         return rows[self.shares("onset", rows) < fault.probability]
 
 
@@ -86,7 +86,8 @@ def _active(onsets: Rows, fault: Fault, mission_frames: int) -> Rows:
     ends = np.minimum(onsets + (fault.duration or mission_frames), (onsets // mission_frames + 1) * mission_frames)
     ends[:-1] = np.minimum(ends[:-1], onsets[1:])
     lengths = ends - onsets
-    return np.repeat(onsets - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    rows: Rows = np.repeat(onsets - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    return rows
 
 
 def clean_orders(layout: Layout, count: int) -> NDArray[np.void]:
@@ -207,7 +208,7 @@ def _strike_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> No
 
 
 def _lies(stream: _Stream, rows: Rows, liar: int, nodes: int) -> NDArray[np.uint32]:
-    """[row, receiver]: the truth (0) or one of three lies. The others are never all told the same, nor the liar a lie."""
+    """[row, receiver]: the truth (0) or one of three lies. The liar's hearers are never all told the same."""
     lies = np.stack([stream.choice(f"lie/{liar}/{node}", rows, 4) for node in range(nodes)], axis=1).astype(np.uint32)
     others = [node for node in range(nodes) if node != liar]
     lies[:, liar] = 0

@@ -15,7 +15,9 @@ Values = NDArray[np.void]
 
 
 def _every(fields: Iterable[Field], matches: Iterable[Mask]) -> Mask:
-    found = [match if f.count is None else match.all(axis=-1) for f, match in zip(fields, matches, strict=True)]
+    found = [
+        match if f.count is None else np.asarray(match.all(axis=-1)) for f, match in zip(fields, matches, strict=True)
+    ]
     for other in found[1:]:
         found[0] &= other
     return found[0]

@@ -80,8 +80,7 @@ class Ledger:
 
     def sample(self, name: str, where: Mask, describe: Callable[[int], Iterable[dict[str, Any]]]) -> None:
         """Keeps what `describe` says of the earliest rows, while there is room."""
-        kept, limit = self.tally.samples[name], sample_limit(name)
-        room = None if limit is None else limit - len(kept)
-        if room is None or room > 0:
+        kept = self.tally.samples[name]
+        if (room := sample_limit(name) - len(kept)) > 0:
             for row in np.flatnonzero(where)[:room].tolist():
                 kept += [{"frame": self.first + row, **entry} for entry in describe(row)]

@@ -33,12 +33,12 @@ class _Session:
     def run(self, batch: Batch) -> Trace:
         shape, layout = batch.orders.shape, self.layout
         orders, inputs, records = self.cluster.arrays(
-            (shape, layout.order), (shape[:1], layout.inputs), (shape, layout.record)
+            (shape, layout.order), (shape[:1], layout.inputs), (shape[::-1], layout.record)
         )
         process.put(orders, batch.orders)
         process.put(inputs, batch.inputs)
         self.cluster.request(len(batch))
-        return Trace(records)
+        return Trace(records.T)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,89 @@
+"""The native target against a bare C loop, two cores against one, and memory and storage against the run's length."""
+
+import json
+import os
+import subprocess
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import siftrig
+from siftrig.build import headers, toolchain
+from support.rig import COMMAND
+
+HERE = Path(__file__).parent
+EXPERIMENT = HERE / "workload" / "experiment.yaml"
+
+
+def bare_loop(folder, frames):
+    """Frames a second, with the compiler and the flags that the versions get."""
+    for name, text in headers.stage_headers(siftrig.load(EXPERIMENT)).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+    cc = [toolchain.zig(), "cc", "-O2", "-mcpu=baseline", f"-I{folder}"]
+    objects = []
+    for name, bias in {"low": -1, "true_to_spec": 0, "high": 1, "reference": 0}.items():
+        objects.append(folder / f"{name}.o")
+        compiling = [*cc, "-c", f"-Dlag={name}", f"-DBIAS={bias}", HERE / "workload" / "lag.c", "-o", objects[-1]]
+        subprocess.run(compiling, check=True, env=toolchain.environment())
+    subprocess.run(
+        [*cc, HERE / "bare_loop.c", *objects, "-o", folder / "bare"], check=True, env=toolchain.environment()
+    )
+    started = time.perf_counter()
+    subprocess.run([folder / "bare", str(frames)], check=True, preexec_fn=lambda: pin(1))
+    return frames / (time.perf_counter() - started)
+
+
+def pin(cores):
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+
+def resident_mb(pid):
+    """Of a process and all that it started."""
+    try:
+        children = [
+            int(c) for task in Path(f"/proc/{pid}/task").iterdir() for c in (task / "children").read_text().split()
+        ]
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(resident_mb, children))
+
+
+def measured(folder, target, frames, cores):
+    """Frames a second, peak memory in MB, and the stored run in KB. Every process of the run shares the cores."""
+    out, peak = Path(tempfile.mkdtemp(dir=folder)), [0]
+    command = [*COMMAND, "run", EXPERIMENT, "--target", target, "--frames", str(frames), "--out", out, "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=lambda: pin(cores)
+    ) as process:
+
+        def watch():
+            while process.poll() is None:
+                peak.append(resident_mb(process.pid))
+                time.sleep(0.2)
+
+        threading.Thread(target=watch, daemon=True).start()
+        summary = json.load(process.stdout)
+    assert summary["stages"][0]["correct"] == frames
+    return frames / summary["seconds"]["run"], max(peak), (out / "run.sqlite").stat().st_size / 1e3
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        bare = bare_loop(folder, 10**7)
+        one, _, _ = measured(folder, "native", 3 * 10**7, 1)
+        print(f"native / bare C loop, one core: {one / bare:.2f} ({one:,.0f} against {bare:,.0f} frames a second)")
+        _, short_mb, short_kb = measured(folder, "native", 10**7, 2)
+        two, long_mb, long_kb = measured(folder, "native", 10**8, 2)
+        print(f"native, two cores / one: {two / one:.2f} ({two:,.0f} frames a second)")
+        print(f"memory, 10^8 frames / 10^7: {long_mb / short_mb:.2f} ({long_mb:.0f} against {short_mb:.0f} MB)")
+        print(f"stored run, 10^8 frames / 10^7: {long_kb / short_kb:.2f} ({long_kb:.0f} against {short_kb:.0f} KB)")
+        one, two = (measured(folder, "hdl", 8000 * cores, cores)[0] for cores in (1, 2))
+        print(f"hdl, two cores / one: {two / one:.2f} ({two:,.0f} against {one:,.0f} frames a second)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,204 @@
+"""Properties of the executive's own voters, compiled with sanitizers' traps for undefined behaviour."""
+
+import ctypes
+import math
+import subprocess
+from fractions import Fraction
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from siftrig.assets import asset
+from siftrig.build import contract, toolchain
+from siftrig.build.tables import by_key
+from siftrig.experiment.model import TYPES, Field
+
+MAJORITY, PLURALITY, MEDIAN, WEIGHTED = range(4)
+NUMERIC = [name for name in TYPES if name != "bool"]
+seeded = settings(derandomize=True, max_examples=300, deadline=None, database=None)
+
+
+class CField(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_uint16) for name in ("offset", "count")),
+        *((name, ctypes.c_uint8) for name in ("kind", "size", "by_key")),
+        ("within", ctypes.c_uint64),
+        *((name, ctypes.c_double) for name in ("agree", "rel_agree")),
+    )
+
+
+class Voters:
+    def __init__(self, library):
+        self.library = ctypes.CDLL(library)
+        self.library.probe_vote.restype = ctypes.c_bool
+
+    @staticmethod
+    def _described(field):
+        within = 0 if field.type[0] == "f" else int(field.agree)
+        kind = "buif".index(field.type[0])
+        return ctypes.byref(
+            CField(0, 1, kind, field.dtype.itemsize, by_key(field), within, field.agree, field.rel_agree)
+        )
+
+    @staticmethod
+    def _slots(field, values):
+        slots = np.zeros(len(values), {"names": ["v"], "formats": [field.dtype], "itemsize": 8})
+        slots["v"] = [0 if value is None else value for value in values]
+        return slots
+
+    def vote(self, rule, field, values):
+        slots, result = self._slots(field, values), self._slots(field, [0])
+        present = sum(1 << k for k, value in enumerate(values) if value is not None)
+        decided = self.library.probe_vote(
+            rule, self._described(field), slots.ctypes, len(values), present, result.ctypes
+        )
+        return result["v"][0].item() if decided else None
+
+    def spoil(self, field, value, salt):
+        slot = self._slots(field, [value])
+        self.library.probe_spoil(self._described(field), slot.ctypes, salt)
+        return slot["v"][0].item()
+
+
+@pytest.fixture(scope="module")
+def voters(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("voters")
+    (folder / "sift_contract.h").write_text(contract.c_header())
+    features = "".join(f"#define SIFT_USES_{name} 1\n" for name in ("64_BITS", "REALS", "WEIGHTED"))
+    (folder / "sift_sizes.h").write_text(features + "#define SIFT_UNROLL 0\n")
+    flags = [
+        "-O1",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        "-shared",
+        "-fPIC",
+        "-fsanitize=undefined",
+        "-fsanitize-trap=undefined",
+    ]
+    source, includes = (
+        Path(__file__).with_name("voters_probe.c"),
+        [f"-I{folder}", f"-I{asset('firmware', 'executive')}"],
+    )
+    command = [
+        toolchain.zig(),
+        "cc",
+        "-target",
+        toolchain.host_triple(),
+        "-ffreestanding",
+        "-nostdlib",
+        *flags,
+        *includes,
+        source,
+        "-o",
+        folder / "v.so",
+    ]
+    subprocess.run(command, check=True, env=toolchain.environment(), timeout=600)
+    return Voters(folder / "v.so")
+
+
+def scalars(name):
+    if name[0] == "f":
+        return st.floats(width=int(name[1:])) | st.integers(-6, 6).map(float)
+    low, high = (int(limit) for limit in (np.iinfo(TYPES[name][0]).min, np.iinfo(TYPES[name][0]).max))
+    return st.integers(low, high) | st.integers(0, 12) | st.integers(low, low + 5) | st.integers(high - 5, high)
+
+
+@st.composite
+def polls(draw, relative=True):
+    name = draw(st.sampled_from(NUMERIC))
+    rel_agree = draw(st.sampled_from([0, 0, 0.25])) if relative else 0
+    field = Field("v", name, agree=draw(st.sampled_from([0, 1, 4])), rel_agree=rel_agree)
+    return field, draw(st.lists(st.none() | scalars(name), min_size=1, max_size=9))
+
+
+def numbers(values):
+    return sorted(value for value in values if value is not None and not math.isnan(value))
+
+
+@seeded
+@given(polls(), st.sampled_from([MAJORITY, PLURALITY, MEDIAN, WEIGHTED]), st.randoms(use_true_random=False))
+def test_order_does_not_matter(voters, poll, rule, rng):
+    field, values = poll
+    assert repr(voters.vote(rule, field, values)) == repr(voters.vote(rule, field, rng.sample(values, len(values))))
+
+
+@seeded
+@given(polls(), st.sampled_from([MAJORITY, PLURALITY, MEDIAN]), st.data())
+def test_a_minority_cannot_change_a_majority(voters, poll, rule, data):
+    field, others = poll
+    value = data.draw(scalars(field.type).filter(lambda v: not math.isnan(v)))
+    minority = others[:4]
+    assert voters.vote(rule, field, minority + [value] * (len(minority) + 1)) == value
+
+
+@seeded
+@given(polls(relative=False), st.sampled_from([MAJORITY, PLURALITY, MEDIAN]), st.integers(0, 100), st.data())
+def test_the_result_lies_in_the_majority_s_group(voters, poll, rule, start, data):
+    field, others = poll
+    minority = others[:4]
+    size = len(minority) + 1
+    group = data.draw(st.lists(st.integers(start, start + field.agree), min_size=size, max_size=size))
+    assert min(group) <= voters.vote(rule, field, data.draw(st.permutations(minority + group))) <= max(group)
+
+
+@seeded
+@given(polls(relative=False).filter(lambda poll: poll[0].type[0] != "f"))
+def test_majority_is_of_all_the_versions_and_exact_at_the_extremes(voters, poll):
+    field, values = poll
+    present = numbers(values)
+    median = present[(len(present) - 1) // 2] if present else None
+    agreeing = sum(abs(value - median) <= field.agree for value in present)
+    assert voters.vote(MAJORITY, field, values) == (median if 2 * agreeing > len(values) else None)
+    assert voters.vote(MEDIAN, field, values) == median
+
+
+@seeded
+@given(polls())
+def test_the_weighted_average_lies_among_the_values(voters, poll):
+    field, values = poll
+    result, present = voters.vote(WEIGHTED, field, values), numbers(values)
+    assert present[0] <= result <= present[-1] if present else result is None
+
+
+def test_the_weighted_average_follows_its_formula(voters):
+    values, unit = [10, 12, 17], 4
+    weights = [1 / (1 + math.prod(Fraction(a - b, unit) ** 2 for b in values if b != a)) for a in values]
+    expected = sum(w * v for w, v in zip(weights, values, strict=True)) / sum(weights)
+    assert voters.vote(WEIGHTED, Field("v", "f64", agree=unit), values) == pytest.approx(float(expected), rel=1e-14)
+    assert voters.vote(WEIGHTED, Field("v", "i32", agree=unit), values) == round(expected)
+    assert voters.vote(WEIGHTED, Field("v", "i32", agree=unit), [10, 12, 2**31 - 1]) == 11
+
+
+@pytest.mark.parametrize("name", ["f32", "f64"])
+@pytest.mark.parametrize(
+    ("rule", "thresholds", "values", "expected"),
+    [
+        (MAJORITY, {}, [math.nan, math.nan, 1], None),
+        (MAJORITY, {"agree": 1}, [math.nan], None),
+        (MEDIAN, {}, [math.nan, math.nan, 1], 1),
+        (MAJORITY, {"agree": 1}, [math.inf, math.inf, 1], math.inf),
+        (MAJORITY, {"rel_agree": 0.5}, [math.inf, -math.inf, 1e30], None),
+        (MAJORITY, {}, [0.0, -0.0, 7], 0),
+        (MAJORITY, {"rel_agree": 0.125}, [7, 8, 100], 8),
+        (MAJORITY, {"rel_agree": 0.125}, [6, 8, 100], None),
+        (PLURALITY, {}, [1, 2, 3, 3, 4], 3),
+        (PLURALITY, {}, [1, 1, 3, 3, 4], None),
+        (PLURALITY, {}, [1, None, None], None),
+    ],
+)
+def test_special_values(voters, name, rule, thresholds, values, expected):
+    assert voters.vote(rule, Field("v", name, **thresholds), values) == expected
+
+
+@seeded
+@given(st.sampled_from(NUMERIC).flatmap(lambda name: st.tuples(st.just(name), scalars(name))))
+def test_spoilt_values_are_far_from_the_value_and_from_one_another(voters, drawn):
+    name, value = drawn
+    spoilt = [voters.spoil(Field("v", name), value, salt) for salt in range(1, 14)]
+    for a, b in combinations(numbers([value, *spoilt]), 2):
+        assert b - a >= (max(abs(a), abs(b)) / 2 if name[0] == "f" else 2 ** (int(name[1:]) - 4))

@@ -1,0 +1,24 @@
+/* The executive's voters and its spoiling of values, behind a plain function, for property tests. */
+#include "voters.h"
+
+/* `values` holds n candidates of one scalar, each in 8 bytes. Gives whether the rule delivers, and the result. */
+bool probe_vote(unsigned rule, const sift_field *field, const uint64_t *values, unsigned n, unsigned present,
+                sift_word *result) {
+    sift_type type = {field, 1, 2};
+    sift_candidates c = {.n = n};
+    for (unsigned k = 0; k < n; k++) {
+        c.value[k] = (const sift_word *)&values[k];
+        c.present |= present >> k & 1 && !sift_has_nan(&type, c.value[k]) ? 1u << k : 0;
+    }
+    unsigned group;
+    if (!c.present)
+        return false;
+    if (rule == SIFT_WEIGHTED)
+        return sift_weighted(&type, c, NULL, result), true;
+    return sift_majority(&type, &c, n, result, &group) || rule == SIFT_MEDIAN ||
+           (rule == SIFT_PLURALITY && sift_plurality(&type, c, result));
+}
+
+void probe_spoil(const sift_field *field, sift_word *value, unsigned salt) {
+    sift_spoil(&(sift_type){field, 1, 2}, value, salt);
+}
