@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+C_SOURCES = $(shell find firmware boards sim tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.hpp' | grep -v examples/legacy/)
+
+.PHONY: demo install test lint format bench system-packages clean
+
+demo: $(VENV)/.installed
+	$(BIN)/siftrig demo
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.installed-dev system-packages
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run -Werror $(C_SOURCES)
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(C_SOURCES)
+
+bench: $(VENV)/.installed-dev system-packages
+	set -e; for script in tests/benchmarks/bench_*.py; do PYTHONPATH=tests $(BIN)/python $$script; done
+
+system-packages:
+	@sh .ci/system-packages
+
+# Debian leaves ensurepip out of its python3 package.
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV) || { sh .ci/system-packages python3-venv && $(PYTHON) -m venv --clear $(VENV); }
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/.installed
+
+clean:
+	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
