@@ -7,13 +7,9 @@ extern sift_call_head sift_head; /* placed by the unit's linker script */
 
 /* Ends the execution as a crash. `return_address` is the one that leads back into the user's code. */
 static inline __attribute__((noreturn)) void sift_end(uint32_t status, void *return_address) {
-    uintptr_t address = (uintptr_t)return_address;
-#ifdef __thumb__
-    address &= ~(uintptr_t)1;
-#endif
     volatile sift_call_head *head = &sift_head;
     head->ending = status;
-    head->ending_pc = (uint32_t)(address - 1); /* in the call itself: what follows it may belong to another line */
+    head->ending_pc = (uint32_t)(uintptr_t)return_address;
     __builtin_trap();
 }
 

@@ -1,5 +1,7 @@
-/* A node has no files, no environment and no calendar. Each call fails in the way that the C standard provides. */
+/* A node has no files, no environment, no signals and no calendar. Each call fails in the way that the C standard
+ * provides. */
 #include <errno.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -44,6 +46,11 @@ time_t time(time_t *copy) {
 
 clock_t clock(void) {
     return (clock_t)-1;
+}
+
+_sig_func_ptr signal(UNUSED int number, UNUSED _sig_func_ptr handler) {
+    errno = EINVAL;
+    return SIG_ERR;
 }
 
 /* `errno`, for objects that were compiled against newlib's, glibc's or musl's headers. */

@@ -98,6 +98,8 @@ class Compiler:
         elif language == "c++":
             # They must be found before the compiler's own, which zig puts ahead of any -isystem.
             flags += [*_CXX, *_LIBCXX, "-nostdinc++", f"-I{toolchain.zig().parent / 'lib/libcxx/include'}"]
+        if self.family == "zig":  # its stdint.h and limits.h come first, and only a hosted program's lead on to libc's
+            flags += ["-Wno-builtin-macro-redefined", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"]
         if language != "assembly" and self.family != "gcc":
             flags.append("-fstack-size-section")
         return flags + [word for folder in (*folders, self.own_headers) for word in ("-isystem", str(folder))]

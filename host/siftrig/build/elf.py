@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,16 @@ from elftools.elf.elffile import ELFFile
 
 _ARCHIVE = b"!<arch>\n"
 _MACHINES = {"EM_ARM": "Arm", "EM_RISCV": "RISC-V", "EM_X86_64": "x86", "EM_386": "x86", "EM_AARCH64": "Arm"}
+#: RISC-V extensions that are a part of another one, or that compiled C does not use.
+_IMPLIED = re.compile("zicsr|zifencei|zmmul|zaamo|zalrsc|zc[afd]")
+#: What each value of Tag_CPU_arch adds to ARMv6-M.
+_ARM_SETS = {
+    10: ("ARMv7-M",),
+    13: ("ARMv7-M", "ARMv7E-M"),
+    16: ("ARMv8-M",),
+    17: ("ARMv7-M", "ARMv7E-M", "ARMv8-M"),
+    21: ("ARMv7-M", "ARMv7E-M", "ARMv8-M", "ARMv8.1-M"),
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,28 @@ class Elf:
         """Such as `32-bit RISC-V`."""
         name = self.file["e_machine"]
         return f"{self.file.elfclass}-bit {_MACHINES.get(name, str(name).removeprefix('EM_'))}"
+
+    def instruction_sets(self) -> set[str]:
+        """What a CPU must have to run this, as far as the compiler recorded it."""
+        tags = {
+            attribute.tag: attribute.value
+            for section in self.file.iter_sections()
+            if section.name in (".ARM.attributes", ".riscv.attributes")
+            for vendor in section.iter_subsections()
+            if vendor["vendor_name"] in ("aeabi", "riscv")
+            for scope in vendor.iter_subsubsections()
+            for attribute in scope.iter_attributes()
+        }
+        if "TAG_ARCH" in tags:  # such as rv32i2p1_m2p0_zicsr2p0
+            names = {re.sub(r"\d+p\d+$", "", name) for name in tags["TAG_ARCH"].split("_")[1:]}
+            return {f"the {name.upper()} extension" for name in names if not _IMPLIED.fullmatch(name)}
+        if "TAG_CPU_ARCH" not in tags:
+            return set()
+        if tags.get("TAG_CPU_ARCH_PROFILE") != ord("M"):
+            return {"a CPU that is not a Cortex-M"}
+        unit = {"an FPU"} if tags.get("TAG_FP_ARCH") else set()
+        double = {"a double-precision FPU"} if unit and tags.get("TAG_ABI_HARDFP_USE") != 1 else set()
+        return {*_ARM_SETS.get(tags["TAG_CPU_ARCH"], ()), *unit, *double}
 
     def symbols(self, *, local: bool = False) -> Iterator[Any]:
         for table in self.file.iter_sections("SHT_SYMTAB"):
@@ -79,24 +112,20 @@ class Elf:
         return size, next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start | 1), "a function")
 
 
-def machines(contents: bytes) -> set[str | None]:
-    """What an object, or each object in an archive, was built for. None stands for anything but an ELF object."""
+def objects_in(contents: bytes) -> list[Elf]:
+    """An object, or the objects in an archive. Anything else has none."""
     if not contents.startswith(_ARCHIVE):
         try:
             elf = Elf(contents)
         except ELFError:
-            return {None}
-        return {elf.machine if elf.file["e_type"] == "ET_REL" else None}
-    found: set[str | None] = set()
-    at = len(_ARCHIVE)
-    while header := contents[at : at + 60]:
-        if not header[48:58].strip().isdigit():
-            return {None}
+            return []
+        return [elf] if elf.file["e_type"] == "ET_REL" else []
+    found, at = [], len(_ARCHIVE)
+    while (header := contents[at : at + 60])[48:58].strip().isdigit():
         size = int(header[48:58])
         member = contents[at + 60 : at + 60 + size]
         if header.startswith(b"#1/") and header[3:16].strip().isdigit():  # BSD keeps a long name before the contents
             member = member[int(header[3:16]) :]
-        if member.startswith(b"\x7fELF"):  # the index and the table of names are members too
-            found |= machines(member)
+        found += objects_in(member)  # the index and the table of names are members too
         at += 60 + size + size % 2
-    return found or {None}
+    return found

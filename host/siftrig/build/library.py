@@ -24,12 +24,21 @@ STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
 _RUNTIME = {
     "endings.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
     "streams.c": r"std(in|out|err)",
-    "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|__errno(_location)?",
+    "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
     "heap.c": r"sbrk",
     "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
     "divide.c": r"__div[sd]f3|__aeabi_[fd]div",
     "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__1\d+__libcpp_verbose\w+"
     r"|__dso_handle|__aeabi_atexit|__cxa_(pure_virtual|atexit|guard_acquire|guard_release)",
+}
+
+#: The parts of LLVM's C++ library that its headers don't hold, and that need no operating system.
+_LIBCXX = {
+    "algorithm.cpp": r"_ZNSt3__16__sort\w+",
+    "string.cpp": r"_ZNK?St3__1(12basic_string|9to_string|plI|\dsto)\w+",
+    "hash.cpp": r"_ZNSt3__112__next_prime\w+",
+    "functional.cpp": r"_ZNSt3__113__hash_memory\w+",
+    "memory.cpp": r"_ZNK?St3__1\d+__shared_(weak_)?count\w+",
 }
 
 _FOLDERS = (
@@ -67,13 +76,15 @@ _ODD_MEMBERS = {
     r"__malloc_\w+": "libc/stdlib/nano-malloc-malloc.c",
     r"aligned_alloc": "libc/stdlib/nano-malloc-memalign.c",
     r"_rand_next": "libc/stdlib/random.c",
+    r"_(\w+48)_r": r"libc/stdlib/\1.c",
     r"__dorand48": "libc/stdlib/rand48.c",
     r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
 }
 
 #: zig's divisions are given other names, since divide.c stands in front of them.
 _ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
-_WIDE_HELPER = re.compile(r"[txh]f|ti\d?$|ti[sd]f|[sdtxh]c3$|^__(atomic|sync)_")
+#: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
+_USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-z]+[sd][if]\d?")
 
 
 @memoised
@@ -91,14 +102,16 @@ def compile_runtime(platform: Platform, name: str, flags: Iterable[str] = ()) ->
 
 def provider(symbol: str) -> str | None:
     """The name of the member that should define a symbol, if there is one."""
-    for name, pattern in _RUNTIME.items():
+    for name, pattern in (_RUNTIME | _LIBCXX).items():
         if re.fullmatch(pattern, symbol):
             return name
     for pattern, template in _ODD_MEMBERS.items():
         if match := re.fullmatch(pattern, symbol):
             return match.expand(template)
-    if symbol.startswith("sift_rough_") or symbol in _helper_names():
-        return "wide helpers" if _WIDE_HELPER.search(symbol) else "helpers"
+    if symbol.startswith("sift_rough_"):
+        return "helpers"
+    if symbol in _helper_names():
+        return "helpers" if _USUAL_HELPER.fullmatch(symbol) else "wide helpers"
     bare = symbol.lstrip("_")
     stems = [f"nano-malloc-{bare}", f"s_{bare}", *([f"sf_{bare[:-1]}"] if bare.endswith("f") else []), bare]
     return next((_libc_files()[stem] for stem in stems if stem in _libc_files()), None)
@@ -108,6 +121,9 @@ def member(platform: Platform, name: str) -> Object:
     """Compiles what `provider` named."""
     if name in _RUNTIME:
         return compile_runtime(platform, name)
+    if name in _LIBCXX:
+        flags = ["-O2", "-w", "-std=gnu++23", "-D_LIBCPP_BUILDING_LIBRARY"]
+        return compile_file(zig_for(platform), name, flags, toolchain.zig().parent / "lib/libcxx/src")
     if name.endswith("helpers"):
         return _helpers(platform, wide=name != "helpers")
     flags = ["-O2", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
@@ -130,12 +146,12 @@ def _helper_names() -> frozenset[str]:
     library = toolchain.zig().parent / "lib"
     files = [library / "compiler_rt.zig", *(library / "compiler_rt").glob("*.zig")]
     names = {name for file in files for name in re.findall(r'"(__\w+)"', file.read_text(encoding="utf-8"))}
-    return frozenset(name for name in names if not re.search(r"_chk|emutls|h$(?<!2h)|x$", name))
+    return frozenset(name for name in names if re.search(r"^__(aeabi|gnu|atomic|sync)_|[sdtxh][ifc]\d?$", name))
 
 
 def _helpers(platform: Platform, *, wide: bool) -> Object:
     """Soft float, long division and the like. Leaving out the rarely used wide types makes it four times quicker."""
-    names = {name: name for name in sorted(_helper_names()) if bool(_WIDE_HELPER.search(name)) == wide}
+    names = {name: name for name in sorted(_helper_names()) if bool(_USUAL_HELPER.fullmatch(name)) != wide}
     names |= {} if wide else {name: f"sift_rough_{rough}" for name, rough in _ROUGH.items()}
     table = "".join(f'pub const @"{name}" = "{exported}"; ' for name, exported in names.items())
     edits = {

@@ -18,6 +18,9 @@ from siftrig.build.platform import Platform
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+#: Where debugging information puts code that the linker dropped. The default, 0, can be an address in flash.
+DROPPED = 0xFFFF_FFFF
+
 _UNUSED = ".ARM.exidx* .ARM.extab* .eh_frame* .sframe .note* .comment .fini_array* .dtors* .rel*.dyn .rel*.plt"
 DISCARD = f"/DISCARD/ : {{ *({_UNUSED}) }}"
 READ_ONLY = "*(.text .text.*) *(.rodata .rodata.* .srodata .srodata.* .data.rel.ro .data.rel.ro.* .got .got.*)"
@@ -98,6 +101,7 @@ def link(
     # The survey has already refused a name that the inputs define twice.
     page = 65536 if is_process(platform) else 4
     options = ["--allow-multiple-definition", "--no-check-sections", "-z", f"max-page-size={page}"]
+    options += [word for part in ("info", "line") for word in ("-z", f"dead-reloc-in-nonalloc=.debug_{part}={DROPPED}")]
     libraries = [str(library.member(platform, name).path) for name in members]
     _run(folder, script, [*options, *inputs, *libraries], output)
 

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+from siftrig.build.link import DROPPED
 from siftrig.build.platform import Image, Unit
 
 
@@ -88,7 +89,7 @@ class _Program:
             last, dropped = None, False
             for state in (entry.state for entry in table.get_entries() if entry.state):
                 if last is None:
-                    dropped = _was_dropped(state.address)
+                    dropped = state.address == DROPPED
                 elif not dropped and last.address < state.address:
                     rows.append((last.address, state.address, _file_name(table, last.file), last.line))
                 last = None if state.end_sequence else state
@@ -103,7 +104,7 @@ class _Program:
     def _functions_in(self, entry: Any) -> Iterator[tuple[int, int, str]]:
         if entry.tag in ("DW_TAG_subprogram", "DW_TAG_inlined_subroutine"):
             spans = list(self._spans(entry))
-            if any(_was_dropped(start) for start, _ in spans):
+            if any(start in (1, DROPPED) for start, _ in spans):  # a list of ranges marks dropped code with 1
                 return
             if name := _name(entry):
                 yield from ((start, end, name) for start, end in spans)
@@ -124,11 +125,6 @@ class _Program:
                 else:
                     offset = 0 if span.is_absolute else base
                     yield span.begin_offset + offset, span.end_offset + offset
-
-
-def _was_dropped(address: int) -> bool:
-    """Code that the linker dropped is still described, from address 0 or 1, and may seem to overlap real code."""
-    return address <= 1
 
 
 def _name(entry: Any) -> str | None:

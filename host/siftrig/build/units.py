@@ -20,6 +20,7 @@ from siftrig.experiment.model import Block, Experiment, Program, Stage
 Kind = Literal["version", "accept", "voter", "oracle"]
 
 _NOUNS = {"version": "version", "accept": "acceptance test", "voter": "voter", "oracle": "oracle"}
+_UNDEFINED = "Add the file that defines it to `sources`. A node has C's library, but no operating system."
 _OLD_STANDARDS = {"-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=iso9899:1990"}
 #: Compilers of the time took these with a warning at most.
 _OLD_HABITS = ("int-conversion", "incompatible-pointer-types", "incompatible-function-pointer-types", "return-mismatch")
@@ -101,7 +102,8 @@ def _blaming(piece: Piece, platform: Platform, verb: str) -> Iterator[None]:
     try:
         yield
     except ToolFailed as failure:
-        raise piece.refusal(f"does not {verb} for {platform.name}:\n{failure}") from None
+        mend = _UNDEFINED if "undefined symbol" in str(failure) else None
+        raise piece.refusal(f"does not {verb} for {platform.name}:\n{failure}", mend) from None
     except BadInput as error:
         raise error if error.place else BadInput(f"{piece}: {error.cause}", error.mend, piece.program.place) from None
 
@@ -132,13 +134,10 @@ def compile_piece(piece: Piece, platform: Platform, folder: Path, headers: Path)
     with _blaming(piece, platform, "link"):
         # With only the entry as the root, what the user's `main` alone needs does not have to exist.
         entry = _entry(piece, platform, constructors=False)
-        try:
-            survey = link.survey(platform, [entry, *objects], "sift_entry")
-        except ToolFailed:
-            _check_machines(piece, platform, entry, objects)
-            raise
+        if command or program.cflags or any(file.suffix not in LANGUAGES for file in files):
+            _check_cpu(piece, platform, entry, objects)
+        survey = link.survey(platform, [entry, *objects], "sift_entry")
         if piece.function in survey.missing:
-            _check_machines(piece, platform, entry, objects)
             mend = f'Include "{piece.stage.name}.h", and define {piece.function} as it declares it, without `static`.'
             raise piece.refusal(f"does not define the function {piece.function}", mend)
         if survey.thread_local:
@@ -157,8 +156,9 @@ def _flags(program: Program, compiler: Compiler, language: Language, folder: Pat
     flags = ["-O2", "-iquote", str(headers), "-idirafter", str(headers)]
     if language == "c":
         flags.append("-fcommon")
-        if _OLD_STANDARDS.intersection(program.cflags) and compiler.family != "gcc":
-            flags += [f"-Wno-error={habit}" for habit in _OLD_HABITS]
+        if _OLD_STANDARDS.intersection(program.cflags):
+            flags.append("-fno-optimize-sibling-calls")  # or an undeclared `exit` is jumped to, and has no caller
+            flags += [f"-Wno-error={habit}" for habit in _OLD_HABITS if compiler.family != "gcc"]
     flags += [word for path in program.includes for word in ("-I", f"./{os.path.relpath(path.resolve(), folder)}")]
     flags += [f"-D{name}={value}" for name, value in program.defines]
     return [*flags, *filter(applies, program.cflags), "-fno-lto"]
@@ -170,18 +170,27 @@ def _entry(piece: Piece, platform: Platform, *, constructors: bool) -> Object:
     return library.compile_runtime(platform, "entry.c", flags + ["-DSIFT_ENTRY_CONSTRUCTORS"] * constructors)
 
 
-def _check_machines(piece: Piece, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
-    """Says more plainly than the linker does that an object is for another CPU."""
-    from siftrig.build import elf
+def _check_cpu(piece: Piece, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
+    """Refuses code for another CPU. The linker takes some of that, and its traps would count against the version."""
+    mend = f"Give each platform its own `objects` or `compiler`. This one is {platform.name}, a {platform.cpu}."
 
-    wanted = elf.Elf.read(entry.path).machine
-    for each in objects:
-        name = next(iter(each.read))
-        for machine in elf.machines(each.path.read_bytes()) - {wanted}:
-            if machine is None:
+    def check(_: Path) -> None:
+        from siftrig.build.elf import Elf, objects_in
+
+        ours = Elf.read(entry.path)
+        for each in objects:
+            name, found = next(iter(each.read)), objects_in(each.path.read_bytes())
+            if not found:
                 raise piece.refusal(f"has {name}, which is neither a source nor an ELF object or an archive of them")
-            mend = f"Give each platform its own `objects` or `compiler`. This one is called {platform.name}."
-            raise piece.refusal(f"has {name} built for {machine}, but {platform.name} is {wanted}", mend)
+            for elf in found:
+                if elf.machine != ours.machine:
+                    raise piece.refusal(
+                        f"has {name} built for {elf.machine}, but {platform.name} is {ours.machine}", mend
+                    )
+                if lacking := " and ".join(sorted(elf.instruction_sets() - ours.instruction_sets())):
+                    raise piece.refusal(f"has {name} built for {lacking}, so {platform.name} can't run it", mend)
+
+    cache.cached("checks", [library.key(), entry.digest, *(each.digest for each in objects)], check)
 
 
 def link_unit(compiled: Compiled, platform: Platform, arena: Arena, code_start: int) -> Unit:
