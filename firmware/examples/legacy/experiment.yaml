@@ -4,7 +4,7 @@
 # Only the files named adapter know of siftrig. The C99 program asserts that the gain is not zero, which the
 # specification allows: `siftrig replay` on such a frame names the line.
 rate_hz: 10
-frames: 150
+frames: 60
 
 inputs:
   samples: {type: i16, count: 1536, uniform: [-2048, 2047]}

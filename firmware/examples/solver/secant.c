@@ -1,10 +1,10 @@
-/* Five steps of the secant method from the ends of the bracket [M, M + e]. It fails on fewer of the same orbits. */
+/* Four steps of the secant method from the ends of the bracket [M, M + e]. It fails on fewer of the same orbits. */
 #include "equation.h"
 
 void kepler(const kepler_in *in, kepler_out *out) {
     int32_t older = in->mean_anomaly, newer = within_range(in->mean_anomaly + in->eccentricity);
     int32_t at_older = residual(in, older);
-    for (int step = 0; step < 5; step++) {
+    for (int step = 0; step < 4; step++) {
         int32_t at_newer = residual(in, newer);
         if (at_newer == at_older)
             break;
