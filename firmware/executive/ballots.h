@@ -28,7 +28,7 @@ SIFT_INLINE void sift_announce(const sift_source *source) {
 }
 
 SIFT_INLINE void sift_echo(const sift_source *source) {
-    sift_poll poll;
+    SIFT_POLL(poll, 1);
     if (sift_self() == source->node)
         return;
     sift_open_poll(&poll, 1);
@@ -38,7 +38,7 @@ SIFT_INLINE void sift_echo(const sift_source *source) {
 }
 
 SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
-    sift_poll poll;
+    SIFT_POLL(poll, SIFT_NODES);
     unsigned echoes = 0;
     sift_open_poll(&poll, SIFT_NODES);
     for (unsigned node = 0; node < SIFT_NODES; node++)
@@ -47,22 +47,37 @@ SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
     return sift_exact_majority(&poll.results, echoes, source->type->words);
 }
 
-SIFT_INLINE const sift_word *sift_voted_inputs(const sift_type *type) {
-    sift_candidates copies;
-    copies.n = SIFT_INPUT_COPIES, copies.present = (1u << SIFT_INPUT_COPIES) - 1;
-    SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) {
-        copies.value[copy] = sift_inputs(copy);
-    }
-    if (SIFT_RARELY(sift_orders()->sensors)) {
-        SIFT_EACH(unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++) {
-            copies.value[copy] = sift_sensed(type, copies.value[copy], copy);
-        }
-    }
+SIFT_COLD const sift_word *sift_contested_inputs(const sift_type *type) {
+    const sift_word *values[SIFT_INPUT_COPIES];
+    sift_candidates copies = {values, SIFT_INPUT_COPIES, (1u << SIFT_INPUT_COPIES) - 1};
+    for (unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++)
+        values[copy] = sift_sensed(type, sift_inputs(copy), copy);
     return sift_exact_majority(&copies, SIFT_INPUT_COPIES, type->words);
+}
+
+SIFT_INLINE const sift_word *sift_voted_inputs(const sift_type *type) {
+    _Static_assert(SIFT_INPUT_COPIES == 3, "two copies are a majority");
+    bool alike = sift_inputs(0) == sift_inputs(1) || sift_same(sift_inputs(0), sift_inputs(1), type->words);
+    return SIFT_RARELY(sift_orders()->sensors || !alike) ? sift_contested_inputs(type) : sift_inputs(0);
 }
 
 SIFT_INLINE const sift_voter *sift_voter_of(const sift_block *block, unsigned role) {
     return &block->voters[block->n_voters == 1 ? 0 : role % block->n_voters];
+}
+
+/* A short cut through the vote for the usual frame, in which the first round's results all come and all agree. */
+SIFT_INLINE bool sift_all_agree(const sift_source *source, const sift_voter *voter, sift_poll *poll,
+                                sift_word *result) {
+    const sift_block *block = source->block;
+    sift_open_poll(poll, block->first);
+    if (voter->rule > SIFT_MEDIAN || block->accept || !sift_receive_all(poll, block->first, source->message))
+        return false;
+    sift_candidates c = poll->results;
+    sift_drop_nans(source->type, &c);
+    if (SIFT_RARELY(c.present != poll->heard))
+        return false;
+    sift_median(source->type, &c, poll->heard, result);
+    return poll->unanimous = __builtin_expect(sift_agreeing(source->type, &c, result) == poll->heard, 1);
 }
 
 /* Votes as the voter of `role`, and records the ballot. For a stage, `poll` gets what was voted on. */
@@ -72,6 +87,10 @@ SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t 
     bool decided;
     if (source->kind == SIFT_FROM_STAGE) {
         sift_errand errand = {NULL, source, sift_voter_of(source->block, role), console};
+        if (SIFT_UNROLL && sift_all_agree(source, errand.voter, poll, sift_ballot_value(reading))) {
+            *sift_ballot(reading) = (sift_ballot_head){SIFT_VOTE_VALUE, 1, 0};
+            return true;
+        }
         decided = sift_adjudicate(source->block, errand, 0, poll, sift_ballot_value(reading), &wanted, &phase);
         sift_ballot(reading)->phase = phase;
         sift_ballot(reading)->dissent = (~poll->results.present & ((1u << poll->asked) - 1)) | poll->outvoted;

@@ -38,7 +38,7 @@ SIFT_COLD const sift_report *sift_falsified(const sift_report *report, unsigned 
     return copy;
 }
 
-SIFT_INLINE void sift_send_report(sift_evidence evidence) {
+SIFT_COLD void sift_send_report(sift_evidence evidence) {
     static const sift_type type = {.words = SIFT_WORDS(sift_report)};
     sift_memory *node = sift_node();
     /* A report is judged a frame after it was sent, so it only counts towards retiring a node that had no result to be
@@ -48,6 +48,14 @@ SIFT_INLINE void sift_send_report(sift_evidence evidence) {
     unsigned faults = sift_orders()->faults;
     const sift_report *report = SIFT_RARELY(faults & SIFT_SPOILING) ? sift_falsified(&own, sift_self(), true) : &own;
     sift_send(&type, SIFT_MAILBOX_REPORT, SIFT_HEADER_VALUE, (const sift_word *)report, faults, 0);
+}
+
+/* Until anything happens in a mission, a report is just a header, which stands for sift_calm_report. */
+SIFT_INLINE void sift_report_errors(sift_evidence evidence) {
+    if (SIFT_RARELY(evidence.wrong | sift_node()->troubled | sift_orders()->faults))
+        sift_send_report(evidence);
+    else
+        sift_broadcast()[SIFT_MAILBOX_REPORT] = sift_header(0);
 }
 
 SIFT_COLD void sift_retire(unsigned accused, bool hardware) {
@@ -79,7 +87,8 @@ SIFT_COLD void sift_call_spares(void) {
 }
 
 SIFT_COLD void sift_adopt_configuration(const sift_report *const *reports) {
-    sift_candidates configs = {.n = SIFT_NODES};
+    const sift_word *values[SIFT_NODES];
+    sift_candidates configs = {values, SIFT_NODES, 0};
     for (unsigned k = 0; k < SIFT_NODES; k++)
         if (reports[k] && !(sift_retired() >> k & 1))
             configs.value[k] = (const sift_word *)&reports[k]->config, configs.present |= 1u << k;
@@ -92,9 +101,9 @@ SIFT_COLD void sift_adopt_configuration(const sift_report *const *reports) {
 
 SIFT_INLINE const sift_report *sift_report_from(unsigned sender) {
     const sift_word *message = sift_mailbox(sender) + SIFT_MAILBOX_REPORT;
-    if (SIFT_RARELY(message[0] != sift_header(SIFT_HEADER_VALUE)))
+    if ((message[0] & ~(uint32_t)SIFT_HEADER_VALUE) != sift_header(0))
         return NULL;
-    const sift_report *report = (const sift_report *)(message + 1);
+    const sift_report *report = message[0] & SIFT_HEADER_VALUE ? (const sift_report *)(message + 1) : &sift_calm_report;
     return SIFT_RARELY(sift_orders()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
                                                                 : report;
 }
@@ -131,19 +140,15 @@ SIFT_COLD void sift_weigh_reports(void) {
             sift_retire(k, missed_twice >> k & 1);
         }
     }
-    node->watching = bad | twice;
     if (sift_retired())
         sift_call_spares();
+    node->troubled = bad | twice || !sift_in_step(&sift_calm_report);
 }
 
 SIFT_INLINE void sift_diagnose(void) {
-    /* Nearly always every report is in step and accuses nobody, and there is nothing to weigh. */
-    bool eventful = sift_node()->watching;
+    uint32_t eventful = sift_node()->troubled | sift_orders()->lies;
     SIFT_EACH(unsigned k = 0; k < SIFT_NODES; k++) {
-        if (!eventful && !(sift_retired() >> k & 1)) {
-            const sift_report *report = sift_report_from(k);
-            eventful = !sift_in_step(report) || report->wrong;
-        }
+        eventful |= sift_mailbox(k)[SIFT_MAILBOX_REPORT] ^ sift_header(0);
     }
     if (SIFT_RARELY(eventful))
         sift_weigh_reports();

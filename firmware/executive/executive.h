@@ -15,16 +15,17 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
     turn->role = role + 1;
     SIFT_EACH(unsigned r = 0; r < output->n_readings; r++) {
         const sift_reading *reading = &output->readings[r];
-        sift_poll poll;
+        SIFT_POLL(poll, SIFT_MAX_MEMBERS);
         bool decided = sift_cast(reading, role, 0, &poll);
         if (SIFT_MISSIONS && reading->source->kind == SIFT_FROM_STAGE) {
-            sift_examine(reading, &poll, decided, &evidence);
+            if (SIFT_RARELY(!poll.unanimous || sift_node()->bad_reports))
+                sift_examine(reading, &poll, decided, &evidence);
             if (decided)
                 sift_hand_over(reading, sift_node()->previous);
         }
     }
     if (SIFT_MISSIONS)
-        sift_send_report(evidence);
+        sift_report_errors(evidence);
     if (SIFT_RARELY(sift_orders()->faults)) {
         turn->fate = sift_orders()->faults & SIFT_MUTING ? SIFT_FATE_LOST : SIFT_FATE_SENT;
         turn->landed = SIFT_MISSIONS || SIFT_RELAYS ? sift_orders()->faults & ~SIFT_SENSING : 0;

@@ -72,14 +72,39 @@ typedef struct {
     unsigned heard;    /* a message of this frame came, with a result or without */
     unsigned accepted; /* the acceptance test passed it */
     unsigned outvoted; /* it came, and was outside the majority */
+    bool unanimous;    /* every result that was looked for is known to agree with the vote */
 } sift_poll;
+
+/* A poll with room for n candidates, until the end of the enclosing block. */
+#define SIFT_POLL(name, n)                                                                                             \
+    const sift_word *name##_values[n];                                                                                 \
+    sift_poll name;                                                                                                    \
+    name.results.value = name##_values
 
 SIFT_INLINE void sift_open_poll(sift_poll *poll, unsigned n) {
     poll->results.n = n;
     poll->results.present = poll->asked = poll->heard = poll->accepted = poll->outvoted = 0;
+    poll->unanimous = false;
     SIFT_EACH(unsigned k = 0; k < n; k++) {
         poll->results.value[k] = sift_scratch;
     }
+}
+
+/* Takes the results of the first `count` members at once, if each has one and nobody lies, as is nearly always so. */
+SIFT_INLINE bool sift_receive_all(sift_poll *poll, unsigned count, unsigned at) {
+    uint32_t amiss = sift_orders()->lies;
+    SIFT_EACH(unsigned k = 0; k < count; k++) {
+        if (SIFT_RARELY(sift_holder(k) >= SIFT_NODES))
+            return false;
+        const sift_word *message = sift_mailbox(sift_holder(k)) + at;
+        poll->results.value[k] = message + 1;
+        amiss |= message[0] ^ sift_header(SIFT_HEADER_VALUE);
+    }
+    if (SIFT_RARELY(amiss))
+        return false;
+    poll->results.present = poll->heard = (1u << count) - 1;
+    poll->asked = count;
+    return true;
 }
 
 SIFT_INLINE void sift_receive(sift_poll *poll, unsigned k, const sift_type *type, unsigned sender, unsigned at) {

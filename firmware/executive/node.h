@@ -6,7 +6,7 @@
 
 typedef struct {
     bool started;
-    bool watching;        /* the last reports accused somebody, or one of them was bad */
+    bool troubled;        /* somebody is under accusation, or the configuration is no longer the first */
     uint16_t bad_reports; /* the nodes whose last report was missing or junk */
     sift_config config;
     uint16_t accused_for[SIFT_NODES]; /* frames running */
@@ -61,13 +61,17 @@ SIFT_INLINE unsigned sift_retired(void) {
     return SIFT_MISSIONS ? sift_node()->config.retired : 0;
 }
 
+#define SIFT_ROLE_NIBBLES ((1ull << 4 * SIFT_ROLES) - 1)
+#define SIFT_HALVES(nibbles) {(uint32_t)(nibbles), (uint32_t)((nibbles) >> 32)}
+
+/* No accusation, and a mission's first configuration: role k on node k, and no suspects. */
+static const sift_report sift_calm_report = {
+    .config = {.holders = SIFT_HALVES(0x876543210ull & SIFT_ROLE_NIBBLES), .suspects = SIFT_HALVES(SIFT_ROLE_NIBBLES)}};
+
 SIFT_COLD void sift_start_mission(void) {
     sift_memory *node = sift_node();
     sift_fill((sift_word *)node, 0, offsetof(sift_memory, previous) / sizeof(sift_word));
     sift_copy(node->previous, sift_initial, SIFT_PREVIOUS_WORDS);
-    for (unsigned role = 0; role < SIFT_ROLES; role++) {
-        sift_set_nibble(node->config.holders, role, role);
-        sift_set_nibble(node->config.suspects, role, SIFT_VACANT);
-    }
+    sift_copy((sift_word *)&node->config, (const sift_word *)&sift_calm_report.config, SIFT_WORDS(sift_config));
     node->started = true;
 }

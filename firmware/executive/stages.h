@@ -59,7 +59,7 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
 }
 
 SIFT_COLD void sift_run_block(const sift_stage *stage, const sift_part *part) {
-    sift_poll poll;
+    SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
     sift_errand errand = {stage, stage->result, part->block->voters, stage->console};
     bool decided = sift_adjudicate(part->block, errand, 0, &poll, sift_result_of(part), &wanted, &phase);
@@ -114,7 +114,7 @@ SIFT_COLD bool sift_try_member(const sift_stage *stage, const sift_block *block,
 /* Whether the results of the rounds before this one call for this role's. */
 SIFT_COLD bool sift_called_up(const sift_stage *stage, unsigned role, unsigned round) {
     const sift_block *block = stage->result->block;
-    sift_poll poll;
+    SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
     sift_errand errand = {NULL, stage->result, sift_voter_of(block, role), 0};
     sift_word *unwanted = sift_scratch + block->n * stage->result->type->words;
@@ -160,7 +160,7 @@ SIFT_INLINE void sift_take_turn(const sift_stage *stage, unsigned round) {
         turn->round = round;
     bool has_input = true;
     SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
-        sift_poll poll;
+        SIFT_POLL(poll, SIFT_MAX_MEMBERS);
         has_input &= sift_cast(&stage->readings[r], role, stage->console, &poll);
     }
     SIFT_EACH(unsigned k = 0; k < block->n; k++) {

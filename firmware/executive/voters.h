@@ -9,8 +9,9 @@
 #pragma once
 #include "values.h"
 
+/* The array lies outside the struct: with it inside, the compiler keeps `n` in memory and can unroll nothing. */
 typedef struct {
-    const sift_word *value[SIFT_MAX_NODES];
+    const sift_word **value;
     unsigned n, present;
 } sift_candidates;
 
@@ -34,7 +35,8 @@ SIFT_INLINE void sift_median(const sift_type *type, const sift_candidates *c, un
     SIFT_EACH(unsigned f = 0; f < type->n_fields; f++) {
         const sift_field *field = &type->fields[f];
         for (unsigned i = 0; i < field->count; i++) {
-            sift_key keys[SIFT_MAX_MEMBERS] = {0};
+            sift_key keys[SIFT_MAX_MEMBERS];
+            keys[0] = 0;
             sift_sorted_keys(field, i, c, group, keys);
             sift_key median = keys[0];
             SIFT_EACH(unsigned k = 1; 2 * k < c->n; k++) {

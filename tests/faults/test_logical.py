@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 import siftrig
 from siftrig.build.layout import Layout
 from siftrig.faults import plan
-from support.rig import counts, run
+from support.rig import acceptance_test, counts, run
 from support.toy import errors, outcomes, toy
 
 
@@ -68,9 +68,7 @@ def test_a_fault_that_cannot_take_hold_is_missed(tmp_path):
 def test_faults_of_a_recovery_block_match_its_model(tmp_path):
     wrong, passed, refused, lost, frames = 0.3, 0.2, 0.1, 0.25, 200_000
     kinds = {"corrupt": wrong, "accept_wrong": passed, "reject_right": refused, "recovery": lost}
-    files = {
-        "ok.c": '#include "twice.h"\nbool twice_accept(const twice_in *i, const twice_out *o) { return o->y == 2 * i->x; }'
-    }
+    files = {"ok.c": acceptance_test("twice", "out->y == 2 * in->x")}
     injected = [{"kind": kind, "probability": p} for kind, p in kinds.items()]
     stage = run(
         toy(tmp_path, stage={"scheme": "rb", "accept": "ok.c"}, files=files, faults=injected), frames=frames
@@ -82,25 +80,21 @@ def test_faults_of_a_recovery_block_match_its_model(tmp_path):
     assert stage["predicted"]["p"]["low"] < 1 - reached * (1 - wrong) * (1 - refused) < stage["predicted"]["p"]["high"]
 
 
-EVERYTHING = [
-    {"kind": kind, "probability": 0.04, "duration": 1 + number % 4}
-    for number, kind in enumerate(
-        [
-            "corrupt",
-            "hang",
-            "crash",
-            "voter",
-            "silent",
-            "babble",
-            "two_faced",
-            "reset",
-            "drop",
-            "garble",
-            "late",
-            "sensor",
-        ]
-    )
-]
+KINDS = (
+    "corrupt",
+    "hang",
+    "crash",
+    "voter",
+    "silent",
+    "babble",
+    "two_faced",
+    "reset",
+    "drop",
+    "garble",
+    "late",
+    "sensor",
+)
+EVERYTHING = [{"kind": kind, "probability": 0.04, "duration": 1 + number % 4} for number, kind in enumerate(KINDS)]
 
 
 @pytest.mark.parametrize("mission_frames", [1, 12])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.rig import run, version, write_experiment
+from support.rig import acceptance_test, run, version, write_experiment
 from support.toy import errors, outcomes, toy, versions
 
 TARGETS = ["native", "hdl", pytest.param("qemu:nucleo-f401re,hifive1-revb,microbit", marks=pytest.mark.qemu)]
@@ -114,7 +114,7 @@ def test_a_recovery_block_restores_state(tmp_path, target):
             "twice", "if (in->x) calls += 50, ((twice_in *)in)->x = 9; out->y = ++calls;", "static int calls;"
         ),
         "alternate.c": version("twice", "out->y = -in->x;"),
-        "ok.c": '#include "twice.h"\nbool twice_accept(const twice_in *i, const twice_out *o) { return o->y < 50; }',
+        "ok.c": acceptance_test("twice", "out->y < 50"),
         "x.csv": "x,y\n" + "1,-1\n0,1\n0,2\n1,-1\n1,-1\n0,3\n" * 2,
     }
     members = [{"sources": ["primary.c"], "persistent": True}, "alternate.c"]

@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from siftrig.store.run import read
-from support.rig import run, version, write_experiment
+from support.rig import acceptance_test, run, version, write_experiment
 
 RIGHT, OWN_WRONG, SHARED_WRONG, CRASH, PLAUSIBLE, RIGHT_BUT_REFUSED = range(6)
 NOTHING = None
@@ -165,10 +165,7 @@ def experiment(tmp_path_factory):
     stages = []
     for name, tree in STAGES.items():
         files[f"{name}.c"] = version(name, VERSION.replace("FIELD", f"{name}_y"))
-        files[f"{name}_accept.c"] = (
-            f'#include "{name}.h"\nbool {name}_accept(const {name}_in *in, const {name}_out *out) {{\n'
-            f"return out->{name}_y == 100 || out->{name}_y == 400; }}\n"
-        )
+        files[f"{name}_accept.c"] = acceptance_test(name, f"out->{name}_y == 100 || out->{name}_y == 400")
         out = {f"{name}_y": {"type": "i32", "tolerance": 1}}
         stages.append({**block(name, tree, name), "in": ["digits"], "out": out, "oracle": "oracle.py:right"})
     described = {"rate_hz": 10, "inputs": {"digits": {"type": "u32"}}, "vectors": "digits.csv", "stages": stages}

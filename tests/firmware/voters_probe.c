@@ -5,7 +5,8 @@
 bool probe_vote(unsigned rule, const sift_field *field, const uint64_t *values, unsigned n, unsigned present,
                 sift_word *result) {
     sift_type type = {field, 1, 2};
-    sift_candidates c = {.n = n};
+    const sift_word *candidates[SIFT_MAX_MEMBERS];
+    sift_candidates c = {candidates, n, 0};
     for (unsigned k = 0; k < n; k++) {
         c.value[k] = (const sift_word *)&values[k];
         c.present |= present >> k & 1 && !sift_has_nan(&type, c.value[k]) ? 1u << k : 0;

@@ -17,8 +17,7 @@ PLANTED = {
     ),
     "c.c": version(
         "twice",
-        DOUBLE
-        + "if (in->x == 30 || in->x == 31) __builtin_trap(); if (in->x == 32 || in->x == 33) *(volatile int *)0x7f000000 = 1;",
+        DOUBLE + "if (in->x / 2 == 15) __builtin_trap(); if (in->x / 2 == 16) *(volatile int *)0x7f000000 = 1;",
     ),
 }
 TARGETS = [

@@ -26,6 +26,11 @@ def version(stage, body, top=""):
     return f'#include "{stage}.h"\n{top}\nvoid {stage}(const {stage}_in *in, {stage}_out *out) {{\n{body}\n}}\n'
 
 
+def acceptance_test(stage, condition):
+    signature = f"bool {stage}_accept(const {stage}_in *in, const {stage}_out *out)"
+    return f'#include "{stage}.h"\n{signature} {{\nreturn {condition};\n}}\n'
+
+
 def run(file, target="native", **options):
     """The summary of a run on one worker, stored beside the experiment."""
     if "out" not in options:
