@@ -20,11 +20,16 @@ def _modelled(chance: float | None) -> str:
     return about(chance) if chance else ""
 
 
+def _expected(frames: float) -> str:
+    """With as many digits as the count that it stands beside."""
+    return about(frames) if frames < 100 else count(round(frames))
+
+
 def _multiple(found: Json) -> list[Part]:
     text = f"Two or more pairs erred in {count(found['multiple']) if found['multiple'] else 'none'} of the "
     text += counted(found["cases"], "frame")
     if found["expected_multiple"]:
-        text += f", where independence predicts {about(found['expected_multiple'])}"
+        text += f", where independence predicts {_expected(found['expected_multiple'])}"
         if found["z"] is not None and found["expected_multiple"] >= 5:  # with fewer, z is far from normal
             text += f" (Knight and Leveson's z = {found['z']:.1f})"
     text += f". The share θ of the versions that err on an input has a mean of {about(found['mean'])}"
@@ -32,27 +37,19 @@ def _multiple(found: Json) -> list[Part]:
 
 
 def _together(couples: list[Json], summary: Json) -> list[Part]:
-    def beyond_chance(couple: Json) -> str:
-        if (p := couple["p_value"]) is None:
-            return "not tested"
-        return f"{'yes' if couple['rejected'] else 'not shown'}, p {'< 1e-15' if p < 1e-15 else '= ' + about(p)}"
-
-    rows = [
-        Row(
-            [
-                " and ".join(c["versions"]),
-                count(c["both"]),
-                _modelled(c["expected"]),
-                *estimate(c["p"]),
-                beyond_chance(c),
-            ],
-            "bad" if c["rejected"] else "",
+    def row(couple: Json) -> Row:
+        p, expected = couple["p_value"], _expected(couple["expected"]) if couple["expected"] else ""
+        beyond = "not tested" if p is None else "yes" if couple["rejected"] else "not shown"
+        cells = [" and ".join(couple["versions"]), count(couple["both"]), expected, *estimate(couple["p"]), beyond]
+        return Row(
+            [*cells, "< 1e-15" if p is not None and p < 1e-15 else about(p)], "bad" if couple["rejected"] else ""
         )
-        for c in couples[:_MOST_COUPLES]
-    ]
+
+    rows = [row(couple) for couple in couples[:_MOST_COUPLES]]
     columns = [("pairs", "t"), ("frames", "n"), ("by chance", "n"), ("chance of both", "n"), _interval(summary)]
+    columns += [("beyond chance", "n"), ("adjusted p", "n")]
     note = f"The strongest {len(rows)} of {len(couples)}; --json lists the rest." if len(couples) > len(rows) else ""
-    return table(f"Pairs that erred together{rates_label(summary)}", [*columns, ("beyond chance", "t")], rows, note)
+    return table(f"Pairs that erred together{rates_label(summary)}", columns, rows, note)
 
 
 def _against_n(analysis: Json, summary: Json) -> list[Part]:
@@ -84,7 +81,9 @@ def coincidence(stage: Json, summary: Json) -> list[Part]:
 def _mission(mission: Json | None, summary: Json) -> list[Part]:
     if mission is None:
         return []
-    fatal = mission["mission_failure"]
+    fatal, length = mission["mission_failure"], f"{exactly(mission['hours'])} h, or {about(mission['frames'])} frames"
+    if fatal["value"] == 0 and fatal["high"] == 1 and mission["no_failure"]["value"] == 1:
+        return [Words(f"The run is too short to show anything of the survival or the reward of a mission of {length}.")]
     rows = [
         Row(["survival: no wrong result is delivered", *outlook(mission["survival"])]),
         Row(["a wrong result is delivered", *(outlook(fatal) if fatal["low"] == 1 else estimate(fatal))]),
@@ -95,7 +94,7 @@ def _mission(mission: Json | None, summary: Json) -> list[Part]:
     if paced := mission["back_to_back"]:
         rows += [Row([f"{key}, back to back", *outlook(paced[key])]) for key in ("survival", "reward")]
         note = f"Back to back, each execution starts as the last one ends: {about(paced['iterations'])} in all."
-    title = f"A mission of {exactly(mission['hours'])} h, or {about(mission['frames'])} frames{rates_label(summary)}"
+    title = f"A mission of {length}{rates_label(summary)}"
     return table(title, [("outcome", "t"), ("estimate", "n"), _interval(summary)], rows, note)
 
 

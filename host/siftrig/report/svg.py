@@ -82,7 +82,7 @@ class Axis:
         """`whole` keeps the ticks to integers."""
         least, most = Decimal(low), Decimal(high)
         if least == most:
-            return cls(low, high, start, end, [(low, f"{low:,.15g}")])
+            return cls(low, high, start, end, [(low, f"{low:,}")])
         across = end > start
         rough = (most - least) / max(2, int(abs(end - start) / (80 if across else 40)))
         step = next(s for s in (Decimal(m).scaleb(rough.adjusted()) for m in (1, 2, 5, 10)) if s >= rough)

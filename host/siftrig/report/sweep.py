@@ -8,11 +8,12 @@ from pathlib import Path
 from siftrig.measure.wording import counted, exactly, listed
 from siftrig.report.numbers import about, count, estimate, interval_head, share
 from siftrig.report.parts import Figure, Json, Part, Row, Section, Tone, Words, table
-from siftrig.report.svg import BLUE, GRID, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
+from siftrig.report.svg import BLUE, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
 from siftrig.report.system import replay_command
 
 _TITLES = {"registers": "Registers", "variables": "Variables", "functions": "Functions", "flops": "Flip-flops"}
-_SHADES = ("#d5e4f3", SKY, "#4f89c0", BLUE)
+_SHADES = ("#c3daf0", SKY, "#5c94c9", BLUE)
+_UNHARMED = "#f3f4f6"
 _TONES: dict[str, Tone] = {"masked": "", "detected": "warn", "undetected": "bad"}
 _CELL, _ROW = 20, 14
 
@@ -109,7 +110,7 @@ def _map(rows: list[Json], exact: bool) -> list[Part]:
     for at, row in enumerate(rows):
         top = 2 + _ROW * at
         plot.name(left, top + _ROW / 2, row["name"])
-        shades = [_SHADES[(len(_SHADES) * n - 1) // most] if n else GRID for n in row["errors"]]
+        shades = [_SHADES[(len(_SHADES) * n - 1) // most] if n else _UNHARMED for n in row["errors"]]
         for shade in dict.fromkeys(shades):
             bits = [bit for bit in range(32) if shades[bit] == shade]
             plot.boxes([(left + _CELL * (31 - bit), top, _CELL - 1, _ROW - 1) for bit in bits], shade)
@@ -125,7 +126,7 @@ def _map(rows: list[Json], exact: bool) -> list[Part]:
         for shade, (before, last) in zip(_SHADES, pairwise(ends), strict=True)
         if last > before
     ]
-    plot.legend([("square", GRID, "none"), *steps, ("cross", RED, "a stage failed")])
+    plot.legend([("square", _UNHARMED, "none"), *steps, ("cross", RED, "a stage failed")])
     note = "The shade is the number of trials in which a flip of that bit did harm."
     if not exact:
         note += (

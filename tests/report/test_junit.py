@@ -1,0 +1,37 @@
+from xml.etree import ElementTree
+
+from siftrig.experiment.model import Requirement
+from siftrig.report.junit import write_junit
+from siftrig.store.summary import summary_of
+from support.reports import stored
+from support.tallies import experiment, frames_tally
+
+
+def suite(folder, patterns, *limits, **settings):
+    required = experiment(requirements=tuple(Requirement("s", limit) for limit in limits))
+    write_junit(summary_of(stored(folder, required, frames_tally(patterns), **settings)), folder / "junit.xml")
+    return ElementTree.parse(folder / "junit.xml").getroot().find("testsuite")
+
+
+def properties(element):
+    return {entry.get("name"): entry.get("value") for entry in element.find("properties")}
+
+
+def test_only_a_requirement_that_is_shown_passes(tmp_path):
+    found = suite(tmp_path, {0: 900, 3: 100}, 10_000, 3650, 100)
+    assert (found.get("tests"), found.get("failures")) == ("3", "2")
+    failures = [[failure.get("type") for failure in case.iter("failure")] for case in found.iter("testcase")]
+    assert failures == [[], ["not demonstrated"], ["failed"]]
+
+
+def test_not_demonstrated_names_the_frames_needed(tmp_path):
+    case = suite(tmp_path, {0: 100}, 36).find("testcase")
+    # ln(0.05) / ln(1 - 36 / 36,000) = 2994.2
+    assert "2,995 frames" in case.find("failure").get("message")
+    assert properties(case)["frames_needed"] == "2995"
+
+
+def test_the_set_up_is_recorded_whatever_its_text(tmp_path):
+    found = properties(suite(tmp_path, {0: 100}, seed=7, target='<a&"\x00\udcff\ufffe.yaml'))
+    assert found["target"] == r'<a&"\x00\udcff\ufffe.yaml'
+    assert (found["seed"], found["image.native"], found["source.a.c"]) == ("7", "1" * 64, "a" * 64)
