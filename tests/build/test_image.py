@@ -49,8 +49,15 @@ def test_a_voter_used_by_every_pair_is_one_unit_with_room_for_all_candidates(tmp
 
 @pytest.mark.parametrize(
     ("size", "fit", "expected"),
-    [(5, "word", 8), (1, "page", 65536), (65537, "page", 131072), (40, "eighths", 64), (4096, "eighths", 4096)]
-    + [(2049, "eighths", 2560), (4097, "eighths", 5120)],
+    [
+        (5, "word", 8),
+        (1, "page", 65536),
+        (65537, "page", 131072),
+        (40, "eighths", 64),
+        (4096, "eighths", 4096),
+        (2049, "eighths", 2560),
+        (4097, "eighths", 5120),
+    ],
 )
 def test_the_arena_is_rounded_up_to_what_a_guard_covers(size, fit, expected):
     assert fitted(size, fit) == expected

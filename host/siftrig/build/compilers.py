@@ -102,7 +102,8 @@ class Compiler:
             flags += ["-Wno-builtin-macro-redefined", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"]
         if language != "assembly" and self.family != "gcc":
             flags.append("-fstack-size-section")
-        return flags + [word for folder in (*folders, self.own_headers) for word in ("-isystem", str(folder))]
+        own = [self.own_headers, *([f"{self.own_headers}-fixed"] if self.family == "gcc" else [])]  # GCC's limits.h
+        return flags + [word for folder in (*folders, *own) for word in ("-isystem", str(folder))]
 
 
 def zig_for(platform: Platform) -> Compiler:

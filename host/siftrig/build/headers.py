@@ -26,8 +26,8 @@ __extension__ typedef _Bool sift_bool;
 
 
 _MATH = {
-    1: "acos acosh asin asinh atan atanh cbrt ceil cos cosh erf erfc exp exp2 expm1 fabs floor lgamma llround log log10 "
-    "log1p log2 lround nearbyint rint round sin sinh sqrt tan tanh tgamma trunc",
+    1: "acos acosh asin asinh atan atanh cbrt ceil cos cosh erf erfc exp exp2 expm1 fabs floor lgamma llround log "
+    "log10 log1p log2 lround nearbyint rint round sin sinh sqrt tan tanh tgamma trunc",
     2: "atan2 copysign fdim fmax fmin fmod hypot nextafter pow remainder",
 }
 _INTEGERS = " ".join(

@@ -126,7 +126,7 @@ def member(platform: Platform, name: str) -> Object:
         return compile_file(zig_for(platform), name, flags, toolchain.zig().parent / "lib/libcxx/src")
     if name.endswith("helpers"):
         return _helpers(platform, wide=name != "helpers")
-    flags = ["-O2", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
+    flags = ["-Os", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
     if "ARCH" in name:
         name = name.replace("ARCH", architecture(platform))
         flags.append(f"-I{Path(name).parent}")
@@ -171,7 +171,7 @@ def _helpers(platform: Platform, *, wide: bool) -> Object:
             root = root.replace(old, new)
         (folder / "compiler_rt.zig").write_text(root, encoding="utf-8")
         (folder / "compiler_rt").symlink_to(library / "compiler_rt")
-        command = [toolchain.zig(), "build-obj", "compiler_rt.zig", *options, "-fno-PIC", "-femit-bin=helpers.o"]
+        command = [str(toolchain.zig()), "build-obj", "compiler_rt.zig", *options, "-fno-PIC", "-femit-bin=helpers.o"]
         status, output = toolchain.run(command, folder)
         if status:
             raise ToolFailed(output)

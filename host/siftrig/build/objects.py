@@ -138,7 +138,11 @@ def _tidy(name: str) -> str:
 
 
 def _ours(compiler: Compiler) -> tuple[str, ...]:
-    return (f"{cache.root()}/", f"{asset('firmware', 'runtime')}/", f"{compiler.own_headers}/")
+    return (
+        f"{cache.root()}/",
+        f"{asset('firmware', 'runtime')}/",
+        *(f"{compiler.own_headers}{end}" for end in ("/", "-fixed/")),
+    )
 
 
 def _dependencies(rule: str) -> list[str]:
