@@ -6,6 +6,9 @@ moves by `inflow - d` a frame. The plant can write all that it is handed to a fi
 
 import json
 
+import siftrig
+from siftrig.campaign.rig import Rig
+from siftrig.targets.base import SessionOptions
 from support.rig import version, write_experiment
 
 TANK = """
@@ -66,3 +69,11 @@ def tank(folder, settings=None, files=None, baseline=None, **keys):
 def logged(file):
     """(mission, level, outputs, missing) for each of the plant's steps."""
     return [tuple(json.loads(line)) for line in file.read_text().splitlines()]
+
+
+def fly(file, missions=1, first=0, target="native", seed=0):
+    """The evidence of some missions, flown in this process."""
+    experiment = siftrig.load(file)
+    length = experiment.mission_frames
+    with Rig.prepare(experiment, target, seed, file.parent).open(SessionOptions(file.parent)) as runner:
+        return runner.missions(first * length, missions * length)

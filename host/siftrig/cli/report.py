@@ -55,6 +55,9 @@ def report(
         str | None, typer.Option(metavar="NAME", help="Print only this stage. Default: all; for --csv, the first.")
     ] = None,
     stratum: Annotated[str | None, typer.Option(metavar="NAME", help="The stratum that --csv writes.")] = None,
+    flight: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw a plant's first mission, as .png or .svg.")
+    ] = None,
 ) -> None:
     """Print a stored run, finished or not, and write its report.html again."""
     from rich.console import Console
@@ -76,6 +79,12 @@ def report(
         _write_matrix(stored, csv, stage, stratum)
     elif stratum is not None:
         raise BadInput("--stratum chooses what --csv writes, and there is no --csv", "Add --csv FILE.")
+    if flight is not None:
+        from siftrig.report.flight import write_flight
+
+        common.check_writable(flight)
+        write_flight(stored, flight)
+        _say(f"{flight} has the picture of mission 0")
     summary = summary_of(stored)
     page = stored.folder / "report.html"
     try:

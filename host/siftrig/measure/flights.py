@@ -45,7 +45,7 @@ def count_flights(ledger: Ledger, flights: Sequence[Flight], verdicts: list[Stag
     for outcome in (False, True):
         if missions := int(np.count_nonzero(lost == outcome)):
             ledger.tally.ratios["lost"][0, int(outcome), 1] += missions
-    failed = [ledger.by_mission(verdict.failed).any(axis=1) for verdict in verdicts]
+    failed = [np.asarray(ledger.by_mission(verdict.failed).any(axis=1)) for verdict in verdicts]
     for verdict, ever in zip(verdicts, failed, strict=True):
         ledger.count(f"{verdict.stage.name}/missions", ever, lost)
     ledger.count("missions", np.asarray(np.logical_or.reduce(failed)), lost)
@@ -98,6 +98,7 @@ def sample_track(
         "frame": 0,
         "frames": frames,
         "lost": flight.lost,
+        "judged": all(verdict.stage.oracle is not None for verdict in verdicts),  # or wrong outputs may go unseen
         "signals": {label: _thinned(values[: frames + 1]) for label, values in signals.items()},
         "faults": [{"kind": kind, "node": node, "spans": _spans(mask)} for (kind, node), mask in struck.items()],
         "failures": [
