@@ -34,6 +34,9 @@ def _die_with_launcher() -> None:
         os._exit(1)
 
 
+_die_with_launcher()
+
+
 async def _show_life(link: socket.socket, period_ps: int) -> None:
     last = time.monotonic()
     while True:
@@ -74,7 +77,6 @@ async def _frames(driver: Driver, arrays: list[bytearray], failures: list[str]) 
 
 @cocotb.test()
 async def serve(dut: Any) -> None:
-    _die_with_launcher()
     settings = json.loads(os.environ["SIFTRIG_BENCH"])
     failures: list[str] = []
     with socket.socket(fileno=os.dup(0)) as link:

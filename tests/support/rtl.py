@@ -9,6 +9,7 @@ from siftrig.campaign.sweep_frames import workloads
 from siftrig.experiment.load import load
 from siftrig.faults import plan
 from siftrig.targets.base import SessionOptions
+from support.rig import version, write_experiment
 
 
 @contextmanager
@@ -35,3 +36,37 @@ def batch_of(runner, count):
     """The run's first frames, with their logical faults."""
     rig = runner.rig
     return runner.batch(0, rig.stimulus.draw(rig.seed, 0, count).inputs, plan.draw(rig.layout, rig.seed, 0, count))
+
+
+#: Uses a constant table, initial data, bss, the multiplier and the divider, so that every site has something to spoil.
+BLEND = """
+static const int weights[4] = {3, 5, 7, 11};
+static volatile int gain = 9, sums[2];
+
+__attribute__((noinline)) static int weigh(int x) {
+    for (int i = 0; i < 4; i++)
+        sums[i & 1] += weights[(i + x) & 3] * x;
+    return sums[0] + sums[1];
+}
+"""
+
+
+def blend(folder, count=3, files=None, stage=None, **keys):
+    """A short experiment. It has four nodes unless told otherwise, so that the cocotb tests share one build."""
+    versions = [{"name": f"v{n}", "sources": ["blend.c"]} for n in range(count)]
+    stage = {"name": "blend", "in": ["x"], "out": {"y": {"type": "i32"}}, "versions": versions} | (stage or {})
+    experiment = {
+        "rate_hz": 500,
+        "inputs": {"x": {"type": "i32", "uniform": [1, 9999]}},
+        "stages": [{"oracle": "blend.c", "deadline_us": 30} | stage],
+        "cluster": {"nodes": 4},
+    }
+    files = {"blend.c": version("blend", "out->y = weigh(in->x) / gain;", BLEND)} | (files or {})
+    return write_experiment(folder, experiment | keys, files)
+
+
+def alike(one, other):
+    """Asserts that two simulators played the same frames to the same bit and cycle."""
+    for name in ("endings", "activity", "landed"):
+        assert getattr(one, name).tolist() == getattr(other, name).tolist(), name
+    assert one.records.tobytes() == other.records.tobytes()

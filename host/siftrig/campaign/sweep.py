@@ -93,7 +93,7 @@ def _check(
     if frames is not None and not 1 <= frames <= MOST_FRAMES:
         raise BadInput(f"--frames is {frames}", f"A sweep takes 1 to {MOST_FRAMES:,} frames as workloads.")
     if experiment.plant is not None:
-        mend = "Give the inputs distributions or `vectors` in its place."
+        mend = "Export a flight with `siftrig replay RUN --vectors FILE`, and sweep an experiment with those vectors."
         raise BadInput("a sweep can't take its workloads from a plant", mend, Place(experiment.file))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from siftrig.experiment.model import Experiment
 from siftrig.faults.upsets import SITES
-from siftrig.measure.wording import counted, figure, listed, percent
+from siftrig.measure.wording import at_least, at_most, counted, figure, listed, percent
 
 
 def verdict(sweep: dict[str, Any], confidence: float) -> str:
@@ -20,7 +20,7 @@ def verdict(sweep: dict[str, Any], confidence: float) -> str:
         f"{failures['trials']:,} failed a stage and {masked:,} were masked"
     )
     if not sweep["exhaustive"]:
-        low, high = (figure(failures["absolute"][end]) for end in ("low", "high"))
+        low, high = at_least(failures["absolute"]["low"]), at_most(failures["absolute"]["high"])
         span = f"{low} to {high}" if failures["trials"] else f"fewer than {high}"
         text += (
             f": {span} of the {figure(sweep['space'])} possible flips would fail one ({percent(confidence)} interval)"

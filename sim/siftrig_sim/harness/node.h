@@ -6,7 +6,6 @@
 #pragma once
 #include <algorithm>
 #include <cstddef>
-#include <memory>
 
 #include "design.h"
 #include "link.h"
@@ -38,7 +37,7 @@ struct Lines {
 
 class Node {
   public:
-    Model &m;
+    Model &m; // never freed: the nodes last as long as the process
     const unsigned number;
     Cycle cycle = 0;   // the next edge. It lags while the node is quiet
     uint64_t rate = 0; // what the timer gains at an edge
@@ -54,7 +53,6 @@ class Node {
         settle();
     }
     Node(const Node &) = delete;
-    ~Node() { std::free(&m); }
 
     // Recomputes the logic after a flip-flop or a memory has been written from outside.
     void settle() {
@@ -74,6 +72,12 @@ class Node {
 
     void tick() {
         m.asleep_o ? edge<1>(m) : edge<3>(m);
+        cycle++;
+    }
+
+    // The same while the host and the bus are idle. Knowing that they are, the compiler drops their logic.
+    void tick_alone() {
+        m.asleep_o ? edge<1>(m) : busy_edge(m);
         cycle++;
     }
 
@@ -190,6 +194,14 @@ class Node {
         Vnode___024root___eval_nba(&model);
     }
 
+    __attribute__((flatten, noinline)) static void busy_edge(Model &model) {
+        if (model.host_valid_i || model.line_valid_i || model.rst_ni != 1 || model.NODE(u_timer__DOT__asleep_q) ||
+            model.NODE(ring) || model.NODE(u_host_link__DOT__collect))
+            __builtin_unreachable();
+        model.__VnbaTriggered[0] = 3;
+        Vnode___024root___eval_nba(&model);
+    }
+
     static uint64_t changed(uint64_t value, const Poke &poke) {
         if (poke.effect == Effect::FLIP)
             return value ^ poke.mask;
@@ -235,7 +247,7 @@ struct Crew {
                 const Model &m = node->m;
                 uint64_t expected = (m.time_o + node->rate) & TIME_MASK;
                 uint8_t was_asleep = m.asleep_o, was_armed = m.armed_o;
-                node->tick();
+                node->tick_alone();
                 event |= was_asleep | m.asleep_o | (m.armed_o ^ was_armed) | m.line_valid_o | m.reboot_o |
                          (m.time_o != expected);
             }

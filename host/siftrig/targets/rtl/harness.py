@@ -12,7 +12,8 @@ from siftrig.targets.rtl.design import Design, Room
 from siftrig_sim import wire
 
 # The harness uses none of Verilator's run-time library, and the linker drops the generated code that would need it.
-_FLAGS = ("-std=c++17", "-O2", "-fno-strict-aliasing", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
+# An edge is one long run of byte operations, which -O2 makes no faster, and compiles at half the speed.
+_FLAGS = ("-std=c++17", "-O1", "-fno-strict-aliasing", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 
 
 def headers(node: Design, room: Room) -> dict[str, str]:

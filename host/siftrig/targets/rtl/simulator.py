@@ -32,6 +32,7 @@ class Simulator:
 
     def ask(self, kind: Kind, *arrays: NDArray[Any]) -> list[bytearray]:
         self.idle = False
+        self._link.settimeout(SILENCE_SECONDS)
         try:
             wire.send(self._link, kind, arrays)
             while (answer := wire.receive(self._link))[0] == Kind.ALIVE:
@@ -78,7 +79,6 @@ def start(
         except OSError as error:
             raise RigTrouble(f"the simulator could not be started: {error}") from None
         theirs.close()
-        ours.settimeout(SILENCE_SECONDS)
         simulator = Simulator(process, ours, log, blame)
         try:
             yield simulator
