@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns errors into one message and an exit status."""
 
 import importlib
+import io
 import logging
 import os
 import signal
@@ -60,6 +61,8 @@ def main() -> None:
     """Runs the command in `sys.argv`."""
     # The arrays are small and the cores are for the workers: a BLAS thread pool only slows start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every locale has a λ
     logging.basicConfig(format="siftrig: %(message)s", handlers=[_StandardError()])
     logging.getLogger("siftrig").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a CI job's time-out leaves a run as Ctrl-C does

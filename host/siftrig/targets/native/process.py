@@ -26,7 +26,7 @@ SILENCE_SECONDS = 120.0
 _HEARTBEAT = 2**64 - 1
 
 
-def platform(program: str, patience_seconds: float, heap_bytes: int = Platform.heap_bytes) -> Platform:
+def platform(program: str, patience_seconds: float, heap_bytes: int = 16384) -> Platform:
     """`patience_seconds` is the CPU time after which a call has hung, unless its own deadline is longer."""
     port = asset("firmware", "ports", "native")
     return Platform(
