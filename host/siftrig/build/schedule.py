@@ -15,7 +15,7 @@ from siftrig.build.tables import Tables, by_key, first_round, rounds_of, rules_o
 from siftrig.experiment.model import Block, Field, Program, Stage
 
 # Unrolling pays for small schedules. Past about this many comparisons it only makes the build slow and the image large.
-_MOST_UNROLLED = 1500
+_MOST_UNROLLED = 400
 
 
 def headers(

@@ -1,7 +1,10 @@
-"""The kinds of fault, and the keys that each takes."""
+"""The kinds of fault, the keys that each takes, and what each can strike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
+
+from siftrig.experiment.model import Block, Experiment, Fault, Program, Stage
 
 Layer = Literal["version", "adjudicator", "node", "bus", "sensor", "clock", "physical"]
 
@@ -28,3 +31,31 @@ KINDS: dict[str, Kind] = {
     "bitflip": Kind("physical", _PHYSICAL),
     "stuck": Kind("physical", (*_PHYSICAL, "value")),
 }
+
+
+def stages_named(name: str | None, experiment: Experiment) -> list[Stage]:
+    return [stage for stage in experiment.stages if name in (None, stage.name)]
+
+
+def _lineages(block: Block, above: tuple[Block, ...] = ()) -> Iterator[tuple[Program | Block, ...]]:
+    """Every version and nested block, after the blocks that it lies in."""
+    for member in block.members:
+        yield (*above, block, member)
+        if isinstance(member, Block):
+            yield from _lineages(member, (*above, block))
+
+
+def struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
+    """What a fault of this kind can strike, among all that it names."""
+    for stage in stages_named(fault.stage, experiment):
+        for lineage in _lineages(stage.block):
+            parent = lineage[-2]
+            assert isinstance(parent, Block)
+            if fault.kind == "voter":
+                fits = len(lineage) == 2 and (parent.scheme != "rb" or fault.versions is None)
+            elif fault.kind == "recovery":
+                fits = parent.scheme == "rb" and len(parent.members) > 1
+            else:
+                fits = fault.kind not in ("accept_wrong", "reject_right") or parent.accept is not None
+            if fits and (fault.versions is None or any(part.name in fault.versions for part in lineage[1:])):
+                yield stage, lineage

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import get_args
 
 from siftrig.experiment import schema, values
 from siftrig.experiment.blocks import several
-from siftrig.experiment.catalogue import COMMON_KEYS, KINDS
-from siftrig.experiment.model import Block, Experiment, Fault, Field, Program, Site, Stage
+from siftrig.experiment.catalogue import COMMON_KEYS, KINDS, stages_named, struck
+from siftrig.experiment.model import Experiment, Fault, Field, Site
 from siftrig.experiment.spot import Spot
 from siftrig.experiment.text import choices, listed, shown
 
@@ -78,12 +77,8 @@ def _fault(given: schema.Fault, experiment: Experiment, at: Spot) -> Fault:
     )
 
 
-def _stages(name: str | None, experiment: Experiment) -> list[Stage]:
-    return [stage for stage in experiment.stages if name in (None, stage.name)]
-
-
 def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at: Spot) -> tuple[str, ...]:
-    known = [part.name for stage in _stages(given.stage, experiment) for part in list(stage.block.walk())[1:]]
+    known = [part.name for stage in stages_named(given.stage, experiment) for part in list(stage.block.walk())[1:]]
     if not names:
         raise at["versions"].refuse("`versions` is empty", "For all the versions, leave it out.")
     found = []
@@ -93,30 +88,6 @@ def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at:
             cause = f"{given.stage or 'the experiment'} has no version {shown(name)}"
             raise at["versions"][n].refuse(cause, choices(name, known, "versions"))
     return tuple(dict.fromkeys(found))
-
-
-def _lineages(block: Block, above: tuple[Block, ...] = ()) -> Iterator[tuple[Program | Block, ...]]:
-    """Every version and nested block, after the blocks that it lies in."""
-    for member in block.members:
-        yield (*above, block, member)
-        if isinstance(member, Block):
-            yield from _lineages(member, (*above, block))
-
-
-def struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
-    """What a fault of this kind can strike, among all that it names."""
-    for stage in _stages(fault.stage, experiment):
-        for lineage in _lineages(stage.block):
-            parent = lineage[-2]
-            assert isinstance(parent, Block)
-            if fault.kind == "voter":
-                fits = len(lineage) == 2 and (parent.scheme != "rb" or fault.versions is None)
-            elif fault.kind == "recovery":
-                fits = parent.scheme == "rb" and len(parent.members) > 1
-            else:
-                fits = fault.kind not in ("accept_wrong", "reject_right") or parent.accept is not None
-            if fits and (fault.versions is None or any(part.name in fault.versions for part in lineage[1:])):
-                yield stage, lineage
 
 
 def _why_never(fault: Fault, experiment: Experiment) -> str | None:

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from siftrig import seeds
 from siftrig.build.contract import INPUT_COPIES, NodeFault, Order, PartFault
 from siftrig.build.layout import Layout, parts, spread
-from siftrig.experiment.catalogue import KINDS
-from siftrig.experiment.injections import struck
+from siftrig.experiment.catalogue import KINDS, struck
 from siftrig.experiment.model import Fault, Program
 from siftrig.faults.upsets import SITES, UPSET, Effect
 
