@@ -75,6 +75,7 @@ def test_the_analysis_tables(tmp_path):
     assert [(row[0], row[1], row[3]) for row in table.rows[:2]] == [("1", "0.0667", "0.0667"), ("3", "0.1", "0.0127")]
     # 36 frames, each of which may give a wrong result with a chance of up to 0.0036821.
     assert root.figure("A mission of").rows[0][1:] == ["≥ 0.875", "lower bound"]
+    assert root.figure("A mission of").rows[3][2] == "lower bound"  # of the reward, too
 
 
 def test_strata_are_shown_as_sampled_and_as_weighted(tmp_path):

@@ -84,15 +84,21 @@ def _mission(mission: Json | None, summary: Json) -> list[Part]:
     fatal, length = mission["mission_failure"], f"{exactly(mission['hours'])} h, or {about(mission['frames'])} frames"
     if fatal["value"] == 0 and fatal["high"] == 1 and mission["no_failure"]["value"] == 1:
         return [Words(f"The run is too short to show anything of the survival or the reward of a mission of {length}.")]
+
+    def reward(found: Json) -> tuple[str, str]:
+        """With no wrong result seen, its value takes survival as certain: only its lower bound is shown to hold."""
+        return outlook(found if fatal["value"] else found | {"value": found["high"]})
+
     rows = [
         Row(["survival: no wrong result is delivered", *outlook(mission["survival"])]),
         Row(["a wrong result is delivered", *(outlook(fatal) if fatal["low"] == 1 else estimate(fatal))]),
         Row(["no failure of either kind", *outlook(mission["no_failure"])]),
-        Row(["reward: correct frames, or none after a wrong result", *outlook(mission["reward"])]),
+        Row(["reward: correct frames, or none after a wrong result", *reward(mission["reward"])]),
     ]
     note = ""
     if paced := mission["back_to_back"]:
-        rows += [Row([f"{key}, back to back", *outlook(paced[key])]) for key in ("survival", "reward")]
+        rows.append(Row(["survival, back to back", *outlook(paced["survival"])]))
+        rows.append(Row(["reward, back to back", *reward(paced["reward"])]))
         note = f"Back to back, each execution starts as the last one ends: {about(paced['iterations'])} in all."
     title = f"A mission of {length}{rates_label(summary)}"
     return table(title, [("outcome", "t"), ("estimate", "n"), _interval(summary)], rows, note)

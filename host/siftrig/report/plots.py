@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from siftrig.measure.wording import exactly
 from siftrig.report import system
@@ -30,6 +31,7 @@ from siftrig.report.svg import (
 )
 
 _ROW = 22
+_MOST_ROWS = 36  # that fit on a printed page
 _RIGHT = WIDE - 12
 _FAULT_COLOURS = {"no_effect": PALE, "masked": SKY, "detected": AMBER, "undetected": RED}
 
@@ -59,11 +61,14 @@ def _draw_rate(plot: Plot, x: Axis, y: float, rate: _Rate) -> None:
         plot.marks([(x(value), y)], "diamond" if rate.colour == PURPLE else "dot", rate.colour)
 
 
-def _forest(title: str, rates: Sequence[_Rate], summary: Json) -> Figure:
+def _scale(rates: Sequence[_Rate]) -> Axis:
+    values = [value for rate in rates for value in (*(rate.estimate or {}).values(), *rate.limits) if value]
+    return Axis.log(values, room_for(rate.name for rate in rates), _RIGHT, below=1.6)
+
+
+def _forest(title: str, rates: Sequence[_Rate], x: Axis, summary: Json) -> Figure:
     estimates = [rate.estimate for rate in rates if rate.estimate]
     limits = [limit for rate in rates for limit in rate.limits]
-    values = [value for estimate in estimates for value in estimate.values() if value]
-    x = Axis.log([*values, *limits], room_for(rate.name for rate in rates), _RIGHT, below=1.6)
     bottom, title = 6 + _ROW * len(rates), title + rates_label(summary)
     plot = Plot(title, bottom + 42)
     plot.across(x, 2, bottom, "λ, errors per hour")
@@ -88,16 +93,19 @@ def _of_stage(name: str, stage: Json, summary: Json) -> list[_Rate]:
 
 
 def stage_rates(summary: Json) -> list[Part]:
-    rates = [rate for stage in summary["stages"] for rate in _of_stage(stage["name"], stage, summary)]
-    return [_forest("λ of each stage, against its model", rates, summary)] if len(summary["stages"]) > 1 else []
+    """Many stages take several plots, on one scale."""
+    stages = [_of_stage(stage["name"], stage, summary) for stage in summary["stages"]]
+    x, each = _scale(list(chain(*stages))), _MOST_ROWS // 2
+    pages = [list(chain(*stages[first : first + each])) for first in range(0, len(stages), each)]
+    return [_forest("λ of each stage, against its model", rates, x, summary) for rates in pages if len(stages) > 1]
 
 
 def pair_rates(stage: Json, summary: Json) -> list[Part]:
     if not stage["executions"]:
         return []
     rates = [_Rate(pair["name"], pair["lambda"] if pair["executions"] else None) for pair in stage["pairs"]]
-    title = "λ of each pair and of the stage, against the model"
-    return [_forest(title, rates + _of_stage("the stage", stage, summary), summary)]
+    rates += _of_stage("the stage", stage, summary)
+    return [_forest("λ of each pair and of the stage, against the model", rates, _scale(rates), summary)]
 
 
 def by_chance(rates: Sequence[float]) -> list[float]:
@@ -192,6 +200,9 @@ def faults(summary: Json) -> list[Part]:
     rows = [row for row in zip(system.fault_names(summary), summary["by_fault"], strict=True) if row[1]["injected"]]
     if not rows:
         return []
+    note = "An outcome that was seen at all gets a sliver, however rare it was."
+    if len(rows) > _MOST_ROWS:
+        rows, note = rows[:_MOST_ROWS], f"{note} These are the first {_MOST_ROWS} faults; the table has them all."
     totals = [f"of {count(fault['injected'])}" for _, fault in rows]
     left, right = room_for(name for name, _ in rows), _RIGHT - 7.7 * max(map(len, totals))
     x = Axis(0, 1, left, right, [(k / 4, f"{25 * k}%") for k in range(5)])
@@ -208,4 +219,4 @@ def faults(summary: Json) -> list[Part]:
             plot.boxes([(start, y - 8, width - 1, 16)], _FAULT_COLOURS[outcome])
             start += width
     plot.legend(("square", colour, outcome.replace("_", " ")) for outcome, colour in _FAULT_COLOURS.items())
-    return [Figure(title, plot.svg(), "An outcome that was seen at all gets a sliver, however rare it was.")]
+    return [Figure(title, plot.svg(), note)]

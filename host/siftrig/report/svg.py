@@ -89,7 +89,7 @@ class Axis:
         step = max(step, Decimal(1)) if whole else step
         values = [k * step for k in range(math.ceil(least / step), math.floor(most / step) + 1)]
         ticks = [(float(value), _tick_label(value)) for value in values]
-        crowding = _WORD_LETTER * sum(len(label) + 2 for _, label in ticks) / abs(end - start) if across else 1
+        crowding = _WORD_LETTER * sum(len(label) + 5 for _, label in ticks) / abs(end - start) if across else 1
         return cls(low, high, start, end, ticks[:: max(1, math.ceil(crowding))])
 
     @classmethod

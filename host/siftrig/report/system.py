@@ -160,6 +160,10 @@ def plant(summary: Json) -> list[Part]:
         if stage["missions_with_failure"]
     ]
     columns = [("stage", "t"), ("missions", "n"), ("lost", "n"), ("share", "n"), (interval_head(confidence), "i")]
+    if baseline := found.get("baseline"):
+        after = f"{baseline['frames'] / summary['rate_hz']:,.4g} s"
+        fate = f"was lost after {after} ({baseline['lost']})" if baseline["lost"] else "was not lost"
+        lost += f" Flown again on a simplex, which is not counted, mission 0 {fate}."
     return [Words(lost, "bad" if found["lost"] else ""), *table("Missions in which a stage failed", columns, rows)]
 
 
