@@ -1,4 +1,5 @@
 #include "cell.h"
+#include <stddef.h>
 #include "board.h"
 #include "link.h"
 #include "sift_contract.h"
@@ -7,8 +8,13 @@
 cell_state sift_cell;
 static cell_state *const self = &sift_cell;
 
-static uint32_t within_reach(uint64_t ticks) {
-    return ticks > CPU_TIMER_MOST / 2 ? CPU_TIMER_MOST / 2 : ticks < 2 ? 2 : (uint32_t)ticks;
+static uint32_t within_reach(uint32_t ticks) {
+    return ticks > CPU_TIMER_MOST / 2 ? CPU_TIMER_MOST / 2 : ticks < 2 ? 2 : ticks;
+}
+
+/* Its `ticks` count down. */
+static sift_strike *next_strike(void) {
+    return self->landed < self->strike_count ? &self->strikes[self->landed] : 0;
 }
 
 /* About half of the overhead comes before the first instruction of users' code. */
@@ -17,40 +23,36 @@ static uint32_t alarm(void) {
 }
 
 void cell_resume(void) {
-    uint64_t next = self->deadline;
-    bool striking = self->landed < self->strike_count && self->strikes[self->landed].ticks < next;
-    if (striking)
-        next = self->strikes[self->landed].ticks;
-    self->leg = within_reach(next > self->now ? next - self->now : 0);
-    cpu_timer_start(alarm(), striking);
-}
-
-static bool strike(cpu_context *context) {
-    while (self->landed < self->strike_count && self->strikes[self->landed].ticks <= self->now) {
-        const sift_strike *due = &self->strikes[self->landed++];
-        if (due->place > SIFT_PROGRAM_COUNTER)
-            REGISTER(due->place) ^= due->bits;
-        else if (!cpu_flip(context, due->place, due->bits))
-            return false;
-    }
-    return true;
+    const sift_strike *next = next_strike();
+    uint32_t left = self->deadline - self->ticks;
+    self->leg = within_reach(next && next->ticks < left ? next->ticks : left);
+    cpu_timer_start(alarm(), next);
 }
 
 bool cell_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
     uint32_t ticks = cpu_timer_stop(), net = ticks > self->overhead ? ticks - self->overhead : 0;
-    self->now += !status && ticks >= alarm() && net < self->leg ? self->leg : net;
-    if (self->now >= self->deadline) {
-        self->now = self->deadline;
+    if (!status && ticks >= alarm() && net < self->leg)
+        net = self->leg;
+    if (net >= self->deadline - self->ticks) {
+        net = self->deadline - self->ticks;
         status = SIFT_STATUS_DEADLINE;
     }
-    if (!status && !strike(context))
-        status = SIFT_STATUS_MEMORY;
+    self->ticks += net;
+    for (sift_strike *next; (next = next_strike()); self->landed++, net = 0) {
+        next->ticks = next->ticks > net ? next->ticks - net : 0;
+        if (status || next->ticks)
+            break;
+        if (next->place > SIFT_PROGRAM_COUNTER)
+            REGISTER(next->place) ^= next->bits;
+        else if (!cpu_flip(context, next->place, next->bits))
+            status = SIFT_STATUS_MEMORY;
+    }
     if (status) {
         self->status = status;
-        self->pc = status == SIFT_STATUS_OK ? 0 : pc;
+        self->pc = pc;
         return false;
     }
-    if (!self->setup.hold)
+    if (!self->hold)
         link_serve();
     cell_resume();
     return true;
@@ -62,19 +64,8 @@ void cell_rung(void) {
 }
 
 void cell_nap(uint32_t ticks) {
-    while (ticks) {
-        uint32_t some = within_reach(ticks);
-        ticks -= some < ticks ? some : ticks;
-        cpu_mask();
-        self->rung = false;
-        cpu_timer_start(some, false);
-        while (!self->rung) {
-            cpu_sleep();
-            cpu_unmask();
-            cpu_mask();
-        }
-        cpu_unmask();
-    }
+    cpu_timer_start(within_reach(ticks), false);
+    cpu_await(&self->rung);
 }
 
 #if BOARD_GUARD
@@ -83,7 +74,7 @@ static uint32_t fingerprint(const void *frame) {
     return 0;
 }
 #else
-extern char sift_data_start[], sift_bss_end[], sift_executive_stack_top[];
+extern char sift_data_start[], sift_canary[], sift_executive_stack_top[];
 
 static uint32_t mix(uint32_t sum, uintptr_t from, uintptr_t to) {
     for (; from < to; from += 4)
@@ -93,36 +84,32 @@ static uint32_t mix(uint32_t sum, uintptr_t from, uintptr_t to) {
 
 /* Of all RAM in use outside the arena, but for what interrupts change. The link's rings have checks of their own. */
 static uint32_t fingerprint(const void *frame) {
-    uintptr_t skipped[2][2] = {{(uintptr_t)self, sizeof *self},
-                               {(uintptr_t)&sift_link, self->setup.hold ? 0 : sizeof sift_link}};
+    uintptr_t skipped[2][2] = {{(uintptr_t)&self->status, sizeof *self - offsetof(cell_state, status)},
+                               {(uintptr_t)&sift_link, self->hold ? 0 : sizeof sift_link}};
     unsigned first = skipped[1][0] < skipped[0][0];
     uint32_t sum = mix(0, (uintptr_t)sift_data_start, skipped[first][0]);
     sum = mix(sum, skipped[first][0] + skipped[first][1], skipped[!first][0]);
-    sum = mix(sum, skipped[!first][0] + skipped[!first][1], (uintptr_t)sift_bss_end);
+    sum = mix(sum, skipped[!first][0] + skipped[!first][1], (uintptr_t)sift_canary + 4);
     return mix(sum, (uintptr_t)frame, (uintptr_t)sift_executive_stack_top);
 }
 #endif
 
 __attribute__((noinline)) void cell_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
-    self->deadline = self->now + ((uint64_t)deadline_us * self->setup.ticks_per_us >> 16) + 1;
-    if (self->setup.hold)
-        cpu_hold_uart(true);
+    self->deadline = (uint32_t)((uint64_t)deadline_us * self->ticks_per_us >> 16) + 1;
+    self->ticks = 0;
+    cpu_hold_uart(self->hold);
     uint32_t before = fingerprint(__builtin_frame_address(0));
+    bool striking = self->strike_count;
     cpu_call(entry, arena_end);
     /* What follows from an upset is part of the experiment, and takes its course. */
-    if (!self->landed && fingerprint(__builtin_frame_address(0)) != before)
+    if (!(striking && self->landed) && fingerprint(__builtin_frame_address(0)) != before)
         cpu_restart();
     cpu_hold_uart(false);
 }
 
 void cell_calibrate(void) {
-    uint32_t least = CPU_TIMER_MOST / 2;
     self->overhead = self->strike_count = 0;
-    for (unsigned tries = 0; tries < 3; tries++) {
-        self->now = 0;
+    for (unsigned tries = 0; tries < 2; tries++) /* the first fills any cache */
         cell_call((uintptr_t)cpu_returned, SIFT_STACK_TOP, 1000);
-        if (self->now < least)
-            least = (uint32_t)self->now;
-    }
-    self->overhead = least;
+    self->overhead = self->ticks;
 }

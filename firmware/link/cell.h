@@ -8,21 +8,24 @@
 #include "sift_wire.h"
 
 typedef struct {
-    sift_setup setup;
-    sift_strike strikes[SIFT_MOST_STRIKES]; /* in order of time */
-    uint8_t strike_count, landed;           /* the first `landed` of them have been made */
-    volatile bool rung;
-    uint64_t now, deadline; /* ticks of users' code since the step began */
-    uint32_t leg;           /* from `now` to the alarm */
-    uint32_t overhead;      /* ticks that going into users' code and out again takes */
-    uint32_t status, pc;    /* of the last call */
+    /* These stay as they are during a call without strikes. */
+    uint32_t deadline;     /* in ticks */
+    uint32_t overhead;     /* ticks that going into users' code and out again takes */
+    uint32_t ticks_per_us; /* with 16 binary places */
+    uint32_t hold;         /* the UART waits while users' code runs */
+    uint32_t rung, strike_count;
+    uint32_t landed; /* how many of the strikes have been made */
+    /* These change. */
+    uint32_t status, pc, ticks; /* of the last call, or so far of this one */
+    uint32_t leg;               /* ticks to the alarm */
+    sift_strike strikes[SIFT_MOST_STRIKES];
 } cell_state;
 
 extern cell_state sift_cell;
 
-/* Leaves the ending in `status` and `pc`. Without a guard, restarts the board if the code wrote outside the arena. */
+/* Leaves the ending in `sift_cell`. Without a guard, restarts the board if the code wrote outside the arena. */
 void cell_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
-/* Finds `overhead`, once `setup` is known. */
+/* Finds `overhead`, once `ticks_per_us` and `hold` are known. */
 void cell_calibrate(void);
 /* Sleeps. It lets the host time the timer. */
 void cell_nap(uint32_t ticks);

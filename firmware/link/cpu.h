@@ -13,8 +13,8 @@ _Noreturn void cpu_restart(void);
 
 void cpu_mask(void);
 void cpu_unmask(void);
-/* Sleeps until an interrupt is pending, masked or not. */
-void cpu_sleep(void);
+/* Sleeps until an interrupt has set the flag, and clears it. It leaves interrupts unmasked. */
+void cpu_await(volatile uint32_t *flag);
 /* Keeps the UART's interrupt pending, or lets it through again. */
 void cpu_hold_uart(bool held);
 

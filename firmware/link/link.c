@@ -24,49 +24,51 @@ uint32_t link_crc(uint32_t crc, uint8_t byte) {
     return crc >> 4 ^ table[crc & 15];
 }
 
-static uint16_t room(void) {
-    return (uint16_t)(SIFT_RING_BYTES - (uint16_t)(self->received - self->consumed));
+static uint32_t room(void) {
+    return SIFT_RING_BYTES - (self->received - self->consumed);
 }
 
 /* A payload goes into the ring's free part before its CRC is known; only a good packet moves `received` over it. */
 static void take_decoded(uint8_t byte) {
-    unsigned length = self->rx.length;
+    unsigned length = self->rx_length;
     if (length > LINK_PACKET_BYTES)
         return;
-    self->rx.length++;
-    self->rx.crc = link_crc(self->rx.crc, byte);
+    self->rx_length++;
+    self->rx_crc = link_crc(self->rx_crc, byte);
     if (length < HEAD_BYTES) {
-        ((uint8_t *)&self->rx.head)[length] = byte;
+        ((uint8_t *)&self->rx_head)[length] = byte;
         return;
     }
-    uint16_t place = (uint16_t)(self->rx.head.seq + length - HEAD_BYTES);
-    if ((uint16_t)(place - self->received) < self->rx.room)
+    uint32_t place = self->rx_head.seq + length - HEAD_BYTES;
+    if ((uint16_t)(place - self->received) < self->rx_room)
         self->in[place % SIFT_RING_BYTES] = byte;
 }
 
 static void take_data(const sift_packet_head *head, unsigned size) {
     if (head->turn != self->turn) {
         self->turn = head->turn;
-        self->rewind = self->answer = true;
+        self->rewind |= head->gap;
+        self->answer = true;
         self->gap = false;
     }
     self->payload_bytes = head->room < SIFT_PAYLOAD_BYTES ? head->room : SIFT_PAYLOAD_BYTES;
-    if ((uint16_t)(head->ack - self->acked) <= (uint16_t)(self->written - self->acked))
-        self->acked = head->ack;
-    uint16_t known = (uint16_t)(self->received - head->seq);
+    uint32_t acked = self->acked, received = self->received;
+    uint32_t more = (uint16_t)(head->ack - acked), known = (uint16_t)(received - head->seq);
+    if (more <= self->written - acked)
+        self->acked = acked + more;
     if (known > INT16_MAX)
         self->gap = self->answer = true;
-    else if (size > known && size - known <= self->rx.room)
-        self->received = (uint16_t)(head->seq + size);
+    else if (size - known <= self->rx_room)
+        self->received = received + size - known;
     if (size)
         self->answer = true;
 }
 
 static void take_packet(void) {
-    const sift_packet_head *head = &self->rx.head;
-    unsigned length = self->rx.length;
+    const sift_packet_head *head = &self->rx_head;
+    unsigned length = self->rx_length;
     self->stirred = true;
-    if (self->rx.run || length < HEAD_BYTES + 4 || length > LINK_PACKET_BYTES || self->rx.crc != CRC_RESIDUE) {
+    if (self->rx_run || length < HEAD_BYTES + 4 || length > LINK_PACKET_BYTES || self->rx_crc != CRC_RESIDUE) {
         if (self->session && !self->gap)
             self->gap = self->answer = true;
     } else if (head->kind == SIFT_KIND_OPEN) {
@@ -85,134 +87,118 @@ static void take_packet(void) {
 
 static void take(uint8_t byte) {
     if (byte == 0) {
-        if (self->rx.begun)
+        if (self->rx_begun)
             take_packet();
-        self->rx.begun = false;
-    } else if (!self->rx.begun) {
-        self->rx.begun = true;
-        self->rx.crc = ~0u;
-        self->rx.room = room();
-        self->rx.length = 0;
-        self->rx.run = byte - 1;
-    } else if (self->rx.run) {
+        self->rx_begun = false;
+    } else if (!self->rx_begun) {
+        self->rx_begun = true;
+        self->rx_crc = ~0u;
+        self->rx_room = room();
+        self->rx_length = 0;
+        self->rx_run = byte - 1;
+    } else if (self->rx_run) {
         take_decoded(byte);
-        self->rx.run--;
+        self->rx_run--;
     } else {
         take_decoded(0);
-        self->rx.run = byte - 1;
+        self->rx_run = byte - 1;
     }
 }
 
 void link_serve(void) {
     for (int byte; (byte = board_receive()) >= 0;)
         take((uint8_t)byte);
-    while (self->tx.at != self->tx.end && board_send(self->tx.bytes[self->tx.at]))
-        if (++self->tx.at == self->tx.end)
+    uint32_t at = self->tx_at, end = self->tx_end;
+    while (at != end && board_send(self->tx[at]))
+        if (++at == end)
             self->stirred = true;
-    board_await_room(self->tx.at != self->tx.end);
+    self->tx_at = at;
+    if (at != end || self->tx_waiting)
+        board_await_room(at != end);
+    self->tx_waiting = at != end;
 }
 
-/* Sends `size` bytes of a ring, from `from` on. */
+/* Sends `size` bytes of a ring, from `from` on. A zero goes first in an IDENTITY, to end any noise from before. */
 static void send(const sift_packet_head *head, const uint8_t *ring, unsigned from, unsigned size) {
-    uint8_t *bytes = self->tx.bytes;
-    unsigned end = 0;
-    if (head->kind == SIFT_KIND_IDENTITY)
-        bytes[end++] = 0; /* ends any noise from before */
-    unsigned block = end++;
+    uint8_t *block = self->tx + 1, *end = block + 1;
     uint32_t crc = ~0u;
-    for (unsigned n = 0; n < HEAD_BYTES + size + 4; n++) {
-        uint8_t byte;
-        if (n < HEAD_BYTES + size) {
-            byte = n < HEAD_BYTES ? ((const uint8_t *)head)[n] : ring[(from + n - HEAD_BYTES) % SIFT_RING_BYTES];
+    for (int n = -(int)HEAD_BYTES; n <= (int)size + 4; n++, end++) {
+        uint8_t byte = 0; /* the last, which ends the packet */
+        if (n < (int)size) {
+            byte = n < 0 ? ((const uint8_t *)(head + 1))[n] : ring[(from + (unsigned)n) % SIFT_RING_BYTES];
             crc = link_crc(crc, byte);
-        } else {
+        } else if (n < (int)size + 4) {
             byte = (uint8_t)~crc;
             crc >>= 8;
         }
-        if (byte) {
-            bytes[end] = byte;
-        } else {
-            bytes[block] = (uint8_t)(end - block);
+        *end = byte;
+        if (!byte) {
+            *block = (uint8_t)(end - block);
             block = end;
         }
-        end++;
     }
-    bytes[block] = (uint8_t)(end - block);
-    bytes[end++] = 0;
     cpu_mask();
-    self->tx.at = 0;
-    self->tx.end = (uint8_t)end;
+    self->tx_at = head->kind != SIFT_KIND_IDENTITY;
+    self->tx_end = (uint32_t)(end - self->tx);
     link_serve();
-    cpu_unmask();
-}
-
-static void identify(void) {
-    static const sift_identity identity = {SIFT_PROTOCOL, {(uint32_t)SIFT_IMAGE_ID, (uint64_t)SIFT_IMAGE_ID >> 32}};
-    self->identify = false;
-    uint32_t session = self->session;
-    sift_packet_head head = {.kind = SIFT_KIND_IDENTITY, .seq = (uint16_t)session, .ack = (uint16_t)(session >> 16)};
-    send(&head, (const uint8_t *)&identity, 0, sizeof identity);
 }
 
 void link_push(bool eager) {
-    if (self->tx.at != self->tx.end)
-        return;
-    if (self->identify) {
-        identify();
-        return;
-    }
+    static const sift_identity identity = {SIFT_PROTOCOL, {(uint32_t)SIFT_IMAGE_ID, (uint64_t)SIFT_IMAGE_ID >> 32}};
+    const uint8_t *ring = self->out;
     cpu_mask();
-    if (self->rewind || (uint16_t)(self->sent - self->acked) > SIFT_RING_BYTES)
-        self->sent = self->acked;
+    uint32_t acked = self->acked, consumed = self->consumed;
+    if (self->rewind || self->sent - acked > SIFT_RING_BYTES)
+        self->sent = acked;
     self->rewind = false;
-    unsigned most = self->payload_bytes, size = (uint16_t)(self->written - self->sent);
+    uint32_t from = self->sent, most = self->payload_bytes, size = self->written - from;
     if (size > most)
         size = most;
-    if ((uint16_t)(self->sent - self->acked) + size > SIFT_WINDOW_PACKETS * most)
+    if (from - acked + size > SIFT_WINDOW_PACKETS * most)
         size = 0;
-    bool wanted = eager ? size || self->answer || self->told != self->consumed : size && size == most;
-    sift_packet_head head = {SIFT_KIND_DATA, self->gap,     self->turn, (uint8_t)(room() / SIFT_ROOM_UNIT),
-                             self->sent,     self->received};
-    if (wanted) {
-        self->answer = false;
-        self->told = self->consumed;
-        self->sent = (uint16_t)(self->sent + size);
+    sift_packet_head head = {SIFT_KIND_DATA, self->gap,
+                             self->turn,     (uint8_t)(room() / SIFT_ROOM_UNIT),
+                             (uint16_t)from, (uint16_t)self->received};
+    bool wanted = eager ? size || self->answer || self->told != consumed : size && size == most;
+    if (self->tx_at == self->tx_end && (wanted || self->identify)) {
+        if (self->identify) {
+            self->identify = false;
+            head.kind = SIFT_KIND_IDENTITY;
+            head.seq = (uint16_t)self->session;
+            head.ack = (uint16_t)(self->session >> 16);
+            ring = (const uint8_t *)&identity;
+            from = 0;
+            size = sizeof identity;
+        } else {
+            self->answer = false;
+            self->told = consumed;
+            self->sent = from + size;
+        }
+        cpu_unmask();
+        send(&head, ring, from, size);
     }
     cpu_unmask();
-    if (wanted)
-        send(&head, self->out, head.seq, size);
 }
 
 /* Returns once something may have changed. */
 static void await(void) {
     link_push(true);
-    cpu_mask();
-    while (!self->stirred) {
-        cpu_sleep();
-        cpu_unmask();
-        cpu_mask();
-    }
-    self->stirred = false;
-    cpu_unmask();
-}
-
-void link_start(void) {
-    identify();
+    cpu_await(&self->stirred);
 }
 
 uint8_t link_get(void) {
     while (self->consumed == self->received)
         await();
-    uint8_t byte = ((volatile uint8_t *)self->in)[self->consumed % SIFT_RING_BYTES];
-    self->consumed++;
+    uint32_t place = self->consumed;
+    uint8_t byte = ((volatile uint8_t *)self->in)[place % SIFT_RING_BYTES];
+    self->consumed = place + 1;
     return byte;
 }
 
 void link_put(uint8_t byte) {
-    while ((uint16_t)(self->written - self->acked) >= SIFT_RING_BYTES)
+    while (self->written - self->acked >= SIFT_RING_BYTES)
         await();
-    self->out[self->written % SIFT_RING_BYTES] = byte;
-    self->written++;
+    self->out[self->written++ % SIFT_RING_BYTES] = byte;
 }
 
 void link_flush(void) {

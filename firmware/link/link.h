@@ -10,31 +10,21 @@
 
 #define LINK_PACKET_BYTES (sizeof(sift_packet_head) + SIFT_PAYLOAD_BYTES + 4)
 
+/* The small members come first: that is what the short instructions reach, and flash is scarce. */
 typedef struct {
-    uint8_t in[SIFT_RING_BYTES], out[SIFT_RING_BYTES];
-    /* Places in the two streams, modulo 2^16. */
-    volatile uint16_t received, consumed, acked, written;
-    uint16_t sent, told;       /* `told`: `consumed`, as the host last heard it */
-    volatile uint32_t session; /* 0 until the host opens one */
-    volatile uint8_t turn, payload_bytes;
-    volatile bool gap, rewind, answer, identify, stirred;
-    struct {
-        sift_packet_head head;
-        uint32_t crc;
-        uint16_t room;
-        uint8_t length, run; /* `run`: bytes left of this COBS block */
-        bool begun;
-    } rx;
-    struct {
-        uint8_t bytes[LINK_PACKET_BYTES + 3];
-        volatile uint8_t at, end;
-    } tx;
+    uint8_t turn, payload_bytes;
+    bool gap, rewind, answer, identify, tx_waiting, rx_begun;
+    volatile uint32_t received, consumed, acked, written; /* places in the two streams; packets have the low 16 bits */
+    uint32_t sent, told;                                  /* `told`: `consumed`, as the host last heard it */
+    uint32_t session;                                     /* 0 until the host opens one */
+    volatile uint32_t stirred, tx_at, tx_end;
+    uint32_t rx_length, rx_crc, rx_room, rx_run; /* `rx_run`: bytes left of this COBS block */
+    sift_packet_head rx_head;
+    uint8_t tx[LINK_PACKET_BYTES + 3], in[SIFT_RING_BYTES], out[SIFT_RING_BYTES];
 } link_state;
 
 extern link_state sift_link;
 
-/* Tells the host that the board has started. */
-void link_start(void);
 /* The UART's interrupt. Opening a second session restarts the board from here, wherever the main loop is stuck. */
 void link_serve(void);
 

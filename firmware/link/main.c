@@ -8,10 +8,15 @@
 extern sift_word sift_data_load[], sift_data_start[], sift_data_end[], sift_bss_start[], sift_bss_end[];
 
 sift_area_set sift_areas;
+unsigned port_node;
+
+/* It lies just below the executive's stack. */
+__attribute__((section(".noinit"))) volatile uint32_t sift_canary;
+#define ALIVE 0x5AFE57ACu
 
 static sift_request request;
 static unsigned calls;      /* of users' code, in this step */
-static uint64_t unreported; /* ticks of users' code since the last packet was hurried out */
+static uint32_t unreported; /* ticks of users' code since the last packet was hurried out */
 static uint32_t check;      /* of the request or the reply so far */
 
 static uint8_t get(void) {
@@ -98,15 +103,10 @@ sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us
     mark(SIFT_MARK_ENTERED);
     if (calls >= SIFT_MOST_REFUSED || !(request.argument >> calls & 1)) {
         /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
-        bool voter = SIFT_CALL->n;
-        uint64_t began = sift_cell.now;
-        sift_cell.strike_count = voter ? 0 : request.strikes;
+        sift_cell.strike_count = SIFT_CALL->n ? 0 : request.strikes;
         cell_call(entry, arena_end, deadline_us);
-        uint64_t ticks = sift_cell.now - began;
-        ending = (sift_ending){sift_cell.status, ticks > UINT32_MAX ? UINT32_MAX : (uint32_t)ticks, sift_cell.pc};
-        unreported += ticks;
-        if (voter)
-            sift_cell.now = began;
+        ending = (sift_ending){sift_cell.status, sift_cell.ticks, sift_cell.pc};
+        unreported += ending.ticks;
     }
     SIFT_CALL->n = 0;
     calls++;
@@ -115,11 +115,8 @@ sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us
 }
 
 static void run_step(void) {
-    if (request.step >= SIFT_STEPS || request.strikes > SIFT_MOST_STRIKES)
-        cpu_restart();
     const sift_step_plan *plan = &sift_step_plans[request.step];
     const sift_span *reads = &sift_spans[plan->first], *sends = reads + plan->reads, *records = sends + plan->sends;
-    get_packed(sift_cell.strikes, request.strikes * sizeof(sift_strike));
     get_packed(sift_areas.order, sizeof sift_areas.order);
     if (plan->inputs)
         get_packed(sift_areas.inputs, 4 * SIFT_INPUT_WORDS);
@@ -134,37 +131,36 @@ static void run_step(void) {
     if (request.strikes) /* so that what an upset reads of a dead stack does not depend on earlier frames */
         clear((sift_word *)SIFT_ARENA_START, (SIFT_STACK_TOP - SIFT_ARENA_START) / 4);
     sift_cell.landed = 0;
-    sift_cell.now = 0;
     calls = 0;
     sift_step(request.step);
 
+    if (sift_canary != ALIVE)
+        cpu_restart();
     begin_reply(sift_cell.landed);
     for (const sift_span *span = sends; span < end; span++)
         put_packed((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, 4u * span->words);
 }
 
 static void run_other(void) {
-    uint32_t words[SIFT_ECHO_BYTES / 4];
-    if (request.task == SIFT_TASK_SETUP)
-        get_packed(&sift_cell.setup, sizeof sift_cell.setup);
-    if (request.task == SIFT_TASK_ECHO)
-        get_packed(words, sizeof words);
+    unsigned size = request.strikes * sizeof(sift_strike);
     end_request();
-    if (request.task == SIFT_TASK_SETUP)
+    if (request.task == SIFT_TASK_SETUP || request.task == SIFT_TASK_HOLD) {
+        port_node = request.step;
+        sift_cell.ticks_per_us = request.argument;
+        sift_cell.hold = request.task == SIFT_TASK_HOLD;
         cell_calibrate();
-    if (request.task == SIFT_TASK_NAP)
+    } else if (request.task == SIFT_TASK_NAP) {
         cell_nap(request.argument);
-    begin_reply(0);
-    if (request.task == SIFT_TASK_ECHO)
-        put_packed(words, sizeof words);
-    if (request.task == SIFT_TASK_SPIN) {
+    } else if (request.task == SIFT_TASK_SPIN) {
         cpu_mask();
         cpu_timer_start(CPU_TIMER_MOST, false);
         cpu_spin(request.argument);
-        words[0] = cpu_timer_stop();
+        sift_cell.strikes[0].ticks = cpu_timer_stop();
         cpu_unmask();
-        put_packed(words, 4);
+        size = 4;
     }
+    begin_reply(0);
+    put_packed(sift_cell.strikes, size);
 }
 
 void sift_main(void) {
@@ -173,20 +169,24 @@ void sift_main(void) {
     clear(sift_bss_start, (unsigned)(sift_bss_end - sift_bss_start));
     /* RAM outlasts a reset, and each session starts alike. */
     clear((sift_word *)SIFT_ARENA_START, SIFT_ARENA_BYTES / 4);
+    sift_canary = ALIVE;
     board_start();
     cpu_start();
     cell_nap(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
-    link_start();
+    sift_link.identify = true;
     for (;;) {
         check = ~0u;
         get_packed(&request, sizeof request);
-        if (request.task == SIFT_TASK_RUN || request.task == SIFT_TASK_WATCH)
+        if (request.strikes > SIFT_MOST_STRIKES)
+            cpu_restart();
+        get_packed(sift_cell.strikes, request.strikes * sizeof(sift_strike));
+        if (request.task <= SIFT_TASK_WATCH && request.step < SIFT_STEPS)
             run_step();
         else
             run_other();
         end_reply();
         /* Replies share packets, but none waits behind more than 4 ms of users' code. */
-        bool overdue = unreported > sift_cell.setup.ticks_per_us >> 4;
+        bool overdue = unreported > sift_cell.ticks_per_us >> 4;
         link_push(overdue);
         if (overdue)
             unreported = 0;

@@ -13,11 +13,12 @@ typedef struct {
 } sift_area_set;
 
 extern sift_area_set sift_areas;
+extern unsigned port_node;
 
 sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
 
 static inline unsigned sift_self(void) {
-    return sift_cell.setup.node;
+    return port_node;
 }
 static inline const sift_word *sift_order(void) {
     return sift_areas.order;

@@ -118,8 +118,14 @@ void cpu_mask(void) {
 void cpu_unmask(void) {
     __asm volatile("cpsie i\n isb" ::: "memory");
 }
-void cpu_sleep(void) {
-    __asm volatile("dsb\n wfi" ::: "memory");
+
+void cpu_await(volatile uint32_t *flag) {
+    for (cpu_mask(); !*flag; cpu_mask()) {
+        __asm volatile("dsb\n wfi" ::: "memory"); /* a masked interrupt ends it too */
+        cpu_unmask();
+    }
+    *flag = 0;
+    cpu_unmask();
 }
 
 void cpu_hold_uart(bool held) {

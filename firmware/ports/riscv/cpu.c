@@ -101,8 +101,14 @@ void cpu_mask(void) {
 void cpu_unmask(void) {
     CSR(csrs, mstatus, MSTATUS_MIE);
 }
-void cpu_sleep(void) {
-    __asm volatile("wfi" ::: "memory");
+
+void cpu_await(volatile uint32_t *flag) {
+    for (cpu_mask(); !*flag; cpu_mask()) {
+        __asm volatile("wfi" ::: "memory"); /* a masked interrupt ends it too */
+        cpu_unmask();
+    }
+    *flag = 0;
+    cpu_unmask();
 }
 
 void cpu_hold_uart(bool held) {

@@ -49,7 +49,7 @@ def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
 def exposed_ram(image: Image) -> list[Region]:
     """All the RAM in use, but for the link's and the injector's own, which are the rig."""
     regions, start = [], image.ram.start
-    for name in sorted(("sift_link", "sift_cell"), key=image.symbols.__getitem__):
+    for name in sorted(("sift_link", "sift_cell", "sift_canary"), key=image.symbols.__getitem__):
         regions.append(Region(start, image.symbols[name] - start))
         start = image.symbols[name] + _size_of(image, name)
     return [*regions, Region(start, image.ram.end - start)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from siftrig.assets import asset
+from siftrig.build import schedule
 from siftrig.build.layout import Layout, spread
 from siftrig.build.platform import Platform, Region
 from siftrig.errors import BadInput, Place
@@ -15,8 +16,11 @@ from siftrig.experiment.model import Block, Experiment, Program
 from siftrig.targets.bench import wire
 from siftrig.targets.bench.schema import BoardFile
 
-_STACK_BYTES = 768
-_NESTED_STACK_BYTES = 256  # more, for each level of nested blocks
+# zig turns -Oz into -Os, and has no other way to these two features that leaves the users' code as it is.
+_SMALLEST = ("-Wno-unused-command-line-argument", "-Xclang", "-Oz")
+_SMALLEST_RISCV = tuple(
+    w for name in ("+relax", "+save-restore") for w in ("-Xclang", "-target-feature", "-Xclang", name)
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Board:
     name: str
     folder: Path
     spec: BoardFile
+
+    @property
+    def timer_rates(self) -> list[int]:
+        """The chip's, and then the model's, if the file gives it."""
+        spec = self.spec
+        return [spec.timer_hz, *([spec.qemu.timer_hz] if spec.qemu and spec.qemu.timer_hz else [])]
 
     @property
     def registers(self) -> tuple[str, ...]:
@@ -52,12 +62,14 @@ class Board:
             cpu=spec.cpu,
             flash=Region(spec.flash.start, spec.flash.bytes),
             ram=Region(spec.ram.start, spec.ram.bytes),
-            sources=tuple(source for folder in (link, port, self.folder) for source in sorted(folder.glob("*.c"))),
+            sources=tuple(source for folder in (link, port, self.folder) for source in sorted(folder.glob("*.[cS]"))),
             includes=(link, port),
             defines=tuple((name, f"{value}u") for name, value in defines.items() if value is not None),
             generated=(("sift_wire.h", wire.c_header()), ("sift_steps.h", _steps_header(experiment))),
+            flags=_SMALLEST + (_SMALLEST_RISCV if spec.port == "riscv" else ()),
             specialise=False,
-            executive_stack_bytes=_STACK_BYTES + _NESTED_STACK_BYTES * _nesting(experiment),
+            heap_bytes=min(16384, spec.ram.bytes // 4),
+            executive_stack_bytes=_stack_bytes(experiment),
             arena_fit="eighths" if spec.guard and spec.port == "cortex_m" else "word",
             compiler=compiler,
         )
@@ -100,11 +112,19 @@ def _home(name: str) -> Path:
     return Path.home() / name[2:] if name.startswith("~/") else Path(name)
 
 
-def _nesting(experiment: Experiment) -> int:
+def _stack_bytes(experiment: Experiment) -> int:
+    """For the deepest chain of the executive's calls, with an interrupt on top. The board checks that it held."""
+
     def depth(member: Program | Block) -> int:
         return 1 + max(map(depth, member.members)) if isinstance(member, Block) else 0
 
-    return max(depth(spread(stage)) for stage in experiment.stages) - 1
+    layout = Layout(experiment)
+    used = [name for name, wanted in schedule.features(layout).items() if wanted]
+    size = 672 + 448 * (max(depth(spread(stage)) for stage in experiment.stages) - 1)
+    size += 160 if used or layout.missions or layout.relayed else 0
+    return size + sum(
+        {"USES_USERS": 352, "USES_ROUNDS": 352, "USES_REALS": 128, "USES_WEIGHTED": 192}.get(n, 0) for n in used
+    )
 
 
 def _steps_header(experiment: Experiment) -> str:

@@ -189,7 +189,8 @@ class Connection:
                 self._silence = Unavailable(cause, "The baud rate may be wrong, or the board may run other firmware.")
             else:
                 cause = f"the board does not answer (silent for {answer_seconds:g} s at {line.baud} baud)"
-                self._silence = Unavailable(cause, "Check its power, its wiring, its baud rate and its image.")
+                image = "its image" if self.image else "that it has been flashed (`siftrig boards flash`)"
+                self._silence = Unavailable(cause, f"Check its power, its wiring, its baud rate and {image}.")
             break
         return None
 

@@ -109,7 +109,8 @@ class Driver:
         if self._missions and relay.starts_mission(job, node):
             self._forget()
         areas, aimed = relay.areas(job, node), relay.strikes(job, node)
-        strikes = [each.strike for each in aimed]
+        times = [0, *(each.strike.ticks for each in aimed)]
+        strikes = [each.strike._replace(ticks=times[n + 1] - times[n]) for n, each in enumerate(aimed)]
         refused, losses, last_marks = 0, 0, None
         while True:
             request = wire.request(Task.WATCH if watch or strikes else Task.RUN, areas, job.step, refused, strikes)

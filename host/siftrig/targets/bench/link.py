@@ -1,8 +1,8 @@
 """The host's end of the reliable byte streams to one board. firmware/link/link.c is the other.
 
-It is go-back-N, with all the timing on this side. A lost packet, in either direction, starts a new *turn*: the board
-then sends again whatever the host has not acknowledged, and says whether it is missing anything itself. Packets shrink
-while the line is bad, since a long one would seldom get through.
+It is go-back-N, with all the timing on this side. A lost packet starts a new *turn*, which tells the news of that loss
+from the news of the next. A silence only makes the host ask where the board has got to, so a slow board is never sent
+anything twice. Packets shrink while the line is bad, since a long one would seldom get through.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class Counters:
 
 
 class Link:
-    """One session with one board. `tap` sees each packet; `vigil` hears whether each wait brought bytes."""
+    """One session with one board. `tap` sees each packet, and `vigil` hears whether each wait brought bytes."""
 
     def __init__(
         self, line: Line, tap: Callable[[str, Packet | None], None] | None, vigil: Callable[[bool], None]
@@ -50,6 +50,7 @@ class Link:
         self._flying = 0  # how much of the outbox has been sent
         self._room = wire.RING_BYTES  # the board's, after `_acked`
         self._received = self._told = 0
+        self._missing = False  # in this turn, the board is to send again what is unacknowledged
         self._turn, self._turned_at, self._in_turn = 0, 0.0, True
         self._payload, self._good = wire.PAYLOAD_BYTES, 0
         self._round_trip, self._backoff = 0.05, 1.0
@@ -59,11 +60,11 @@ class Link:
         """Opens the session, which restarts a board that had another. None if the board does not answer in time."""
         give_up = time.monotonic() + seconds
         hello = Packet(Kind.OPEN, seq=self._session & _WRAP, ack=self._session >> 16)
-        again = 0.0
+        again, pause = 0.0, _GREET_SECONDS + self._line_seconds(3 * wire.FRAMING_BYTES)
         while (now := time.monotonic()) < give_up:
             if now >= again:
                 self._write([hello], after_noise=True)
-                again = now + _GREET_SECONDS + self._line_seconds(3 * wire.FRAMING_BYTES)
+                again, pause = now + pause, pause * 1.1 if pause < 0.25 else pause
             for packet in self._read():
                 if packet is not None and packet.kind == Kind.IDENTITY:
                     if packet.session == self._session:
@@ -100,7 +101,7 @@ class Link:
         if not packets and now - self._active_at > min(0.5, (2 * self._round_trip + 0.005) * self._backoff) + under_way:
             self.counters.timeouts += 1
             self._backoff = min(self._backoff * 1.5, 64)
-            self._new_turn()
+            self._new_turn(missing=False)
 
     def _line_seconds(self, size: int) -> float:
         return size * 10 / self._line.baud
@@ -109,7 +110,7 @@ class Link:
         self._told = self._received
         seq = (self._acked + self._flying) & _WRAP
         self._flying += len(payload)
-        return Packet(Kind.DATA, 0, self._turn, self._payload, seq, self._received & _WRAP, payload)
+        return Packet(Kind.DATA, self._missing, self._turn, self._payload, seq, self._received & _WRAP, payload)
 
     def _sendable(self) -> list[Packet]:
         packets = []
@@ -126,19 +127,20 @@ class Link:
         if packets:
             self._write(packets)
 
-    def _new_turn(self) -> None:
+    def _new_turn(self, missing: bool) -> None:
+        self._missing = missing
         self._turn, self._turned_at, self._in_turn = (self._turn + 1) & 0xFF, time.monotonic(), False
         self._write(self._sendable() or [self._data()], after_noise=True)
 
-    def _recover(self) -> None:
+    def _recover(self, missing: bool) -> None:
         self._payload, self._good = max(_SMALLEST_PAYLOAD, self._payload * 2 // 3), 0
-        self._new_turn()
+        self._new_turn(missing)
 
     def _take(self, packet: Packet | None) -> None:
         if packet is None:
             self.counters.damaged_in += 1
             if self._in_turn:
-                self._recover()
+                self._recover(missing=True)
             return
         if packet.kind == Kind.IDENTITY and packet.session != self._session:
             raise Lost("it restarted")
@@ -165,7 +167,7 @@ class Link:
             self.counters.damaged_out += 1
             self._flying = 0
         if packet.gap or known > _WRAP // 2:
-            self._recover()
+            self._recover(missing=known > _WRAP // 2)
         elif (good := self._good + 1) < _GROW_AFTER:
             self._good = good
         else:

@@ -65,8 +65,13 @@ def _openocd(board: Board, probe: str | None) -> list[str]:
     return words + [word for file in board.spec.openocd for word in ("-f", file)]
 
 
+def _has_pyocd() -> bool:
+    """Beside siftrig, whose environment need not be on the PATH."""
+    return importlib.util.find_spec("pyocd") is not None
+
+
 def _pyocd(action: str, board: Board, probe: str | None) -> list[str]:
-    program = [sys.executable, "-m", "pyocd"] if importlib.util.find_spec("pyocd") else ["pyocd"]
+    program = [sys.executable, "-m", "pyocd"] if _has_pyocd() else ["pyocd"]
     return [*program, action, "--no-wait", "--target", str(board.spec.pyocd), *([f"--uid={probe}"] if probe else [])]
 
 

@@ -49,11 +49,16 @@ class BenchTarget:
 
     def deploy(self, experiment: Experiment) -> BenchDeployment:
         aim.refuse_what_boards_cannot_do(experiment)
-        stations = self._stations(experiment.cluster.nodes)
+        return self.deploy_on(experiment, self._stations(experiment.cluster.nodes))
+
+    def deploy_on(self, experiment: Experiment, stations: tuple[Station, ...]) -> BenchDeployment:
+        for station in stations:
+            _check_deadlines(experiment, station.board)
         models = (station.board.spec.qemu for station in stations if station.address is None)
         tools = {program: qemu.version(program) for program in sorted({model.program for model in models if model})}
         platforms = [station.board.platform(experiment, station.baud, station.compiler) for station in stations]
-        return BenchDeployment(image.build(experiment, platforms), replace(self.bench, stations=stations), tools)
+        build = replace(image.build(experiment, platforms), platforms=tuple(platform.name for platform in platforms))
+        return BenchDeployment(build, replace(self.bench, stations=stations), tools)
 
     def _stations(self, nodes: int) -> tuple[Station, ...]:
         given = self.bench.stations
@@ -108,6 +113,14 @@ class BenchDeployment:
     def open(self, options: SessionOptions) -> Iterator[BenchSession]:
         with crew_for(self.bench, self.build.images, options.workdir, options.transcript) as crew:
             yield BenchSession(crew, self.build)
+
+
+def _check_deadlines(experiment: Experiment, board: Board) -> None:
+    longest_us = 4e9 / max(board.timer_rates) * 1e6  # ticks are counted in 32 bits
+    for stage in experiment.stages:
+        if stage.deadline_us > longest_us:
+            cause = f"{board.name} can't time a deadline of more than {longest_us:.0f} us, and {stage.name}'s is longer"
+            raise BadInput(cause, "Give the stage a shorter `deadline_us`.", stage.place)
 
 
 def _speed(board: Board) -> str:

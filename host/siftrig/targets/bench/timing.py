@@ -18,7 +18,7 @@ Ask = Callable[[bytes, Sequence[int], float], Reply]
 
 _SPIN_NS = 2_000_000
 _NAP_SECONDS = 0.05
-_TRIES = 12
+_LEAST_TRIES, _MOST_TRIES = 3, 10
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,7 @@ class Timer:
 
 def calibrate(station: Station, ask: Ask) -> Timer:
     """The rate is always a round number, so that a measurement's noise never moves a deadline."""
-    spec = station.board.spec
-    known = [spec.timer_hz, *([spec.qemu.timer_hz] if spec.qemu and spec.qemu.timer_hz else [])]
+    spec, known = station.board.spec, station.board.timer_rates
     if station.address is None:
         assert spec.qemu is not None
         turn_ns = 2 << spec.qemu.icount_shift
@@ -42,7 +41,8 @@ def calibrate(station: Station, ask: Ask) -> Timer:
     if abs(first - second) > 2 + first / 100:
         _log.warning("%s: the same loop took %d and %d ticks. If it is QEMU, give it -icount", station, first, second)
     hz = _time_naps(ask, known)
-    if (rate := _near(hz, known, 1.25)) is None:
+    # A busy host makes a timer look slow, and never fast.
+    if (rate := min((rate for rate in known if hz / 1.2 <= rate <= hz * 3), default=None)) is None:
         _log.warning("%s: its timer runs at about %.2g Hz, and its board file says %d", station, hz, spec.timer_hz)
         return Timer(float(f"{hz:.2g}"), emulated=False)
     return Timer(rate, emulated=rate != spec.timer_hz)
@@ -60,20 +60,19 @@ def _time_naps(ask: Ask, known: list[int]) -> float:
     """By the host's clock. Delays only ever make a nap look longer, so the shortest of several is believed."""
 
     def nap(ticks: int) -> float:
+        count = -(-ticks // wire.MOST_NAP) or 1
         started = time.monotonic()
-        ask(wire.request(Task.NAP, argument=ticks), (), ticks / min(known))
-        return time.monotonic() - started
+        for _ in range(count):
+            ask(wire.request(Task.NAP, argument=ticks // count), (), wire.MOST_NAP / min(known))
+        return (time.monotonic() - started) - (count - 1) * (idle if ticks else 0)
 
     ticks = round(min(known) * _NAP_SECONDS)
     idle = shortest = math.inf
-    hz, agreed = 0.0, 0
-    for _ in range(_TRIES):
-        idle, shortest = min(idle, nap(0), nap(0)), min(shortest, nap(ticks))
-        if shortest - idle < _NAP_SECONDS / 2 and ticks < 2**29:
-            ticks, shortest, agreed = ticks * 4, math.inf, 0
-            continue
-        before, hz = hz, ticks / max(shortest - idle, 1e-3)
-        agreed = agreed + 1 if (rate := _near(hz, known, 1.1)) and rate == _near(before, known, 1.1) else 0
-        if agreed:
-            break
-    return hz or ticks / _NAP_SECONDS
+    hz, tries = 0.0, 0
+    while tries < _LEAST_TRIES or (tries < _MOST_TRIES and not _near(hz, known, 1.15)):
+        idle = min(idle, nap(0), nap(0))
+        shortest, tries = min(shortest, nap(ticks)), tries + 1
+        hz = ticks / max(shortest - idle, 1e-4)
+        if shortest - idle < _NAP_SECONDS / 2 and ticks < 4 * wire.MOST_NAP:
+            ticks, shortest, tries = ticks * 4, math.inf, 0
+    return hz

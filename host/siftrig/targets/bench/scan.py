@@ -1,0 +1,39 @@
+"""Drafts a bench file from the USB serial ports that are there. It opens none of them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from siftrig.targets.bench.boards import find_board, shipped
+
+
+def draft(ports: Iterable[Any]) -> str | None:
+    """`ports` are pyserial's. None if there is no USB port among them."""
+    usb = sorted((port for port in ports if port.vid is not None), key=lambda port: (port.location or "", port.device))
+    if not usb:
+        return None
+    boards = [find_board(name, Path()) for name in shipped()]
+    known = {usb_id.lower(): board.name for board in boards for usb_id in board.spec.usb}
+    lines = ["format: 1", "nodes:"]
+    drafted = set()
+    for port in usb:
+        usb_id = f"{port.vid:04x}:{port.pid:04x}"
+        device = (port.location or port.device).partition(":")[0]
+        shared = sum(other.serial_number == port.serial_number for other in usb) > 1
+        if port.serial_number and not shared:
+            address = f"{{serial: {json.dumps(port.serial_number)}}}"
+        else:
+            address = f"{{location: {json.dumps(port.location)}}}" if port.location else json.dumps(port.device)
+        entry = [f"- board: {known.get(usb_id, 'NAME')}", f"  port: {address}"]
+        entry += [f"  probe: {json.dumps(port.serial_number)}"] if usb_id in known and port.serial_number else []
+        remark = ascii(f"{port.device}, {usb_id}, {port.description}")[1:-1]
+        if usb_id not in known:
+            remark, entry = f"{remark}: if a board is wired to it, name it", [f"# {line}" for line in entry]
+        elif device in drafted:
+            remark, entry = f"{remark}: another port of the same board", []
+        drafted.add(device)
+        lines += [f"  {line}" for line in (f"# {remark}", *entry)]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,54 @@
+/* The firmware's link on the host, fed from standard input as if by its UART. What it delivers goes to standard output,
+ * and is sent back through it too. The first input that it waits for after the end of the file ends the program. */
+#include <setjmp.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "link.c"
+
+static jmp_buf reset;
+static unsigned arrived;
+
+int board_receive(void) {
+    if (!arrived)
+        return -1;
+    arrived--;
+    int byte = getchar();
+    if (byte == EOF)
+        exit(0);
+    if (byte == 0)
+        arrived = 0; /* so that the main loop has its turn after every packet */
+    return byte;
+}
+
+bool board_send(uint8_t byte) {
+    return fputc(byte, stderr) != EOF;
+}
+void board_await_room(bool wanted) {
+    (void)wanted;
+}
+void cpu_mask(void) {}
+void cpu_unmask(void) {}
+void cpu_restart(void) {
+    longjmp(reset, 1);
+}
+
+void cpu_await(volatile uint32_t *flag) {
+    while (!*flag) {
+        arrived = 7;
+        link_serve();
+    }
+    *flag = 0;
+}
+
+int main(void) {
+    static char buffer[1 << 16];
+    setvbuf(stderr, buffer, _IOFBF, sizeof buffer);
+    setjmp(reset);
+    sift_link = (link_state){0};
+    for (;;) {
+        uint8_t byte = link_get();
+        putchar(byte);
+        link_put(byte);
+    }
+}
