@@ -151,4 +151,5 @@ def test_every_type_and_arrays_pass_through_and_can_be_corrupted(tmp_path):
 def test_an_oracle_that_traps_or_hangs_is_bad_input(tmp_path, body, words):
     files = {"broken.c": version("twice", f"{DOUBLE}\n{body}", "volatile int spin;")}
     with pytest.raises(BadInput, match=words):
-        run(counting(tmp_path, 10, stage={"oracle": "broken.c"}, files=files))
+        run(counting(tmp_path, 10, stage={"oracle": "broken.c"}, files=files), out=tmp_path / "out")
+    assert run(counting(tmp_path, 10), out=tmp_path / "out")["frames"] == 10

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+import shlex
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -70,9 +71,7 @@ class Undertaking:
             if settings["kind"] == "run":
                 fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs"))
         except (SiftrigError, KeyboardInterrupt) as error:
-            kept = f"{store.read(run.folder).done:,} of {run.settings['planned']:,}"
-            unit = "frames" if settings["kind"] == "run" else "trials"
-            error.add_note(f"{kept} {unit} are kept in {run.folder}. To go on, add: --out {run.folder} --resume")
+            _account_for(run, error)
             raise
         finally:
             for folder in [*(run.folder / "logs").glob("*"), run.folder / "logs"]:
@@ -149,6 +148,18 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Undertaking]:
             experiment, target, seed, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="siftrig-")))
         )
         yield Undertaking(options, rig, earlier, time.monotonic() - started, stack)
+
+
+def _account_for(run: StoredRun, error: BaseException) -> None:
+    """Says what a run that was cut short has kept. Mending bad input changes the sources, so that can't be resumed."""
+    done, unit = store.read(run.folder).done, "frames" if run.settings["kind"] == "run" else "trials"
+    kept = f"{done:,} of {run.settings['planned']:,} {unit} are kept in {run.folder}."
+    if not isinstance(error, BadInput):
+        error.add_note(f"{kept} To go on, add: --out {shlex.quote(str(run.folder))} --resume")
+    elif done:
+        error.add_note(kept)
+    else:
+        (run.folder / store.FILE_NAME).unlink()  # it holds nothing, and would stand in the way of the next try
 
 
 def _refuse_to_overwrite(folder: Path) -> None:
