@@ -68,7 +68,7 @@ void work(const work_in *in, work_out *out) {
     case 5:
         qsort(numbers, 4, sizeof *numbers, ascending);
         snprintf(text, sizeof text, "%d%d%d%d 2.5e2", numbers[0], numbers[1], numbers[2], numbers[3]);
-        sscanf(strchr(text, ' '), "%lf", &real);
+        real = strtod(strchr(text, ' '), NULL);
         out->y = atoi(text) + (int)real + (toupper('a') == 'A');
         break;
     case 6:
