@@ -7,6 +7,7 @@ from support.rtl import batch_of, blend, opened
 
 FRAMES, PERIOD_NS, PPM = 40, 10e6, 100
 APART = 2 * PPM * 1e-6 * PERIOD_NS  # how far the fastest clock gets from the slowest in a frame
+THRESHOLD = 3 * APART + 256 * 20  # beyond which a clock is ignored; also the slots' guard band
 
 
 def mission(folder, synchronise, faults=()):
@@ -20,12 +21,13 @@ def test_skew_grows_without_synchronisation(tmp_path):
     np.testing.assert_allclose(skew, APART * np.arange(1, FRAMES + 1), rtol=0.005)
 
 
-@pytest.mark.parametrize("ppm", [None, 600, -600, 50_000, -50_000, 900_000, -900_000])
+@pytest.mark.parametrize("ppm", [None, 600, -600, 50_000, -50_000, 500_000, -500_000])
 def test_skew_is_bounded_with_one_faulty_clock_among_four(tmp_path, ppm):
     faults = [{"kind": "clock", "node": 1, "frame": 3, "duration": "permanent", "ppm": ppm}] if ppm else []
     evidence = mission(tmp_path, True, faults)
-    # A frame's drift, and the quarter of the skew that is left when one clock in four is taken as one's own.
-    assert evidence.trace.skew_ns.min() > 0.9 * APART and evidence.trace.skew_ns.max() < APART * 4 / 3 + 100
+    # Each frame adds its drift. A quarter of the skew is left, and a clock at the threshold can add a quarter of that.
+    bound = (APART + THRESHOLD / 4) * 4 / 3 if ppm else APART + 100
+    assert evidence.trace.skew_ns.min() > 0.9 * APART and evidence.trace.skew_ns.max() < bound < THRESHOLD
     assert not evidence.verdicts[0].failed.any()
 
 

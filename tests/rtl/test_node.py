@@ -32,7 +32,7 @@ DEEDS = [
     ('__asm__ volatile("li s0, 1; li s1, 1; li s2, 1; li s3, 1; li s11, 1; li gp, 1; li tp, 1");', Status.OK),
 ]
 ACCEPT = '#include "blend.h"\nbool blend_accept(const blend_in *in, const blend_out *out) { return in && out; }\n'
-DEEP = "static int deep(volatile int n) { volatile int pad[64]; pad[0] = n; return n ? deep(n + 1) + pad[0] : 0; }"
+DEEP = "static int deep(int n) { volatile int pad[64]; pad[n & 63] = 1; return n ? deep(n + 1) + pad[0] : 0; }"
 
 
 def test_a_version_can_harm_only_itself(tmp_path):
@@ -69,9 +69,9 @@ def test_an_executive_that_overruns_is_the_rig_s_trouble(tmp_path):
     cramped = replace(machine.timetable, slots=(first, first + 100, first + 5000))
     with opened(tmp_path / "experiment.yaml") as runner:
         batch = batch_of(runner, 1)
-    with replace(deployment, machine=replace(machine, timetable=cramped)).open(SessionOptions(tmp_path)) as session:
-        with pytest.raises(RigTrouble, match="executive of node 0 overran its slot"):
-            session.run(batch)
+    deployment = replace(deployment, machine=replace(machine, timetable=cramped))
+    with deployment.open(SessionOptions(tmp_path)) as session, pytest.raises(RigTrouble, match="overran its slot"):
+        session.run(batch)
 
 
 def test_a_node_that_an_upset_crashes_rejoins_at_the_next_frame(tmp_path):

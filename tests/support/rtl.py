@@ -51,14 +51,14 @@ __attribute__((noinline)) static int weigh(int x) {
 """
 
 
-def blend(folder, count=3, files=None, stage=None, **keys):
+def blend(folder, count=3, files=None, stage=None, more=(), **keys):
     """A short experiment. It has four nodes unless told otherwise, so that the cocotb tests share one build."""
     versions = [{"name": f"v{n}", "sources": ["blend.c"]} for n in range(count)]
     stage = {"name": "blend", "in": ["x"], "out": {"y": {"type": "i32"}}, "versions": versions} | (stage or {})
     experiment = {
         "rate_hz": 500,
         "inputs": {"x": {"type": "i32", "uniform": [1, 9999]}},
-        "stages": [{"oracle": "blend.c", "deadline_us": 30} | stage],
+        "stages": [{"oracle": "blend.c", "deadline_us": 30} | stage, *more],
         "cluster": {"nodes": 4},
     }
     files = {"blend.c": version("blend", "out->y = weigh(in->x) / gain;", BLEND)} | (files or {})

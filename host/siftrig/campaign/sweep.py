@@ -19,7 +19,6 @@ from siftrig.campaign.undertaking import Options, begin
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
 from siftrig.faults.upsets import SITES
-from siftrig.measure.sweep_harm import errors_in
 from siftrig.measure.tally import FAULT_OUTCOMES
 from siftrig.store.run import StoredRun
 from siftrig.targets.base import SessionOptions
@@ -61,7 +60,7 @@ def sweep(
             exhaustive,
             rig.target == "hdl" and (was.get("shortcuts", True) if shortcuts is None else shortcuts),
         )
-        size, space = _survey(work)
+        size, space = survey(work)
         planned = size if exhaustive else was["planned"] if faults is None else faults
         if planned > _MOST_TRIALS:
             raise BadInput(f"{planned:,} trials are more than can be counted", "Ask for fewer.")
@@ -109,7 +108,7 @@ def _frames(rig: Rig, asked: int | None) -> int:
     return frames
 
 
-def _survey(work: Sweep) -> tuple[int, dict[str, Any]]:
+def survey(work: Sweep) -> tuple[int, dict[str, Any]]:
     """Runs the workloads once, since the fault space is as large as they are long."""
     deployment = work.rig.deployment
     assert isinstance(deployment, RtlDeployment)
@@ -143,8 +142,8 @@ def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: P
             raise BadInput(cause, "Put the sources back as they were, or sweep again.")
         flips = next(space.enumerate(one, None)) if settings["exhaustive"] else space.draw(settings["seed"], one)
         frame, node = int(flips["frame"][0]), int(flips["node"][0])
-        evidence, rows = frames.judged(frame, frames.in_full(frame, flips)[1])
-        harm = frames.harms.numbers(errors_in(evidence.records, evidence.verdicts)[rows], frames.errors[frame])
+        records = frames.in_full(frame, flips)[1]
+        harm, (evidence, rows) = frames.judge(frame, records), frames.evidence(frame, records)
         struck = Site(frames.machine, Store(flips["store"][0])).describe(pokes_of(flips)[0])
         return replay.describe(runner.rig, evidence, int(rows[0])) | {
             "faults": [{"kind": "bitflip", "node": node, "struck": struck, "landed": True}],

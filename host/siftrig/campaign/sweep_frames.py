@@ -153,9 +153,7 @@ class Workloads:
             some = flips[start : start + size]
             differs, records = self.harness.trials(pokes_of(some)) if shortcuts else self.in_full(frame, some)
             if len(records):
-                evidence, rows = self.judged(frame, records)
-                errors = errors_in(evidence.records, evidence.verdicts)[rows]
-                harms[start + np.flatnonzero(differs)] = self.harms.numbers(errors, self.errors[frame])
+                harms[start + np.flatnonzero(differs)] = self.judge(frame, records)
         return harms
 
     def in_full(self, frame: int, flips: Flips) -> tuple[Mask, Values]:
@@ -174,8 +172,13 @@ class Workloads:
         first = frame - frame % self.mission_frames
         return np.arange(first, max(frame, first + min(self.mission_frames - 1, 1)) + 1)
 
-    def judged(self, frame: int, struck: Values) -> tuple[Evidence, Integers]:
-        """Judges [trial, node] records of a frame. Also gives the row that each trial has in the evidence."""
+    def judge(self, frame: int, struck: Values) -> Integers:
+        """The harm in [trial, node] records of a frame."""
+        evidence, rows = self.evidence(frame, struck)
+        return self.harms.numbers(errors_in(evidence.records, evidence.verdicts)[rows], self.errors[frame])
+
+    def evidence(self, frame: int, struck: Values) -> tuple[Evidence, Integers]:
+        """All that is known of such records, and the row that each trial has in it."""
         history = self._history(frame)
         rows = np.tile(history, len(struck))
         trials = np.flatnonzero(rows == frame)

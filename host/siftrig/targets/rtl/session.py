@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,8 +91,7 @@ class RtlSession:
         frames["tag"] = batch.orders["head"]["tag"][:, 0]
         ppm = 0.0 if batch.clock_ppm is None else batch.clock_ppm
         frames["rates"][:, :nodes] = np.rint(np.maximum(1 + ppm / 1e6, 0) * 2**FRACTION_BITS)
-        orders = np.frombuffer(batch.orders.tobytes(), np.uint8).reshape(count, nodes, batch.orders.itemsize)
-        inputs = np.frombuffer(batch.inputs.tobytes(), np.uint8).reshape(count, 1, batch.inputs.itemsize)
+        orders, inputs = _bytes(batch.orders), _bytes(batch.inputs)[:, None]
         return frames, np.concatenate([orders, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
 
     def _check(self, batch: Batch, pokes: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
@@ -120,6 +121,21 @@ class RtlSession:
             f"({function}), with no fault injected that could cause that",
             "This is a defect in siftrig, not in a version. Please report it with the experiment and the seed.",
         )
+
+
+def _bytes(structs: NDArray[np.void]) -> NDArray[np.uint8]:
+    """With zeros for padding, which NumPy leaves undefined when it copies a struct."""
+    raw = np.frombuffer(structs.tobytes(), np.uint8).reshape(*structs.shape, structs.itemsize)
+    return raw & _members(structs.dtype)
+
+
+@cache
+def _members(dtype: np.dtype[Any]) -> NDArray[np.uint8]:
+    """A mask of the bytes that are not padding."""
+    mask = np.full(dtype.base.itemsize, 0xFF if dtype.base.fields is None else 0, np.uint8)
+    for member, offset, *_ in (dtype.base.fields or {}).values():
+        mask[offset : offset + member.itemsize] = _members(member)
+    return np.resize(mask, dtype.itemsize)
 
 
 def _so_far(marks: NDArray[np.bool_], starts: NDArray[np.bool_], before: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -1,0 +1,41 @@
+"""hdl against cocotb, and the executive's share of the busy cycles: `python tests/benchmarks/bench_rtl.py [SECONDS]`.
+
+Each target runs and judges frames of the workload on one core, with its simulator already started.
+"""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from siftrig.targets.rtl.sites import IN_EXECUTIVE, IN_UNIT, spans
+from support.rtl import opened
+
+WORKLOAD = Path(__file__).with_name("workload") / "experiment.yaml"
+
+
+def frames_a_second(target, batch, seconds):
+    with opened(WORKLOAD, target) as runner:
+        trace = runner.missions(0, 1).trace
+        frames, started = 0, time.perf_counter()
+        while (took := time.perf_counter() - started) < seconds:
+            runner.missions(frames, batch)
+            frames += batch
+    return frames / took, trace
+
+
+def main(seconds=5.0):
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    (hdl, trace), (cocotb, _) = frames_a_second("hdl", 200, seconds), frames_a_second("cocotb", 20, seconds)
+    _, lengths, states = spans(trace.activity)
+    executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_UNIT))
+    busy = executive + versions
+    print(f"hdl: {hdl:,.0f} frames/s ({hdl * busy / 1e6:.1f} million busy cycles/s); cocotb: {cocotb:,.1f} frames/s")
+    print(f"hdl / cocotb: {hdl / cocotb:.1f} (at least 6 is wanted)")
+    print(f"executive / busy cycles: {executive / busy:.1%}, {executive:,} of {busy:,} (under 25% is wanted)")
+
+
+if __name__ == "__main__":
+    main(*map(float, sys.argv[1:]))
