@@ -11,4 +11,4 @@ uart_irq: 3
 usb: ["1366:1051", "1366:1061"]
 runner: openocd
 openocd: [board/sifive-hifive1-revb.cfg]
-qemu: {program: qemu-system-riscv32, machine: "sifive_e,revb=true", timer_hz: 1000000000, icount_shift: 5}
+qemu: {program: qemu-system-riscv32, machine: "sifive_e,revb=true", timer_hz: 1000000000, instruction_ns: 50}

@@ -13,4 +13,4 @@ usb: ["0d28:0204"]
 runner: pyocd
 pyocd: nrf51
 openocd: [interface/cmsis-dap.cfg, target/nrf51.cfg]
-qemu: {program: qemu-system-arm, machine: microbit, timer_hz: 8000000, icount_shift: 2}
+qemu: {program: qemu-system-arm, machine: microbit, timer_hz: 8000000, instruction_ns: 2.5}

@@ -12,4 +12,4 @@ usb: ["0483:374b", "0483:3752"]
 runner: openocd
 openocd: [board/st_nucleo_f4.cfg]
 pyocd: stm32f401retx      # after `pyocd pack install stm32f401retx`
-qemu: {program: qemu-system-arm, machine: netduinoplus2, serial: 1, timer_hz: 168000000, icount_shift: 5}
+qemu: {program: qemu-system-arm, machine: netduinoplus2, serial: 1, timer_hz: 168000000, instruction_ns: 50}

@@ -10,4 +10,4 @@ timer_hz: 8000000
 uart_irq: 37
 runner: openocd
 openocd: [board/stm32vldiscovery.cfg]
-qemu: {program: qemu-system-arm, machine: stm32vldiscovery, timer_hz: 24000000, icount_shift: 5}
+qemu: {program: qemu-system-arm, machine: stm32vldiscovery, timer_hz: 24000000, instruction_ns: 50}

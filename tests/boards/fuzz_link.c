@@ -8,6 +8,7 @@
 
 static jmp_buf reset;
 static unsigned arrived;
+static bool awaiting_room;
 
 int board_receive(void) {
     if (!arrived)
@@ -21,11 +22,12 @@ int board_receive(void) {
     return byte;
 }
 
+/* The transmitter is often busy. */
 bool board_send(uint8_t byte) {
-    return fputc(byte, stderr) != EOF;
+    return rand() % 8 && fputc(byte, stderr) != EOF;
 }
 void board_await_room(bool wanted) {
-    (void)wanted;
+    awaiting_room = wanted;
 }
 void cpu_mask(void) {}
 void cpu_unmask(void) {}
@@ -35,7 +37,7 @@ void cpu_restart(void) {
 
 void cpu_await(volatile uint32_t *flag) {
     while (!*flag) {
-        arrived = 7;
+        arrived = awaiting_room ? 0 : 7;
         link_serve();
     }
     *flag = 0;
@@ -46,6 +48,7 @@ int main(void) {
     setvbuf(stderr, buffer, _IOFBF, sizeof buffer);
     setjmp(reset);
     sift_link = (link_state){0};
+    awaiting_room = false;
     for (;;) {
         uint8_t byte = link_get();
         putchar(byte);

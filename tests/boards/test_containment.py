@@ -10,7 +10,7 @@ from siftrig.errors import BadInput
 from siftrig.experiment.load import load
 from siftrig.faults.upsets import SITES, UPSET
 from siftrig.targets.base import SessionOptions
-from siftrig.targets.bench import aim, qemu_target
+from siftrig.targets.bench import aim, qemu_target, wire
 from siftrig.targets.bench.schema import Timeouts
 from support.bench import BOARDS, MIXED, first_batch
 from support.rig import run, version, write_experiment
@@ -46,13 +46,13 @@ HANG, TRAP, READ, RECURSE, WRECK_SP, JUMP, WRITE, SCRIBBLE, DAWDLE = range(1, 10
 NOWHERE = 0x70000000
 
 
-def deeds(folder, **more):
+def deeds(folder, deadline_us=400, **more):
     constant = {"type": "u32", "constant": 0}
-    stage = {"name": "calc", "in": ["x", "deed", "address"], "out": {"y": {"type": "i32"}}, "deadline_us": 400}
+    stage = {"name": "calc", "in": ["x", "deed", "address"], "out": {"y": {"type": "i32"}}}
     experiment = {
         "rate_hz": 50,
         "inputs": {"x": {"type": "i32", "uniform": [1, 999]}, "deed": constant, "address": constant},
-        "stages": [stage | {"versions": ["deeds.c"], "oracle": "calc.c"}],
+        "stages": [stage | {"versions": ["deeds.c"], "oracle": "calc.c", "deadline_us": deadline_us}],
     }
     files = {"deeds.c": version("calc", DEEDS, WILD), "calc.c": version("calc", "out->y = 100 * in->x;")}
     return write_experiment(folder, experiment | more, files)
@@ -126,8 +126,8 @@ def test_time_is_the_count_of_instructions(board):
     assert (ticks == ticks[0]).all()
     base, short, long, hung = ticks[0] * trace.tick_ns[0]
     assert hung == pytest.approx(400_000, rel=0.001)
-    instructions = (long - short) / 1000 / 2 ** board.deployment.bench.stations[0].board.spec.qemu.icount_shift
-    assert 1 <= instructions <= 6
+    instructions = (long - short) / 1000 / board.deployment.bench.stations[0].board.spec.qemu.instruction_ns
+    assert 1 <= instructions <= 6 and instructions == pytest.approx(round(instructions, 1), abs=0.02)
     assert long - base == pytest.approx(2 * (short - base), rel=0.05)
 
 
@@ -170,6 +170,19 @@ def test_a_board_that_an_upset_locks_up_is_out_for_that_frame_and_rejoins(board)
     locked = np.array(["locked up" in what for what in trace.struck])
     assert trace.landed.all() and locked.any()
     assert not any(trace.records[::2][locked].tobytes())
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_as_on_a_chip_the_uart_interrupts_versions_and_is_not_charged_to_them(tmp_path, monkeypatch, name):
+    setup = wire.setup
+    monkeypatch.setattr(wire, "setup", lambda node, timer_hz, hold: setup(node, timer_hz, hold=False))
+    file = deeds(tmp_path, deadline_us=900_000, rate_hz=1)
+    deployment = qemu_target([name]).deploy(load(file))
+    with deployment.open(SessionOptions(tmp_path)) as session:
+        batch = Board(deployment, session, tmp_path).batch([(DAWDLE, 50_000)] * 60)
+        runs = runs_of(session.run(batch))
+    assert list(runs["value"]["y"]) == list(100 * batch.inputs["x"])
+    assert runs["ticks"].max() < 1.05 * runs["ticks"].min()
 
 
 def test_a_mission_keeps_its_state_through_a_wild_write_without_a_guard(tmp_path):

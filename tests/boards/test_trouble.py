@@ -117,13 +117,13 @@ def test_a_board_lost_for_good_keeps_the_finished_frames_for_resume(tmp_path):
     file = experiment(tmp_path, 1)
     with proxies(tmp_path, ONE, file) as (line,):
         bench = write_bench(tmp_path, [line.entry | {"runner": "none", "reset": "none"}], port=1)
-        options = {"target": str(bench), "frames": 700, "out": tmp_path / "run"}
-        line.after(24_000, line.unplug)
+        options = {"target": str(bench), "frames": 300, "out": tmp_path / "run"}
+        line.after(10_000, line.unplug)
         with pytest.raises(RigTrouble, match=f"node 0 .microbit on {line.path}.: the port can't be opened"):
             run(file, **options)
-        assert 0 < json.loads(cli("report", tmp_path / "run", "--json").stdout)["frames"] < 700
+        assert 0 < json.loads(cli("report", tmp_path / "run", "--json").stdout)["frames"] < 300
         line.plugged = True
-        assert counts(run(file, resume=True, **options)) == clean(file, 700)
+        assert counts(run(file, resume=True, **options)) == clean(file, 300)
 
 
 def test_a_board_that_never_answers(tmp_path):

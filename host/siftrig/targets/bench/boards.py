@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,17 @@ class Board:
         """The chip's, and then the model's, if the file gives it."""
         spec = self.spec
         return [spec.timer_hz, *([spec.qemu.timer_hz] if spec.qemu and spec.qemu.timer_hz else [])]
+
+    @property
+    def icount_shift(self) -> int:
+        """QEMU's own time for an instruction is 2^this ns: long enough for the timer to tell each one from the next."""
+        return max(5, math.ceil(math.log2(1e9 / self.timer_rates[-1])))
+
+    @property
+    def haste(self) -> float:
+        """How much faster than QEMU's own time the emulated board is taken to be."""
+        assert self.spec.qemu is not None
+        return (1 << self.icount_shift) / self.spec.qemu.instruction_ns
 
     @property
     def registers(self) -> tuple[str, ...]:
@@ -121,7 +133,7 @@ def _stack_bytes(experiment: Experiment) -> int:
     layout = Layout(experiment)
     used = [name for name, wanted in schedule.features(layout).items() if wanted]
     size = 672 + 448 * (max(depth(spread(stage)) for stage in experiment.stages) - 1)
-    size += 160 if used or layout.missions or layout.relayed else 0
+    size += 224 if used or layout.missions or layout.relayed else 0
     return size + sum(
         {"USES_USERS": 352, "USES_ROUNDS": 352, "USES_REALS": 128, "USES_WEIGHTED": 192}.get(n, 0) for n in used
     )

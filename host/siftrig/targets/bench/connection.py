@@ -33,7 +33,9 @@ class Abandoned(Exception):
 def model_of(station: Station) -> qemu.Model:
     spec = station.board.spec
     assert spec.qemu is not None
-    return qemu.Model(spec.qemu.program, spec.qemu.machine, spec.qemu.serial, spec.qemu.icount_shift, spec.flash.start)
+    return qemu.Model(
+        spec.qemu.program, spec.qemu.machine, spec.qemu.serial, station.board.icount_shift, spec.flash.start
+    )
 
 
 class Connection:
@@ -58,16 +60,12 @@ class Connection:
         self._line: Line | None = None
         self._link: Link | None = None
         self._joined = False  # ever
-        self._silence = Unavailable("the board does not answer", None)
+        self._silence: Unavailable | None = None  # why the last greeting got no answer
         self._emulator: qemu.Emulator | None = None
         if station.address is None:
             assert image is not None
             flash = image.elf.with_name("flash.bin").read_bytes()
             self._emulator = qemu.Emulator(model_of(station), flash, workdir / f"qemu-node{station.node}")
-
-    @property
-    def emulated(self) -> bool:
-        return self._emulator is not None
 
     @property
     def joined(self) -> bool:
@@ -143,6 +141,7 @@ class Connection:
                 f"Name a `runner`, or flash {self.image.elf.with_name('flash.bin')} yourself." if self.image else None
             )
             raise self.trouble(stale, mend or "Flash it: siftrig boards flash BENCH")
+        assert self._silence is not None
         raise self._silence
 
     def _wake(self, can_flash: bool) -> Iterator[Link | None]:
@@ -265,5 +264,6 @@ class Connection:
         try:
             runners.run(command, self._folder, self.timeouts.flash, self._vigil)
         except runners.Failed as failure:
-            before = "" if self.identity or not self._joined else f"{self._silence.cause}, and "
-            raise self.trouble(f"{before}{what} failed: {failure.cause}", failure.mend) from None
+            reason = self._stale() or (self._silence and self._silence.cause)
+            lines = [*filter(None, [failure.mend]), *([f"It was tried because {reason}."] if reason else [])]
+            raise self.trouble(f"{what} failed: {failure.cause}", "\n  ".join(lines) or None) from None

@@ -73,10 +73,13 @@ class Driver:
                 for job in self._stream(relay, waiting, out):
                     self._alone(relay, job, watch=not self._station.board.spec.guard)
 
+    @property
+    def _emulated(self) -> bool:
+        return self._connection.timer is not None and self._connection.timer.emulated
+
     def _seconds(self, step: int) -> float:
         """The longest that a step can keep the board from answering."""
-        budget, timer = self._budgets[step], self._connection.timer
-        slowness = _QEMU_SLOWNESS if timer and timer.emulated else 2
+        budget, slowness = self._budgets[step], _QEMU_SLOWNESS if self._emulated else 2
         return slowness * budget.calls_us / 1e6 + budget.executive_cycles / _SLOWEST_HZ
 
     def _stream(self, relay: Relay, waiting: deque[Job], out: set[int]) -> deque[Job]:
@@ -124,7 +127,8 @@ class Driver:
                 marks = wire.count_marks(connection.link.inbox) if asked else None
                 repeated, last_marks = marks is not None and marks == last_marks, marks
                 # QEMU does the same again for the same upset, so there it can be proved. A chip need not.
-                believed = repeated or not (connection.emulated or isinstance(lost, PortLost))
+                unplugged = isinstance(lost, PortLost)
+                believed = repeated or not (self._emulated or unplugged)
                 if asked and (self._upset or (strikes and marks)) and believed:
                     connection.leave(lost)
                     self._forget()
@@ -132,7 +136,8 @@ class Driver:
                     relay.finish(job, node, None)
                     return False
                 unguarded = not self._station.board.spec.guard
-                if repeated and marks and marks % 2 and unguarded and marks // 2 < wire.MOST_REFUSED:
+                within_call = marks is not None and marks % 2 == 1 and marks // 2 < wire.MOST_REFUSED
+                if marks and within_call and repeated and unguarded and not unplugged:
                     refused, losses, last_marks = refused | 1 << marks // 2, 0, None
                     self._warn(f"users' code wrecked the board ({lost}), again and again: it counts as a memory fault")
                 losses, watch = losses + 1, unguarded

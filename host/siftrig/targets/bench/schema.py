@@ -77,7 +77,7 @@ class Qemu(_Keys):
     machine: Text
     serial: int = _described("Which of the machine's serial ports the board's UART is.", 0, ge=0, le=7)
     timer_hz: Hertz | None = _described("The timer's rate in the model, where it is not the chip's.")
-    icount_shift: int = _described("An instruction takes 2^shift ns.", 5, ge=0, le=10)
+    instruction_ns: float = _described("The time that an instruction counts for.", 50, ge=1, le=1000)
 
 
 class BoardFile(_Keys):

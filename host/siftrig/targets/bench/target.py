@@ -20,7 +20,7 @@ from siftrig.targets.bench.schema import Timeouts
 from siftrig.targets.bench.session import BenchSession, crew_for
 from siftrig_sim import qemu
 
-_BATCH_BYTES = 60_000  # of the nodes' areas; about a third of them cross the line
+_BATCH_BYTES = 80_000  # of one node's areas; a third to a half of them cross the line each way
 _QEMU_TIMEOUTS = Timeouts(answer=5)
 
 
@@ -53,7 +53,7 @@ class BenchTarget:
 
     def deploy_on(self, experiment: Experiment, stations: tuple[Station, ...]) -> BenchDeployment:
         for station in stations:
-            _check_deadlines(experiment, station.board)
+            _check_deadlines(experiment, station)
         models = (station.board.spec.qemu for station in stations if station.address is None)
         tools = {program: qemu.version(program) for program in sorted({model.program for model in models if model})}
         platforms = [station.board.platform(experiment, station.baud, station.compiler) for station in stations]
@@ -85,7 +85,7 @@ class BenchDeployment:
         layout = self.build.layout
         size = layout.inputs.itemsize + (1 + layout.experiment.cluster.nodes) * layout.mailbox.itemsize
         size += replace(layout, console=False).record.itemsize
-        return max(1, min(512, _BATCH_BYTES * (1 if layout.missions else 2) // size))
+        return max(1, min(64 if layout.missions else 256, _BATCH_BYTES // size))
 
     @property
     def most_sessions(self) -> int | None:
@@ -115,8 +115,10 @@ class BenchDeployment:
             yield BenchSession(crew, self.build)
 
 
-def _check_deadlines(experiment: Experiment, board: Board) -> None:
-    longest_us = 4e9 / max(board.timer_rates) * 1e6  # ticks are counted in 32 bits
+def _check_deadlines(experiment: Experiment, station: Station) -> None:
+    board = station.board
+    hz = max(board.timer_rates) * (board.haste if station.address is None else 1)
+    longest_us = 4e9 / hz * 1e6  # ticks are counted in 32 bits
     for stage in experiment.stages:
         if stage.deadline_us > longest_us:
             cause = f"{board.name} can't time a deadline of more than {longest_us:.0f} us, and {stage.name}'s is longer"
@@ -125,4 +127,4 @@ def _check_deadlines(experiment: Experiment, board: Board) -> None:
 
 def _speed(board: Board) -> str:
     assert board.spec.qemu is not None
-    return f"{1 << board.spec.qemu.icount_shift} ns each"
+    return f"{board.spec.qemu.instruction_ns:g} ns each"

@@ -31,11 +31,10 @@ def calibrate(station: Station, ask: Ask) -> Timer:
     """The rate is always a round number, so that a measurement's noise never moves a deadline."""
     spec, known = station.board.spec, station.board.timer_rates
     if station.address is None:
-        assert spec.qemu is not None
-        turn_ns = 2 << spec.qemu.icount_shift
+        turn_ns = 2 << station.board.icount_shift
         turns = _SPIN_NS // turn_ns
         hz = _spin(ask, turns) / (turns * turn_ns) * 1e9
-        return Timer(_near(hz, known, 1.02) or float(f"{hz:.2g}"), emulated=True)
+        return Timer((_near(hz, known, 1.02) or float(f"{hz:.2g}")) * station.board.haste, emulated=True)
 
     _, first, second = (_spin(ask, 20_000) for _ in range(3))  # the first fills any cache
     if abs(first - second) > 2 + first / 100:
