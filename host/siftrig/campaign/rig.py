@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -71,13 +71,7 @@ class Rig:
             return None
         folder = workdir / "rehearsal"
         folder.mkdir(exist_ok=True)
-        stack.callback(_remove_if_empty, folder)
         return stack.enter_context(self.deployment.open(SessionOptions(folder)))
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
 
 
 def _python_oracles(experiment: Experiment) -> dict[str, Oracle]:

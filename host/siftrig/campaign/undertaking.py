@@ -69,12 +69,12 @@ class Undertaking:
             with self._executor(work, run.folder / "logs") as executor:
                 shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
             if settings["kind"] == "run":
-                fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs"))
+                fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs" / "baseline"))
         except (SiftrigError, KeyboardInterrupt) as error:
             _account_for(run, error)
             raise
         finally:
-            for folder in [*(run.folder / "logs").glob("*"), run.folder / "logs"]:
+            for folder in sorted(run.folder.glob("logs/**/"), reverse=True):
                 with suppress(OSError):
                     folder.rmdir()  # only if it is empty
         return publish(run, html=self.options.html)

@@ -76,8 +76,8 @@ def _flights(plant: dict[str, Any]) -> list[str]:
 def _pacing(realtime: dict[str, Any]) -> str:
     late, took = (figure(realtime[key]["max_us"] / 1000) for key in ("jitter", "frame_time"))
     return (
-        f"Of {counted(realtime['frames'], 'frame')} paced in real time, {realtime['overruns']:,} overran. The latest "
-        f"started {late} ms late, and the longest took {took} ms. These are the rig's figures, and no pair's errors."
+        f"Of {counted(realtime['frames'], 'frame')} paced in real time, {realtime['overruns']:,} overran; the longest "
+        f"took {took} ms, and jitter was {late} ms at most. These are the rig's figures, and no pair's errors."
     )
 
 

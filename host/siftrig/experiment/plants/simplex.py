@@ -28,7 +28,8 @@ def _alone(fault: Fault, experiment: Experiment) -> Fault:
     versions = fault.versions
     if versions is not None:
         reached = [(stage.block.versions[0], lineage[-1]) for stage, lineage in struck(fault, experiment)]
-        versions = tuple(dict.fromkeys(first.name for first, part in reached if part is first))
+        hit = [first for first, part in reached if first in (part.versions if isinstance(part, Block) else [part])]
+        versions = tuple(dict.fromkeys(first.name for first in hit))
     if fault.kind in _NEED_OTHERS or versions == ():
         return Fault("silent", fault.place, probability=0)
     return replace(fault, versions=versions, node=None if fault.node is None else 0)
