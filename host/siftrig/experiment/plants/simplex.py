@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from siftrig.experiment.injections import struck
+from siftrig.experiment.catalogue import struck
 from siftrig.experiment.model import Block, Experiment, Fault
 
 _NEED_OTHERS = ("accept_wrong", "reject_right", "recovery", "two_faced", "clock")
