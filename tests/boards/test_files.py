@@ -65,6 +65,12 @@ def test_a_bench_with_too_few_boards_is_refused(tmp_path):
         bench_target(bench).deploy(load(example("air-data")))
 
 
+def test_the_benchs_compiler_builds_the_versions(tmp_path):
+    bench = write_bench(tmp_path, [{"board": "microbit", "port": "a", "compiler": "no-such-gcc -O1"}])
+    with pytest.raises(BadInput, match="the compiler no-such-gcc is not installed"):
+        bench_target(bench).deploy(load(example("solver")))
+
+
 def usb(device, usb_id, serial_number, location):
     vid, pid = divmod(usb_id, 0x10000)
     keys = {"device": device, "serial_number": serial_number, "location": location, "description": 'a\n"port"'}

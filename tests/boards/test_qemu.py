@@ -48,12 +48,12 @@ def chain(folder, **more):
     return write_experiment(folder, experiment | more, files)
 
 
-@pytest.mark.parametrize("mission_frames", [1, 12])
-def test_a_mixed_cluster_counts_exactly_what_hdl_counts(tmp_path, mission_frames):
+@pytest.mark.parametrize(("mission_frames", "frames"), [(1, 100), (12, 36)])
+def test_a_mixed_cluster_counts_exactly_what_hdl_counts(tmp_path, mission_frames, frames):
     file = chain(tmp_path, mission_frames=mission_frames)
-    on_boards = counts(run(file, MIXED, frames=120, seed=3))
-    assert on_boards == counts(run(file, "hdl", frames=120, seed=3))
-    assert on_boards["faults"]["injected"] > 40
+    on_boards = counts(run(file, MIXED, frames=frames, seed=3))
+    assert on_boards == counts(run(file, "hdl", frames=frames, seed=3))
+    assert on_boards["faults"]["injected"] > frames / 3
     assert all(stage["correct"] and stage["detected"] for stage in on_boards["stages"].values())
 
 

@@ -62,14 +62,14 @@ def failure(file, entry, **options):
 
 def test_blank_and_stale_boards_are_flashed_and_current_ones_are_not(tmp_path):
     file = experiment(tmp_path, 3)
-    with proxies(tmp_path, BOARDS) as lines:
+    with proxies(tmp_path, ONE * 3) as lines:
         bench = write_bench(tmp_path, [line.entry | {"reset": "none"} for line in lines], answer=2)
         assert cli("boards", "flash", bench, file).stdout.count("flashed image") == 3
         assert on_bench(file, lines) == clean(file)
         assert [line.flashes for line in lines] == [1, 1, 1]
-        (tmp_path / "b.c").write_text((tmp_path / "b.c").read_text().replace("++calls", "2"))
+        file = experiment(tmp_path, 1)
         assert on_bench(file, lines) == clean(file)
-        assert [line.flashes for line in lines] == [2, 2, 2]
+        assert [line.flashes for line in lines] == [2, 1, 1]
 
 
 def test_a_stale_image_is_never_measured(tmp_path):
@@ -118,7 +118,7 @@ def test_a_board_lost_for_good_keeps_the_finished_frames_for_resume(tmp_path):
     with proxies(tmp_path, ONE, file) as (line,):
         bench = write_bench(tmp_path, [line.entry | {"runner": "none", "reset": "none"}], port=1)
         options = {"target": str(bench), "frames": 300, "out": tmp_path / "run"}
-        line.after(10_000, line.unplug)
+        line.after(9000, line.unplug)
         with pytest.raises(RigTrouble, match=f"node 0 .microbit on {line.path}.: the port can't be opened"):
             run(file, **options)
         assert 0 < json.loads(cli("report", tmp_path / "run", "--json").stdout)["frames"] < 300

@@ -31,7 +31,6 @@ class Counters:
     packets_in: int = 0
     damaged_in: int = 0  # packets that failed the host's check
     damaged_out: int = 0  # times that the board missed one
-    timeouts: int = 0
 
 
 class Link:
@@ -99,7 +98,6 @@ class Link:
             raise Lost(f"{'it has not answered' if quiet else 'nothing has got through'} for {patience_s:.3g} s")
         under_way = self._line_seconds(self._flying + self._payload + 2 * wire.FRAMING_BYTES)
         if not packets and now - self._active_at > min(0.5, (2 * self._round_trip + 0.005) * self._backoff) + under_way:
-            self.counters.timeouts += 1
             self._backoff = min(self._backoff * 1.5, 64)
             self._new_turn(missing=False)
 

@@ -85,7 +85,7 @@ class BenchDeployment:
         layout = self.build.layout
         size = layout.inputs.itemsize + (1 + layout.experiment.cluster.nodes) * layout.mailbox.itemsize
         size += replace(layout, console=False).record.itemsize
-        return max(1, min(64 if layout.missions else 256, _BATCH_BYTES // size))
+        return max(1, min(64 if layout.missions else 128, _BATCH_BYTES // size))
 
     @property
     def most_sessions(self) -> int | None:
