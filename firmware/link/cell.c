@@ -17,9 +17,8 @@ static sift_strike *next_strike(void) {
     return self->landed < self->strike_count ? &self->strikes[self->landed] : 0;
 }
 
-/* About half of the overhead comes before the first instruction of users' code. */
 static uint32_t alarm(void) {
-    return self->leg + self->overhead / 2;
+    return self->leg + self->lead;
 }
 
 void cell_resume(void) {
@@ -107,9 +106,23 @@ __attribute__((noinline)) void cell_call(uintptr_t entry, uintptr_t arena_end, u
     cpu_hold_uart(false);
 }
 
+static void call_nothing(void) {
+    cell_call((uintptr_t)cpu_returned, SIFT_STACK_TOP, 1000);
+}
+
 void cell_calibrate(void) {
-    self->overhead = self->strike_count = 0;
-    for (unsigned tries = 0; tries < 2; tries++) /* the first fills any cache */
-        cell_call((uintptr_t)cpu_returned, SIFT_STACK_TOP, 1000);
+    self->overhead = self->lead = self->strike_count = 0;
+    call_nothing(); /* fills any cache */
+    call_nothing();
     self->overhead = self->ticks;
+    /* The lead is the longest with which a strike, of no bits, still lands before code that returns at once. */
+    self->strike_count = 1;
+    for (uint32_t step = self->overhead; step > 1;) {
+        step -= step / 2;
+        self->landed = self->strikes[0].ticks = self->strikes[0].place = self->strikes[0].bits = 0;
+        self->lead += step;
+        call_nothing();
+        if (!self->landed)
+            self->lead -= step;
+    }
 }

@@ -11,6 +11,7 @@ typedef struct {
     /* These stay as they are during a call without strikes. */
     uint32_t deadline;     /* in ticks */
     uint32_t overhead;     /* ticks that going into users' code and out again takes */
+    uint32_t lead;         /* the part of that before its first instruction */
     uint32_t ticks_per_us; /* with 16 binary places */
     uint32_t hold;         /* the UART waits while users' code runs */
     uint32_t rung, strike_count;
@@ -25,7 +26,7 @@ extern cell_state sift_cell;
 
 /* Leaves the ending in `sift_cell`. Without a guard, restarts the board if the code wrote outside the arena. */
 void cell_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
-/* Finds `overhead`, once `ticks_per_us` and `hold` are known. */
+/* Finds `overhead` and `lead`, once `ticks_per_us` and `hold` are known. */
 void cell_calibrate(void);
 /* Sleeps. It lets the host time the timer. */
 void cell_nap(uint32_t ticks);

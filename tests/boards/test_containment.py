@@ -142,6 +142,10 @@ def test_register_upsets_land_do_harm_and_repeat_exactly(board):
     assert board.upset("registers", shares, whens)[0].records.tobytes() == trace.records.tobytes()
 
 
+def test_upsets_land_from_the_first_instruction_to_the_last(board):
+    assert board.upset("registers", [0] * 3, [0, 0.001, 0.995])[0].landed.all()
+
+
 def test_a_flipped_program_counter_or_stack_pointer_is_contained(board):
     trace, _, struck = board.upset("pc", [29.5 / 31])
     assert trace.struck[0].startswith("bit 30 of pc") and struck["status"][0] == Status.MEMORY
