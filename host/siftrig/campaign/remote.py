@@ -63,7 +63,9 @@ def _unpacked(shipment: bytes) -> Work:
         "shipments", [part for path, contents in files.items() for part in (str(path), contents)], unpack
     )
     rig = work.rig
-    experiment, stimulus = relocated((rig.experiment, rig.stimulus), lambda path: root / path.relative_to("/"))
+    experiment, stimulus = relocated(
+        (rig.experiment, rig.stimulus), lambda path: root / path.relative_to("/") if path.is_absolute() else path
+    )
     deployment = choose(rig.target).deploy(experiment)
     for ours, theirs in [
         (rig.deployment.build.tools, deployment.build.tools),
