@@ -122,7 +122,7 @@ def test_upsets_are_aimed_at_the_stage_that_they_name(tmp_path):
     stopped = [(trace.records[key]["runs"]["status"][:, 0, 0] != Status.OK).tolist() for key in ("stage0", "stage1")]
     assert stopped == [[True, False, False], [False, True, False]]
     assert trace.landed.tolist() == [True, True, False]  # a spare runs no version
-    assert trace.struck[0].startswith("bit 31 of pc on node 0")
+    assert trace.struck[0].startswith("bit 31 of pc at cycle")
 
 
 def test_the_flip_flops_are_found_from_the_design():

@@ -111,7 +111,8 @@ def test_a_trial_replays_as_it_came_out(tmp_path, faults):
         example = summary["sweep"]["examples"][outcome][-1]
         replayed = replay_trial(run, example["trial"])
         assert (replayed["outcome"], replayed["frame"]) == (outcome, example["frame"])
-        assert replayed["faults"][0]["struck"] == example["struck"] and replayed["stages"][0]["outcome"] == outcome
+        assert "node 0: " + replayed["faults"][0]["struck"] == example["struck"]
+        assert replayed["stages"][0]["outcome"] == outcome
 
 
 def test_the_command_line_with_waves(tmp_path):

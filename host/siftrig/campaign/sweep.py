@@ -61,7 +61,7 @@ def sweep(
             rig.target == "hdl" and (was.get("shortcuts", True) if shortcuts is None else shortcuts),
         )
         size, space = survey(work)
-        planned = size if exhaustive else was["planned"] if faults is None else faults
+        planned = size if exhaustive else int(faults or was["planned"])
         if planned > _MOST_TRIALS:
             raise BadInput(f"{planned:,} trials are more than can be counted", "Ask for fewer.")
         settings = {"kind": "sweep", "planned": planned, "sequential": False, "sites": names, "frames": work.frames}

@@ -147,5 +147,6 @@ class _Counter:
         for outcome in np.unique(outcomes).tolist():
             for flip in flips[shown & (outcomes == outcome)][: sweep.EXAMPLES]:
                 struck = Site(self.frames.machine, Store(flip["store"])).describe(pokes_of(flip[None])[0])
+                struck = f"node {flip['node']}: {struck}"
                 example = {"frame": int(flip["trial"] + flip["weight"] - 1), "workload": frame, "struck": struck}
                 tally.samples[f"sweep/{FAULT_OUTCOMES[outcome]}"].append(example)

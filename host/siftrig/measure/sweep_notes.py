@@ -34,7 +34,7 @@ def notes(experiment: Experiment, sweep: dict[str, Any]) -> list[str]:
     found = [
         "Each trial has one upset, followed to the end of its frame. Upsets that meet, or that gather over frames, are "
         "what defeats a vote, and a sweep of single faults can't see them: `siftrig run` with `bitflip` faults can.",
-        f"The figures are for {frames} as workloads. Intervals cover the choice of flips, not the choice of inputs.",
+        f"The figures are for a workload of {frames}. Intervals cover the choice of flips, not the choice of inputs.",
     ]
     if flawed := sweep["flawed_frames"]:
         found.append(

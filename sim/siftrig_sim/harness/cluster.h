@@ -171,7 +171,7 @@ class Cluster {
                     observer->before(*node);
             }
             cycle = crew.run(cycle, until, lines);
-            Link::progress(setup.nodes);
+            Link::progress(setup.nodes + stuck.size());
             for (const Poke &held : stuck)
                 nodes[held.node].hold(held);
             if (observer) {

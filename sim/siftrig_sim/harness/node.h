@@ -180,6 +180,7 @@ class Node {
             word(Store::CODE, index) = original;
         struck_code.clear();
         rate = m.step_i;
+        Link::progress(state_words() / 64);
     }
 
     // Each word of code that has been struck, latest first, with what it held before.

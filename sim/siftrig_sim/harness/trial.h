@@ -137,6 +137,7 @@ class Trials {
         path.checkpoint = std::upper_bound(all.begin(), all.end(), cycle) - all.begin();
         node.restore(golden.state(node, path.checkpoint - 1));
         node.cycle = all[path.checkpoint - 1];
+        Link::progress(std::min(cycle - node.cycle, golden.spacing));
         for (auto next = from(golden.sends, node.cycle);;) {
             Cycle edge = std::min(node.due(), next == golden.sends.end() ? NEVER : next->cycle);
             node.catch_up(std::min(edge, cycle));

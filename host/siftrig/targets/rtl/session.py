@@ -99,7 +99,7 @@ class RtlSession:
         struck = np.zeros(endings.shape, np.bool_)
         struck[pokes["row"], pokes["node"]] = True
         faulty = np.zeros(endings.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
-        clocks_off = faulty.any(axis=1, keepdims=True)
+        clocks_off = np.asarray(faulty.any(axis=1, keepdims=True))
         if batch.clock_ppm is not None and not self.machine.experiment.cluster.synchronise:
             clocks_off = clocks_off | batch.clock_ppm.any(axis=1, keepdims=True)
         starts = batch.orders["head"]["tag"][:, 0] == 1

@@ -65,6 +65,12 @@ class Simulator:
         return ""
 
 
+def _remove_if_empty(file: Path) -> None:
+    with suppress(OSError):
+        if not file.stat().st_size:
+            file.unlink()
+
+
 @contextmanager
 def start(
     command: Sequence[str | os.PathLike[str]], log: Path, blame: Place, *, linger: bool = False, **options: Any
@@ -72,6 +78,7 @@ def start(
     """`blame` is where input that the simulator refuses comes from. With `linger`, it has time to close its files."""
     ours, theirs = socket.socketpair()
     with ours, theirs, ExitStack() as stack:
+        stack.callback(_remove_if_empty, log)
         try:
             with log.open("wb") as output:
                 streams = {"stdin": theirs, "stdout": output, "stderr": subprocess.STDOUT}

@@ -70,7 +70,7 @@ class Site:
         mask = int(poke["mask"])
         low, high = (mask & -mask).bit_length() - 1, mask.bit_length() - 1
         bits = f"bit {low}" if low == high else f"bits {low} to {high}"
-        return f"{bits} of {self.word_name(int(poke['index']))} on node {poke['node']}, at cycle {poke['cycle']}"
+        return f"{bits} of {self.word_name(int(poke['index']))} at cycle {poke['cycle']}"
 
 
 def spans(activity: NDArray[np.void]) -> tuple[Integers, Integers, Integers]:

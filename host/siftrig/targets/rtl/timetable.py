@@ -55,10 +55,13 @@ def plan(layout: Layout, units: Sequence[Unit]) -> Timetable:
     needed = math.ceil((synchronising + sum(lengths) + bands * (_LEAST_SKEW + 1)) / (1 - bands * band_share))
     if needed > MOST_TICKS:
         longest = max(experiment.stages, key=lambda stage: stage.deadline_us)
+        voting = sum(budget.executive_cycles for budget in budgets)
         raise BadInput(
             f"at worst a frame takes {needed / per_us / 1e6:.3g} s, and at {cluster.clock_mhz:g} MHz the nodes' "
             f"timers reach {MOST_TICKS / per_us / 1e6:.3g} s",
-            "Give the stages a shorter `deadline_us`.",
+            "Give the stages a shorter `deadline_us`."
+            if 2 * voting < needed
+            else "Vote on less, or by a simpler rule.",
             longest.place,
         )
     real = cluster.clock_mhz * 1e6 / experiment.rate_hz
