@@ -4,7 +4,9 @@ Each target runs and judges frames of the workload on one core, with its simulat
 """
 
 import os
+import shutil
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -26,15 +28,31 @@ def frames_a_second(target, batch, seconds):
     return frames / took, trace
 
 
+def cycles(trace):
+    """In the executive, and in all."""
+    _, lengths, states = spans(trace.activity)
+    executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_UNIT))
+    return executive, executive + versions
+
+
+def cycles_in_a_mission(frames=50):
+    """With error reports and diagnosis, on the spare too."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(shutil.copytree(WORKLOAD.parent, folder, dirs_exist_ok=True)) / WORKLOAD.name
+        file.write_text(f"{file.read_text()}mission_frames: {frames}\n")
+        with opened(file, "hdl") as runner:
+            return cycles(runner.missions(0, frames).trace)
+
+
 def main(seconds=5.0):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     (hdl, trace), (cocotb, _) = frames_a_second("hdl", 200, seconds), frames_a_second("cocotb", 20, seconds)
-    _, lengths, states = spans(trace.activity)
-    executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_UNIT))
-    busy = executive + versions
+    executive, busy = cycles(trace)
     print(f"hdl: {hdl:,.0f} frames/s ({hdl * busy / 1e6:.1f} million busy cycles/s); cocotb: {cocotb:,.1f} frames/s")
     print(f"hdl / cocotb: {hdl / cocotb:.1f} (at least 6 is wanted)")
     print(f"executive / busy cycles: {executive / busy:.1%}, {executive:,} of {busy:,} (under 25% is wanted)")
+    executive, busy = cycles_in_a_mission()
+    print(f"the same in a mission: {executive / busy:.1%}")
 
 
 if __name__ == "__main__":
