@@ -45,7 +45,7 @@ def cluster(tmp_path):
         yield address, workers
 
 
-def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path):
+def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path, monkeypatch):
     address, workers = cluster
     files = {"model.py": "from gain import GAIN\ndef half(y):\n    return y // GAIN\n", "gain.py": "GAIN = 2\n"}
     file = counting(tmp_path / "mine", 150_000, chained=True, faults=FAULTS, files=files)
@@ -57,7 +57,11 @@ def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path):
         if done and workers[0].poll() is None:
             os.kill(workers[0].pid, signal.SIGKILL)
 
-    run_campaign(load(file), Options("native", out=tmp_path / "remote", scheduler=address, progress=meddle, html=False))
+    monkeypatch.chdir(tmp_path)
+    run_campaign(
+        load(file.relative_to(tmp_path)),
+        Options("native", out=tmp_path / "remote", scheduler=address, progress=meddle, html=False),
+    )
     assert workers[0].wait(10) == -signal.SIGKILL
     assert store.read(tmp_path / "remote").tally.to_json() == store.read(local.folder).tally.to_json()
 

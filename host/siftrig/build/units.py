@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from siftrig.build.objects import Object, ToolFailed, compile_file, store
 from siftrig.build.platform import Platform, Region, Unit
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Block, Experiment, Program, Stage
+
+log = logging.getLogger("siftrig")
 
 Kind = Literal["version", "accept", "voter", "oracle"]
 
@@ -113,6 +116,11 @@ def compile_piece(piece: Piece, platform: Platform, folder: Path, headers: Path)
     program = piece.program
     chosen = dict(program.compilers)
     command = chosen.get(platform.name) or chosen.get("*") or platform.compiler
+    if chosen and not chosen.keys() & {platform.name, "*"}:
+        # Diverse compilers may be part of the user's argument, so a misspelt platform must not pass unseen.
+        log.warning(
+            "%s: %s has no `compiler` for %s, so the default is used", program.place, program.name, platform.name
+        )
     files = [
         *program.sources,
         *(file for name, more in program.objects if name in (platform.name, "*") for file in more),

@@ -89,6 +89,7 @@ _CHECKS = (
     _Check("C++ compiler", "hdl and cocotb", _cxx, "sudo apt-get install g++"),
     _Check("cocotb", "cocotb", _package("cocotb"), _REINSTALL),
     _Check("make", "hdl and cocotb", lambda: _first_line("make", "--version"), "sudo apt-get install make"),
+    _program("perl", "cocotb", "perl", "-eprint $^V"),
     _program("iverilog", "SIM=icarus", "iverilog", "-V"),
     _program("qemu-system-arm", "qemu: with ARM boards", "qemu-system-arm"),
     _program("qemu-system-riscv32", "qemu: with RISC-V boards", "qemu-system-misc"),

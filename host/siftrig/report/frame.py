@@ -57,9 +57,7 @@ def _stage(stage: dict[str, Any]) -> list[RenderableType]:
 
 def render_frame(frame: dict[str, Any]) -> RenderableType:
     within = (
-        ""
-        if frame["mission_frames"] == 1
-        else f" (frame {frame['frame_in_mission']} of mission {frame['mission']})"
+        "" if frame["mission_frames"] == 1 else f" (frame {frame['frame_in_mission']} of mission {frame['mission']})"
     )
     lines: list[RenderableType] = [
         _text(f"Frame {frame['frame']}{within}, on {frame['target']}, seed {frame['seed']}", "bold"),
