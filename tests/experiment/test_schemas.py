@@ -11,8 +11,8 @@ from pydantic import BaseModel
 from siftrig.experiment.documents import read_document
 from siftrig.experiment.load import load
 from siftrig.targets.bench.inventory import read_bench
-from support.command import siftrig
 from support.experiments import refusal, write
+from support.rig import cli
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = [
@@ -45,7 +45,7 @@ def check(kind, path):
 @pytest.mark.parametrize("kind", ["experiment", "bench", "board"])
 def test_the_published_schema_is_current(kind):
     mend = f"run: siftrig schema {kind} > docs/schema/{kind}.json"
-    assert json.loads(siftrig("schema", kind).stdout) == published(kind), mend
+    assert json.loads(cli("schema", kind).stdout) == published(kind), mend
 
 
 @pytest.mark.parametrize(("kind", "path"), SHIPPED, ids=[path.parent.name for _, path in SHIPPED])

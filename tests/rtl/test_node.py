@@ -15,6 +15,7 @@ from siftrig.targets.rtl import HdlTarget, design, harness, sites
 from siftrig_sim.wire import POKE, Effect, Store
 from support.rig import run, version, write_experiment
 from support.rtl import batch_of, blend, opened
+from support.toy import toy
 
 #: What a version does for each input, and how that must end.
 DEEDS = [
@@ -156,3 +157,16 @@ def test_deadlines_that_do_not_fit_the_frame_are_noted_and_those_past_the_timer_
     assert "add up to 6000 µs" in notes(deadline_us=1000, scheme="rb", accept="ok.c")[0]
     with pytest.raises(BadInput, match="timers reach"):
         run(blend(tmp_path, rate_hz=0.01, stage={"deadline_us": 5e7}), "hdl", frames=1)
+
+
+def test_the_stack_is_sized_to_fit_unless_it_is_given(tmp_path):
+    deep = "".join(
+        f"__attribute__((noinline)) int {name}(int x) {{\n"
+        f"volatile char room[3000]; room[x] = 1; return {rest} * room[x]; }}\n"
+        for name, rest in (("inner", "x"), ("middle", "inner(x)"), ("outer", "middle(x)"))
+    )
+    files = {"twice.c": version("twice", "out->y = 2 * outer(in->x);", deep)}
+    assert run(toy(tmp_path, files=files), "hdl", frames=3).stage("twice")["correct"] == 3
+    starved = run(toy(tmp_path, files=files, cluster={"stack_bytes": 4096}), "hdl", frames=3)
+    assert starved.stage("twice")["detected"] == 3
+    assert any("stack_bytes" in note for note in starved["notes"])

@@ -101,15 +101,16 @@ class Elf:
         section = self.file.get_section_by_name(name)
         return b"" if section is None else bytes(section.data())
 
-    def largest_frame(self) -> tuple[int, str]:
-        """The bytes and the function of the largest stack frame that the compiler recorded."""
+    def stack_frames(self) -> tuple[int, int, str]:
+        """Of the stack frames that the compiler recorded: their bytes in all, and the largest's bytes and function."""
         table, width = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8
         frames = []
         while address := table.read(width):
             frames.append((self.file.structs.Elf_uleb128("").parse_stream(table), int.from_bytes(address, "little")))
         size, start = max(frames, default=(0, 0))
         functions = (symbol for symbol in self.symbols(local=True) if symbol["st_info"]["type"] == "STT_FUNC")
-        return size, next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start | 1), "a function")
+        name = next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start | 1), "a function")
+        return sum(each for each, _ in frames), size, name
 
 
 def objects_in(contents: bytes) -> list[Elf]:

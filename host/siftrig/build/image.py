@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from siftrig.assets import asset
@@ -21,6 +21,7 @@ from siftrig.build.units import Arena, Compiled, Piece, compile_piece, link_unit
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment, Program
 
+_STACK_MARGIN = 2048  # for a little recursion, and for code whose frames are not recorded
 BOOT_BYTES = 1024
 
 Headers = Callable[[Layout, Platform, tuple[Unit, ...], Region, int, str], Mapping[str, str]]
@@ -55,7 +56,13 @@ def _build(experiment: Experiment, platforms: list[Platform], pieces: list[Piece
 
     def place(platform: Platform) -> _Placed:
         compiled = link.in_parallel(lambda piece: compile_piece(piece, platform, folder, includes), pieces)
-        return _place(platform, compiled, Arena.plan(experiment, platform, pieces))
+        if platform.elastic_stack and experiment.cluster.stack_bytes is None:
+            trial = _place(platform, compiled, Arena.plan(experiment, platform, pieces))
+            needed = max(unit.stack_frames for unit in trial.units) + _STACK_MARGIN
+            if needed <= platform.stack_bytes:
+                return trial
+            platform = replace(platform, stack_bytes=round_up(needed, 1024))
+        return _place(replace(platform, elastic_stack=False), compiled, Arena.plan(experiment, platform, pieces))
 
     placed = [place(platform) for platform in platforms]
     layout = Layout(experiment, console=any(unit.console is not None for each in placed for unit in each.units))

@@ -45,6 +45,7 @@ class Platform:
     flags: tuple[str, ...] = ()  # more for the compiler, for the port and the executive only
     specialise: bool = True  # unroll the executive for this schedule; False builds it for size
     stack_bytes: int = 2048  # a unit's, unless the experiment says otherwise
+    elastic_stack: bool = False  # memory is plentiful, so `stack_bytes` grows to hold any unit that does not recurse
     heap_bytes: int = 2048  # likewise; only a unit that calls malloc gets one
     executive_stack_bytes: int = 1024
     arena_start: int | None = None
@@ -67,6 +68,7 @@ class Unit:
     bss: Region  # right after the data
     end: int  # of its bss, or of its heap if it has one
     console: int | None = None  # its `sift_console`, if it prints
+    stack_frames: int = 0  # the bytes of all its functions' frames, as far as the compiler recorded them
 
 
 @dataclass(frozen=True)

@@ -218,13 +218,13 @@ def link_unit(compiled: Compiled, platform: Platform, arena: Arena, code_start: 
         symbols = {name: value for name, value in elf.defined().items() if name.startswith("sift_")}
         code = elf.contents(".text").ljust(symbols["sift_code_end"] - code_start, b"\0")
         (folder / "unit.bin").write_bytes(code + elf.contents(".data"))
-        (folder / "unit.json").write_text(json.dumps([symbols, elf.largest_frame()]))
+        (folder / "unit.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
 
     key = [library.key(), platform.triple, platform.cpu, script, *(each.digest for each in compiled.objects)]
     with _blaming(piece, platform, "link"):
-        folder = cache.cached("units", key, make)
-    symbols, (frame, function) = json.loads((folder / "unit.json").read_bytes())
-    if frame > (stack := arena.stack_top - arena.start):
+        folder = cache.cached("linked", key, make)
+    symbols, frames, frame, function = json.loads((folder / "unit.json").read_bytes())
+    if frame > (stack := arena.stack_top - arena.start) and not platform.elastic_stack:
         mend = f"Set `cluster: {{stack_bytes: {round_up(frame + stack, 1024)}}}`, or make its large arrays static."
         cause = f"needs {frame} bytes of stack in {function} alone, and has {stack} on {platform.name}"
         raise piece.refusal(cause, mend)
@@ -241,6 +241,7 @@ def link_unit(compiled: Compiled, platform: Platform, arena: Arena, code_start: 
         bss=Region(data_end, bss_end - data_end),
         end=symbols["sift_heap_end"] if "sift_heap_used" in symbols else bss_end,
         console=symbols.get("sift_console"),
+        stack_frames=frames,
     )
 
 

@@ -88,6 +88,13 @@ def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
         found.append("Faults were injected: every rate here is a rate under those faults, and not a field rate.")
     if missed := summary["faults"]["missed"]:
         found.append(f"{counted(missed, 'planned fault')} did not land; these count as missed, not as injected.")
+    if not any(fault.site for fault in experiment.faults):
+        pairs = [pair for stage in summary["stages"] for pair in stage["pairs"]]
+        if strays := list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get("memory"))):
+            found.append(
+                f"Memory faults stopped {listed(strays)}. Too small a stack ends the same way: if more "
+                "`cluster.stack_bytes` cures it, those errors were not the program's."
+            )
     if blind := [stage.name for stage in experiment.stages if stage.oracle is None]:
         found.append(
             f"There is no oracle for {listed(blind)}, so the vote stands in for the truth. A wrong result that wins "

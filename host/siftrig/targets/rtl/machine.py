@@ -69,6 +69,7 @@ def platform(experiment: Experiment) -> Platform:
         defines=(("SIFT_TICKS_PER_US_Q16", f"{timetable.ticks_per_us_q16(experiment.cluster.clock_mhz)}ull"),),
         generated=(("sift_map.h", regmap.c_header()),),
         stack_bytes=_STACK_BYTES + 2 * arguments // 256 * 256,
+        elastic_stack=True,
         heap_bytes=16384,
         executive_stack_bytes=2048,
     )
