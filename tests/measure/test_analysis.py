@@ -82,3 +82,10 @@ def test_bad_matrix(tmp_path, row, words):
     done = cli("analyze", tmp_path / "m.csv")
     assert done.returncode == 2
     assert words in done.stderr
+
+
+def test_a_model_that_does_not_fit_gives_no_bound_of_zero():
+    # Only b and c share a fault, and a never errs with them: the fit would need a negative p_all.
+    found = of_matrix("abc", {0: 950_000, 1: 20_000, 2: 8000, 4: 1000, 6: 18_000})
+    assert found["related"] is None
+    assert any("does not fit" in note for note in found["notes"])

@@ -153,6 +153,8 @@ def related(patterns: Patterns, sampling: Sampling, confidence: float) -> dict[s
     high = np.quantile(fits, (1 + confidence) / 2, axis=2).max(axis=0)
     if high[0] < 0:
         raise Unbearable("the model does not fit, as faults are shared by groups larger than two and smaller than all")
+    if high.min() <= 0:  # cut off at 0, the bounds would claim that such a fault is impossible
+        raise Unbearable("the model does not fit, as some versions share faults that the others do not")
 
     def chance(hazard: float) -> float:
         return abs(math.expm1(-max(0.0, hazard)))
