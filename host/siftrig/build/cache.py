@@ -15,6 +15,7 @@ from pathlib import Path
 from siftrig.errors import RigTrouble
 
 LOCK_SECONDS = 1800
+_LEAST_FREE_BYTES = 1 << 24
 _MEND = "Set SIFTRIG_CACHE to a folder that you can write to and that has room."
 
 
@@ -57,8 +58,14 @@ def cached(kind: str, key_parts: Iterable[object], make: Callable[[Path], None])
         with workshop(folder) as scratch:
             if not folder.is_dir():
                 make(scratch)
+                _need_room(scratch)  # or cut their output short, and say nothing
                 scratch.rename(folder)
     return folder
+
+
+def _need_room(folder: Path) -> None:
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        raise RigTrouble(f"the disk of the build cache at {root()} is full", _MEND) from None
 
 
 @contextmanager
@@ -80,6 +87,9 @@ def workshop(folder: Path) -> Iterator[Path]:
             raise RigTrouble(f"the build cache at {root()} can't be written: {error.strerror}", _MEND) from None
         try:
             yield scratch
+        except Exception:
+            _need_room(folder.parent)  # a full disk makes tools fail in ways that would be blamed on their input
+            raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     finally:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from siftrig.errors import SiftrigError
+from siftrig.errors import RigTrouble, SiftrigError
 
 # Each module has a Typer `app`. Only the module of the command given is imported, which keeps start-up short.
 _MODULES = {
@@ -71,5 +71,8 @@ def main() -> None:
     except SiftrigError as error:
         print(f"siftrig: {error}", *getattr(error, "__notes__", ()), sep="\n  ", file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"siftrig: {error}", file=sys.stderr)
+        sys.exit(RigTrouble.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
