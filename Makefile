@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 
 install: $(VENV)/.installed
 
-test: $(VENV)/.installed-dev system-packages
+test: system-packages
 	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 lint: $(VENV)/.installed-dev
@@ -18,16 +18,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/clang-format --dry-run -Werror $(C_SOURCES)
+	@$(BIN)/clang-format --dry-run -Werror $(C_SOURCES)
 
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(C_SOURCES)
 
-bench: $(VENV)/.installed-dev system-packages
+bench: system-packages
 	set -e; for script in tests/benchmarks/bench_*.py; do PYTHONPATH=tests $(BIN)/python $$script; done
 
-system-packages:
+system-packages: $(VENV)/.installed-dev
 	@sh .ci/system-packages
 
 # Debian leaves ensurepip out of its python3 package.
