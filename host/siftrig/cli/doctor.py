@@ -13,6 +13,7 @@ from importlib.metadata import PackageNotFoundError, version
 import typer
 
 from siftrig.errors import RigTrouble, SiftrigError
+from siftrig.targets.rtl import cosim
 
 app = typer.Typer()
 
@@ -89,6 +90,7 @@ _CHECKS = (
     _Check("C++ compiler", "hdl and cocotb", _cxx, "sudo apt-get install g++"),
     _Check("cocotb", "cocotb", _package("cocotb"), _REINSTALL),
     _Check("make", "hdl and cocotb", lambda: _first_line("make", "--version"), "sudo apt-get install make"),
+    _Check("libpython", "cocotb", cosim.libpython, f"sudo apt-get install {cosim.LIBPYTHON_PACKAGE}", needed=False),
     _program("perl", "cocotb", "perl", "-eprint $^V"),
     _program("iverilog", "SIM=icarus", "iverilog", "-V"),
     _program("qemu-system-arm", "qemu: with ARM boards", "qemu-system-arm"),

@@ -29,6 +29,7 @@ from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.simulator import Simulator
 
 _TOP = "sift_sim_top"
+LIBPYTHON_PACKAGE = f"libpython3.{sys.version_info.minor}"
 _PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}
 _BUILD_SECONDS = 1500
 # The runner lets these override its arguments.
@@ -39,6 +40,14 @@ log = logging.getLogger("siftrig")
 
 def waves_wanted() -> bool:
     return os.environ.get("WAVES", "").strip().lower() in ("1", "yes", "y", "on", "true", "enable")
+
+
+def libpython() -> str | None:
+    """The library that cocotb loads into the simulator. Debian's python3 comes without it."""
+    import find_libpython
+
+    found: str | None = find_libpython.find_libpython()
+    return found
 
 
 def choose_simulator(experiment: Experiment) -> str:
@@ -52,6 +61,8 @@ def choose_simulator(experiment: Experiment) -> str:
         if shutil.which(tool) is None:
             package = "iverilog" if name == "icarus" else tool
             raise BadInput(f"cocotb needs {tool} to run {name}, and it is not installed", f"Install {package}.")
+    if libpython() is None:
+        raise BadInput("cocotb needs Python's shared library, and it is not installed", f"Install {LIBPYTHON_PACKAGE}.")
     for fault in experiment.faults if name == "icarus" else ():
         if fault.site == "flops":
             cause = "Icarus can't strike `flops`: the CPU's don't-care values would spread as X"
