@@ -2,21 +2,28 @@
 
 import os
 import shutil
+from functools import cache
 
 import pytest
 
+from siftrig.targets.rtl.cosim import lacking_packages
+
 pytest.register_assert_rewrite("support")
 
-NEEDS = {
-    "qemu": (("qemu-system-arm", "qemu-system-riscv32"), "qemu-system-arm qemu-system-misc"),
-    "icarus": (("iverilog",), "iverilog"),
-}
+QEMU = {"qemu-system-arm": "qemu-system-arm", "qemu-system-riscv32": "qemu-system-misc"}
+
+
+@cache
+def lacking(marker):
+    if marker == "qemu":
+        return [package for program, package in QEMU.items() if not shutil.which(program)]
+    return lacking_packages("icarus" if marker == "icarus" else "verilator")
 
 
 def pytest_runtest_setup(item):
-    for marker, (programs, packages) in NEEDS.items():
-        if item.get_closest_marker(marker) and not all(map(shutil.which, programs)):
-            pytest.skip(f"needs: sudo apt-get install {packages}")
+    for marker in ("qemu", "cocotb", "icarus"):
+        if item.get_closest_marker(marker) and lacking(marker):
+            pytest.skip(f"needs: sudo apt-get install {' '.join(lacking(marker))}")
 
 
 def _forbid_skip(report):

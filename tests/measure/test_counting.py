@@ -23,14 +23,15 @@ PLANTED = {
 TARGETS = [
     "native",
     "hdl",
-    "cocotb",
+    pytest.param("cocotb", marks=pytest.mark.cocotb),
     pytest.param("qemu:microbit,stm32vldiscovery,hifive1-revb", marks=pytest.mark.qemu),
 ]
 
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_planted_faults_give_exactly_the_counts_of_their_regions(tmp_path, target):
-    summary = run(counting(tmp_path, 40, chained=True, stage={"versions": list(PLANTED)}, files=PLANTED), target)
+    file = counting(tmp_path, 40, chained=True, stage={"versions": list(PLANTED)}, files=PLANTED, cluster={"nodes": 4})
+    summary = run(file, target)
     first, second = summary["stages"]
     assert outcomes(first) == (32, 3, 5, 0)
     assert errors(first, "program_errors") == [18, 8, 4]

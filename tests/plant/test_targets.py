@@ -34,7 +34,9 @@ def flown(folder, target):
     return counts(summary), summary["plant"], logged(folder / "log")
 
 
-@pytest.mark.parametrize("target", ["hdl", "cocotb", pytest.param(QEMU, marks=pytest.mark.qemu)])
+@pytest.mark.parametrize(
+    "target", ["hdl", pytest.param("cocotb", marks=pytest.mark.cocotb), pytest.param(QEMU, marks=pytest.mark.qemu)]
+)
 def test_the_same_flights_as_on_native(tmp_path, target):
     expected = flown(tmp_path / "native", "native")
     assert 0 < expected[1]["lost"] < 4 and expected[0]["reconfigurations"]

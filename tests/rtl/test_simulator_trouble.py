@@ -43,7 +43,7 @@ def wait_for(condition):
     return found
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", ["hdl", pytest.param("cocotb", marks=pytest.mark.cocotb)])
 @pytest.mark.parametrize(("how", "words"), [(signal.SIGKILL, "has died"), (signal.SIGSTOP, "is stuck")])
 def test_a_dead_or_stuck_simulator(tmp_path, monkeypatch, target, how, words):
     with opened(blend(tmp_path), target) as runner:
@@ -57,7 +57,7 @@ def test_a_dead_or_stuck_simulator(tmp_path, monkeypatch, target, how, words):
     wait_for(lambda: not alive(pid))
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", ["hdl", pytest.param("cocotb", marks=pytest.mark.cocotb)])
 def test_no_child_outlives_a_killed_run(tmp_path, target):
     file = blend(tmp_path)
     command = [

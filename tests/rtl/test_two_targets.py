@@ -9,6 +9,8 @@ from siftrig_sim.wire import POKE, Effect, Store
 from support.rig import cli, counts, run
 from support.rtl import alike, batch_of, blend, opened
 
+pytestmark = pytest.mark.cocotb
+
 
 def traces(file, frames):
     found = []

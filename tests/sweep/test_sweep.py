@@ -28,6 +28,7 @@ def simplex(folder, **keys):
     return blend(folder, 1, cluster={"nodes": 1}, **keys)
 
 
+@pytest.mark.cocotb
 def test_the_findings_depend_on_neither_shortcuts_nor_target_nor_sharding(tmp_path):
     file, sites = blend(tmp_path, upset_rate=1e-9), ["pc", "registers"]
     fast = swept(file, sites, 300)

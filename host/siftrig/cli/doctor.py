@@ -13,7 +13,6 @@ from importlib.metadata import PackageNotFoundError, version
 import typer
 
 from siftrig.errors import RigTrouble, SiftrigError
-from siftrig.targets.rtl import cosim
 
 app = typer.Typer()
 
@@ -81,6 +80,14 @@ def _extra(name: str, serves: str, extra: str) -> _Check:
     return _Check(name, serves, _package(name), f"in siftrig's folder, run: pip install '.[{extra}]'", needed=False)
 
 
+def _for_cocotb() -> _Check:
+    from siftrig.targets.rtl.cosim import lacking_packages
+
+    lacking = " ".join(lacking_packages("verilator"))
+    found = None if lacking else "libpython and perl"
+    return _Check("cocotb's libraries", "cocotb", lambda: found, f"sudo apt-get install {lacking}", needed=False)
+
+
 _CHECKS = (
     _Check("zig", "every target", _zig, _REINSTALL),
     _Check("picolibc", "every target", _package("pythondata-software-picolibc"), _REINSTALL),
@@ -90,8 +97,6 @@ _CHECKS = (
     _Check("C++ compiler", "hdl and cocotb", _cxx, "sudo apt-get install g++"),
     _Check("cocotb", "cocotb", _package("cocotb"), _REINSTALL),
     _Check("make", "hdl and cocotb", lambda: _first_line("make", "--version"), "sudo apt-get install make"),
-    _Check("libpython", "cocotb", cosim.libpython, f"sudo apt-get install {cosim.LIBPYTHON_PACKAGE}", needed=False),
-    _program("perl", "cocotb", "perl", "-eprint $^V"),
     _program("iverilog", "SIM=icarus", "iverilog", "-V"),
     _program("qemu-system-arm", "qemu: with ARM boards", "qemu-system-arm"),
     _program("qemu-system-riscv32", "qemu: with RISC-V boards", "qemu-system-misc"),
@@ -106,7 +111,7 @@ _CHECKS = (
 def doctor() -> None:
     """Check the tools that each target needs, and say how to get those that are missing."""
     lacking = []
-    for check in _CHECKS:
+    for check in (*_CHECKS, _for_cocotb()):
         try:
             found = check.find()
         except SiftrigError:

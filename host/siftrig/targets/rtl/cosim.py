@@ -29,7 +29,6 @@ from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.simulator import Simulator
 
 _TOP = "sift_sim_top"
-LIBPYTHON_PACKAGE = f"libpython3.{sys.version_info.minor}"
 _PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}
 _BUILD_SECONDS = 1500
 # The runner lets these override its arguments.
@@ -42,12 +41,17 @@ def waves_wanted() -> bool:
     return os.environ.get("WAVES", "").strip().lower() in ("1", "yes", "y", "on", "true", "enable")
 
 
-def libpython() -> str | None:
-    """The library that cocotb loads into the simulator. Debian's python3 comes without it."""
-    import find_libpython
+def lacking_packages(simulator: str) -> list[str]:
+    """Debian's names for what is missing. Its python3 has no shared library, and its base Perl has few modules."""
+    from find_libpython import find_libpython
 
-    found: str | None = find_libpython.find_libpython()
-    return found
+    present = {f"libpython3.{sys.version_info.minor}": bool(find_libpython())}
+    if simulator == "icarus":
+        present["iverilog"] = all(map(shutil.which, ("iverilog", "vvp")))
+    else:
+        present["make"] = bool(shutil.which("make"))
+        present["perl"] = bool(shutil.which("perl")) and not children.finish(["perl", "-MFindBin", "-e1"], 30)[0]
+    return [package for package, there in present.items() if not there]
 
 
 def choose_simulator(experiment: Experiment) -> str:
@@ -57,12 +61,9 @@ def choose_simulator(experiment: Experiment) -> str:
         raise BadInput(
             f"SIM is {name!r}, and the cocotb target runs on verilator or icarus", "Unset SIM, or change it."
         )
-    for tool in ("iverilog", "vvp") if name == "icarus" else ("make", "perl"):
-        if shutil.which(tool) is None:
-            package = "iverilog" if name == "icarus" else tool
-            raise BadInput(f"cocotb needs {tool} to run {name}, and it is not installed", f"Install {package}.")
-    if libpython() is None:
-        raise BadInput("cocotb needs Python's shared library, and it is not installed", f"Install {LIBPYTHON_PACKAGE}.")
+    if lacking := " ".join(lacking_packages(name)):
+        cause = f"to run {name}, cocotb needs what is not installed: {lacking}"
+        raise BadInput(cause, f"On Debian: sudo apt-get install {lacking}")
     for fault in experiment.faults if name == "icarus" else ():
         if fault.site == "flops":
             cause = "Icarus can't strike `flops`: the CPU's don't-care values would spread as X"
