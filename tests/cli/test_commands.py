@@ -67,7 +67,7 @@ def test_replay_names_the_cause_the_function_and_the_line(tmp_path, target):
     assert any(line.split() == ["oracle", "x=3", "y=6"] for line in shown.splitlines())
 
 
-@pytest.mark.parametrize(("frames", "status"), [(6000, 0), (100, 1)])
+@pytest.mark.parametrize(("frames", "status"), [("6e3", 0), (100, 1)])
 def test_requirements_set_the_exit_status_and_junit(tmp_path, frames, status):
     # With no failure, λ < 100 at 50 Hz takes ln(20) / (100 / 180000) = 5,392 frames.
     file = toy(tmp_path, require={"twice": {"lambda_below": 100}})

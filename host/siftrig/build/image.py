@@ -101,7 +101,7 @@ def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
     def compile_port(digest: str, *more: str) -> list[Object]:
         texts = {**headers(layout, platform, placed.units, placed.arena, placed.stack_top, digest)}
         folders = [cache.folder_of("headers", texts | dict(platform.generated)), asset("firmware", "executive")]
-        flags = ["-O2" if platform.specialise else "-Os", *library.STRICT, f"-DSIFT_SPECIALISE={platform.specialise:d}"]
+        flags = ["-O2" if platform.specialise else "-Os", *library.STRICT]
         flags += [f"-I{folder}" for folder in (*folders, *platform.includes)]
         flags += [f"-D{name}={value}" for name, value in platform.defines] + list(platform.flags)
 

@@ -30,6 +30,16 @@ Scheme = Annotated[str | None, typer.Option("--scheme", metavar="NAME", help="Us
 _QUIET_SECONDS = 30
 
 
+def whole_number(text: str) -> int:
+    """Reads an option such as `--frames 1e8`."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise
+        return int(float(text))
+
+
 def check_writable(*files: Path | None) -> None:
     """So that a slip in a file's name is found before a long run, not after it."""
     for file in files:

@@ -15,7 +15,12 @@ def _run(
     experiment: Annotated[str | None, typer.Argument(help="The experiment file; for demo, an example's name.")] = None,
     target: common.Target = None,
     frames: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: the file's `frames`, every row of its vectors, or 1000.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            parser=common.whole_number,
+            help="Default: the file's `frames`, every row of its vectors, or 1000.",
+        ),
     ] = None,
     seed: common.Seed = None,
     jobs: common.Jobs = None,
