@@ -6,10 +6,12 @@ import subprocess
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import siftrig
 from siftrig.build import headers, toolchain
+from support.processes import descendants
 from support.rig import COMMAND
 
 HERE = Path(__file__).parent
@@ -41,14 +43,11 @@ def pin(cores):
 
 def resident_mb(pid):
     """Of a process and all that it started."""
-    try:
-        children = [
-            int(c) for task in Path(f"/proc/{pid}/task").iterdir() for c in (task / "children").read_text().split()
-        ]
-        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    except OSError:
-        return 0
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(resident_mb, children))
+    pages = 0
+    for each in (pid, *descendants(pid)):
+        with suppress(OSError):  # it has just ended
+            pages += int(Path(f"/proc/{each}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def measured(folder, target, frames, cores):

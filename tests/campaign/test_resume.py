@@ -4,8 +4,6 @@ import os
 import resource
 import signal
 import subprocess
-import time
-from pathlib import Path
 
 import pytest
 
@@ -13,6 +11,7 @@ import siftrig
 from siftrig import BadInput, RigTrouble
 from siftrig.campaign import workers
 from siftrig.store import run as store
+from support.processes import alive, descendants, wait_for
 from support.rig import COMMAND, cli, counts, run, version
 from support.toy import DOUBLE, toy
 
@@ -22,25 +21,6 @@ LONG = 3_000_000
 
 def tally(summary):
     return store.read(summary.folder).tally.to_json()
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def descendants(pid):
-    found = [int(c) for task in Path(f"/proc/{pid}/task").glob("*") for c in (task / "children").read_text().split()]
-    return found + [further for child in found for further in descendants(child)]
-
-
-def alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +39,7 @@ def running(experiment, tmp_path):
     command = [*COMMAND, "run", experiment, "--target", "native", "--frames", str(10**10), "--seed", "5", "--jobs", "2"]
     with subprocess.Popen([*command, "--out", tmp_path], stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_for(lambda: store.holds_run(tmp_path) and store.read(tmp_path).done)
+            wait_for(lambda: store.holds_run(tmp_path) and store.read(tmp_path).done, 120)
             yield process
         finally:
             process.kill()
@@ -80,7 +60,7 @@ def test_a_stopped_run_opens_and_resumes(experiment, unbroken, running, tmp_path
 
 
 def test_a_dead_worker_is_rig_trouble(running, tmp_path):
-    os.kill(descendants(running.pid)[0], signal.SIGKILL)
+    os.kill(next(iter(descendants(running.pid))), signal.SIGKILL)
     assert running.wait(60) == 3
     assert "killed by signal 9" in running.stderr.read()
     assert siftrig.open_run(tmp_path)["frames"] > 0

@@ -3,44 +3,16 @@
 import os
 import signal
 import subprocess
-import time
-from pathlib import Path
 
 import pytest
 
 from siftrig.errors import RigTrouble
 from siftrig.targets.rtl import simulator
+from support.processes import alive, descendants, wait_for
 from support.rig import COMMAND
 from support.rtl import blend, opened
 
 TARGETS = {"hdl": "harness", "cocotb": "sift_sim_top"}
-
-
-def descendants(pid):
-    """Each one's name, by its process id."""
-    found = {}
-    try:
-        for children in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in map(int, children.read_text().split()):
-                found |= {child: Path(f"/proc/{child}/comm").read_text().strip()} | descendants(child)
-    except OSError:  # it has just ended
-        pass
-    return found
-
-
-def alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 600
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
 
 
 @pytest.mark.parametrize("target", ["hdl", pytest.param("cocotb", marks=pytest.mark.cocotb)])
