@@ -39,6 +39,7 @@ class Source:
     key: str  # its name in the areas' structs
     fields: tuple[Field, ...]
     node: int | None = None  # the only node that a relayed source reaches
+    stage: int = 0  # the index of a stage source's stage
 
     @cached_property
     def dtype(self) -> Struct:
@@ -107,7 +108,7 @@ class Layout:
         for node in sorted({i.node for i in experiment.inputs if i.node is not None}):
             fields = tuple(i.field for i in experiment.inputs if i.node == node)
             found.append(Source("relayed", f"relayed{node}", fields, node))
-        found += [Source("stage", f"stage{k}", stage.outputs) for k, stage in enumerate(experiment.stages)]
+        found += [Source("stage", f"stage{k}", stage.outputs, stage=k) for k, stage in enumerate(experiment.stages)]
         remembered = {r.field.name: r.field for stage in experiment.stages for r in stage.reads if r.previous}
         found.append(Source("previous", "previous", tuple(remembered.values())))
         return {source.key: source for source in found if source.fields}

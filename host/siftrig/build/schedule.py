@@ -107,12 +107,8 @@ def features(layout: Layout) -> dict[str, int]:
 
 def _candidates(layout: Layout, source: Source) -> int:
     if source.kind == "stage":
-        return len(spread(_stage_of(layout, source)).members)
+        return len(spread(layout.experiment.stages[source.stage]).members)
     return {"inputs": contract.INPUT_COPIES, "relayed": layout.experiment.cluster.nodes, "previous": 0}[source.kind]
-
-
-def _stage_of(layout: Layout, source: Source) -> Stage:
-    return layout.experiment.stages[int(source.key.removeprefix("stage"))]
 
 
 def _scratch_bytes(layout: Layout) -> int:
@@ -193,7 +189,7 @@ def _vote(stage: Stage, block: Block, units: Sequence[Unit]) -> Budget:
 def _ballot(layout: Layout, source: Source, units: Sequence[Unit]) -> Budget:
     spoiling = Budget(0, 2 * _SCALAR * _size(source.fields))
     if source.kind == "stage":
-        stage = _stage_of(layout, source)
+        stage = layout.experiment.stages[source.stage]
         return spoiling + _vote(stage, spread(stage), units)
     n = _candidates(layout, source)
     return spoiling + Budget(0, n * (_SCALAR + n * _WORD) * (1 + _size(source.fields)))

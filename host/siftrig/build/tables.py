@@ -64,7 +64,9 @@ class Tables:
 
     def __init__(self, layout: Layout, units: Sequence[Unit]) -> None:
         self._layout = layout
-        self._units = {(unit.kind, unit.stage, unit.program): unit for unit in units}
+        self._units: dict[tuple[str, str, Program], Unit] = {
+            (unit.kind, unit.stage, unit.program): unit for unit in units
+        }
         self._lines: list[str] = []
         self.store_words = 0
 
@@ -96,8 +98,7 @@ class Tables:
         return self._array(c_type, [_row(members)])
 
     def _unit(self, kind: str, stage: Stage, program: Program) -> str:
-        unit = next(unit for key, unit in self._units.items() if key == (kind, stage.name, program))
-        return self._array("sift_unit", [unit_row(unit, stage.deadline_us)])
+        return self._array("sift_unit", [unit_row(self._units[kind, stage.name, program], stage.deadline_us)])
 
     def _source(self, source: Source) -> str:
         layout = self._layout
@@ -111,8 +112,7 @@ class Tables:
             more["echo"] = _words(layout.mailbox, f"echo_{source.key}")
             more |= {"given": _words(layout.order, source.key), "node": source.node}
         if source.kind == "stage":
-            k = int(source.key.removeprefix("stage"))
-            more["block"] = self._block(k, spread(layout.experiment.stages[k]), None, False)
+            more["block"] = self._block(source.stage, spread(layout.experiment.stages[source.stage]), None, False)
         return self._struct("sift_source", {**members, **more})
 
     def _block(self, k: int, block: Block, within: Program | Block | None, recovered: bool) -> str:
