@@ -107,7 +107,7 @@ class Undertaking:
             "planned": settings["planned"],
             "sequential": settings["sequential"] or run.settings["sequential"],
         }
-        for stale in ("summary.json", "report.html"):
+        for stale in (store.SUMMARY_NAME, store.REPORT_NAME):
             (run.folder / stale).unlink(missing_ok=True)
         return run
 
@@ -165,7 +165,7 @@ def _account_for(run: StoredRun, error: BaseException) -> None:
 def _refuse_to_overwrite(folder: Path) -> None:
     if store.holds_run(folder):
         raise BadInput(f"{folder} holds a run already", "Give another --out, or go on with that run with --resume.")
-    for name in ("summary.json", "report.html"):
+    for name in (store.SUMMARY_NAME, store.REPORT_NAME):
         if (folder / name).exists():
             raise BadInput(f"{folder} has a {name} that a run would overwrite", "Give another --out.")
 
@@ -189,11 +189,11 @@ def publish(run: StoredRun, *, html: bool) -> dict[str, Any]:
     """Writes summary.json and report.html, and gives the summary."""
     summary = summary_of(run)
     try:
-        (run.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        (run.folder / store.SUMMARY_NAME).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         if html:
             from siftrig.report.html import write_html
 
-            write_html(run, summary, run.folder / "report.html")
+            write_html(run, summary, run.folder / store.REPORT_NAME)
     except OSError as error:
         mend = f"The run itself is stored. Make room, then use: siftrig report {run.folder}"
         raise RigTrouble(f"the report can't be written in {run.folder}: {error.strerror}", mend) from None

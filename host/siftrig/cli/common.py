@@ -80,6 +80,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
 def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None:
     """Prints a finished run, and exits with 1 unless every requirement is met."""
+    from siftrig.store.run import REPORT_NAME
+
     if as_json:
         print(json.dumps(summary, indent=2))
     else:
@@ -88,7 +90,7 @@ def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None
         from siftrig.report.terminal import render
 
         Console().print(render(summary))
-    print(f"siftrig: the report is {Path(summary['folder']) / 'report.html'}", file=sys.stderr)
+    print(f"siftrig: the report is {Path(summary['folder']) / REPORT_NAME}", file=sys.stderr)
     if junit is not None:
         from siftrig.report.junit import write_junit
 

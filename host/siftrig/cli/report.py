@@ -31,12 +31,12 @@ def _write_matrix(run: "StoredRun", file: Path, stage: str | None, stratum: str 
     from siftrig.experiment.matrix import write_matrix
     from siftrig.measure.wording import counted, listed
     from siftrig.report.matrix import matrix_of
-    from siftrig.store.run import FILE_NAME
+    from siftrig.store.run import FILE_NAME, REPORT_NAME
 
     names = [each.name for each in run.experiment.stages]
     chosen = run.experiment.stage(stage or names[0])
     matrix = matrix_of(run, chosen, stratum)
-    if file.resolve() in ((run.folder / FILE_NAME).resolve(), (run.folder / "report.html").resolve()):
+    if file.resolve() in ((run.folder / FILE_NAME).resolve(), (run.folder / REPORT_NAME).resolve()):
         raise BadInput(f"{file} is one of the run's own files", "Give another name for the matrix.")
     common.check_writable(file)
     write_matrix(file, matrix.names, matrix.patterns)
@@ -65,7 +65,7 @@ def report(
     from siftrig.measure.wording import listed
     from siftrig.report.html import write_html
     from siftrig.report.terminal import render
-    from siftrig.store.run import read
+    from siftrig.store.run import REPORT_NAME, read
     from siftrig.store.summary import summary_of
 
     stored = read(run)
@@ -86,7 +86,7 @@ def report(
         write_flight(stored, flight)
         _say(f"{flight} has the picture of mission 0")
     summary = summary_of(stored)
-    page = stored.folder / "report.html"
+    page = stored.folder / REPORT_NAME
     try:
         write_html(stored, summary, page)
         written = f"the report is {page}"

@@ -23,6 +23,8 @@ from siftrig.store import codec
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
+SUMMARY_NAME = "summary.json"
+REPORT_NAME = "report.html"
 _APPLICATION_ID = int.from_bytes(b"SIFT")
 
 
