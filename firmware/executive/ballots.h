@@ -11,10 +11,10 @@ SIFT_INLINE sift_word *sift_ballot_value(const sift_reading *reading) {
 }
 
 SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word *value, unsigned copy) {
-    if (!SIFT_RARELY(sift_orders()->sensors >> copy & 1))
+    if (!SIFT_RARELY(sift_command()->sensors >> copy & 1))
         return value;
-    bool common = sift_orders()->faults & SIFT_NODE_FAULT_COMMON_SENSOR;
-    return sift_spoilt_copy(type, value, copy, common ? SIFT_COMMON_SALT : SIFT_FIRST_LIE_SALT + copy);
+    bool common = sift_command()->faults & SIFT_NODE_FAULT_COMMON_SENSOR;
+    return sift_corrupted_copy(type, value, copy, common ? SIFT_COMMON_CORRUPTION : SIFT_FIRST_LIE_CORRUPTION + copy);
 }
 
 /* The oral-messages algorithm for one traitor: the source announces its value, every other node echoes what it heard,
@@ -23,8 +23,8 @@ SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word 
 SIFT_INLINE void sift_announce(const sift_source *source) {
     if (sift_self() == source->node)
         sift_send(source->type, source->message, SIFT_HEADER_VALUE,
-                  sift_sensed(source->type, sift_order() + source->given, 0), sift_orders()->faults,
-                  SIFT_FIRST_LIE_SALT);
+                  sift_sensed(source->type, sift_command_words() + source->given, 0), sift_command()->faults,
+                  SIFT_FIRST_LIE_CORRUPTION);
 }
 
 SIFT_INLINE void sift_echo(const sift_source *source) {
@@ -34,7 +34,7 @@ SIFT_INLINE void sift_echo(const sift_source *source) {
     sift_open_poll(&poll, 1);
     sift_receive(&poll, 0, source->type, source->node, source->message);
     sift_send(source->type, source->echo, poll.results.present ? SIFT_HEADER_VALUE : 0, poll.results.value[0],
-              sift_orders()->faults, sift_self() + 1);
+              sift_command()->faults, sift_self() + 1);
 }
 
 SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
@@ -58,7 +58,7 @@ SIFT_COLD const sift_word *sift_contested_inputs(const sift_type *type) {
 SIFT_INLINE const sift_word *sift_voted_inputs(const sift_type *type) {
     _Static_assert(SIFT_INPUT_COPIES == 3, "two copies are a majority");
     bool alike = sift_inputs(0) == sift_inputs(1) || sift_same(sift_inputs(0), sift_inputs(1), type->words);
-    return SIFT_RARELY(sift_orders()->sensors || !alike) ? sift_contested_inputs(type) : sift_inputs(0);
+    return SIFT_RARELY(sift_command()->sensors || !alike) ? sift_contested_inputs(type) : sift_inputs(0);
 }
 
 SIFT_INLINE const sift_voter *sift_voter_of(const sift_block *block, unsigned role) {
@@ -86,12 +86,12 @@ SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t 
     unsigned phase = 1, wanted;
     bool decided;
     if (source->kind == SIFT_FROM_STAGE) {
-        sift_errand errand = {NULL, source, sift_voter_of(source->block, role), console};
-        if (SIFT_UNROLL && sift_all_agree(source, errand.voter, poll, sift_ballot_value(reading))) {
+        sift_vote_context context = {NULL, source, sift_voter_of(source->block, role), console};
+        if (SIFT_UNROLL && sift_all_agree(source, context.voter, poll, sift_ballot_value(reading))) {
             *sift_ballot(reading) = (sift_ballot_head){SIFT_VOTE_VALUE, 1, 0};
             return true;
         }
-        decided = sift_adjudicate(source->block, errand, 0, poll, sift_ballot_value(reading), &wanted, &phase);
+        decided = sift_adjudicate(source->block, context, 0, poll, sift_ballot_value(reading), &wanted, &phase);
         sift_ballot(reading)->phase = phase;
         sift_ballot(reading)->dissent = (~poll->results.present & ((1u << poll->asked) - 1)) | poll->outvoted;
     } else {

@@ -14,7 +14,7 @@
 #include "messages.h"
 #include "sandbox.h"
 
-SIFT_COLD bool sift_users_vote(const sift_unit *unit, const sift_type *type, sift_candidates c, uint32_t console,
+SIFT_COLD bool sift_users_vote(const sift_program *unit, const sift_type *type, sift_candidates c, uint32_t console,
                                sift_word *result) {
     sift_word *candidates = SIFT_ARGUMENTS + (type->words + 1) / 2 * 2;
     sift_fill(SIFT_ARGUMENTS, 0, candidates + c.n * type->words - SIFT_ARGUMENTS);
@@ -101,16 +101,16 @@ typedef struct {
     const sift_source *source;
     const sift_voter *voter;
     uint32_t console;
-} sift_errand;
+} sift_vote_context;
 
 /* Runs a member of a nested block, and enters its result in the poll. False if the block must give up. */
 SIFT_COLD bool sift_try_member(const sift_stage *stage, const sift_block *block, sift_poll *poll, unsigned k);
 
 /* Plays the first `rounds` rounds, and says whether they gave a result. `wanted` gets how many members should have
  * been asked by the end of the next round, and `phase` how far the block got. */
-SIFT_INLINE bool sift_adjudicate(const sift_block *block, sift_errand errand, unsigned rounds, sift_poll *poll,
+SIFT_INLINE bool sift_adjudicate(const sift_block *block, sift_vote_context context, unsigned rounds, sift_poll *poll,
                                  sift_word *result, unsigned *wanted, unsigned *phase) {
-    const sift_type *type = errand.source->type;
+    const sift_type *type = context.source->type;
     sift_open_poll(poll, block->n);
     *wanted = block->first;
     for (unsigned round = 1;; round++) {
@@ -118,14 +118,14 @@ SIFT_INLINE bool sift_adjudicate(const sift_block *block, sift_errand errand, un
         SIFT_EACH(unsigned k = 0; k < block->n; k++) {
             if (k < poll->asked || k >= *wanted)
                 continue;
-            if (!SIFT_USES_NESTING || !errand.stage)
-                sift_receive(poll, k, type, sift_holder(k), errand.source->message);
-            else if (!sift_try_member(errand.stage, block, poll, k))
+            if (!SIFT_USES_NESTING || !context.stage)
+                sift_receive(poll, k, type, sift_holder(k), context.source->message);
+            else if (!sift_try_member(context.stage, block, poll, k))
                 return false;
         }
         poll->asked = *wanted;
-        unsigned looks = sift_vote(block, errand.voter, type, poll, errand.console, result);
-        *phase += looks ? looks - 1 : block->fall_back ? 1 : errand.voter->rule == SIFT_COUPLES ? block->n / 2 - 1 : 0;
+        unsigned looks = sift_vote(block, context.voter, type, poll, context.console, result);
+        *phase += looks ? looks - 1 : block->fall_back ? 1 : context.voter->rule == SIFT_COUPLES ? block->n / 2 - 1 : 0;
         if (looks || round == block->rounds || poll->asked == block->n)
             return looks;
         *wanted = sift_wanted(block, type, poll, round);

@@ -45,14 +45,14 @@ SIFT_COLD void sift_send_report(sift_evidence evidence) {
      * judged by; otherwise a fault would seem to last a frame longer than it did. */
     sift_report own = {evidence.wrong | (node->bad_reports & ~evidence.examined), evidence.missing | node->bad_reports,
                        node->config};
-    unsigned faults = sift_orders()->faults;
-    const sift_report *report = SIFT_RARELY(faults & SIFT_SPOILING) ? sift_falsified(&own, sift_self(), true) : &own;
+    unsigned faults = sift_command()->faults;
+    const sift_report *report = SIFT_RARELY(faults & SIFT_CORRUPTING) ? sift_falsified(&own, sift_self(), true) : &own;
     sift_send(&type, SIFT_MAILBOX_REPORT, SIFT_HEADER_VALUE, (const sift_word *)report, faults, 0);
 }
 
 /* Until anything happens in a mission, a report is just a header, which stands for sift_calm_report. */
 SIFT_INLINE void sift_report_errors(sift_evidence evidence) {
-    if (SIFT_RARELY(evidence.wrong | sift_node()->troubled | sift_orders()->faults))
+    if (SIFT_RARELY(evidence.wrong | sift_node()->troubled | sift_command()->faults))
         sift_send_report(evidence);
     else
         sift_broadcast()[SIFT_MAILBOX_REPORT] = sift_header(0);
@@ -104,8 +104,8 @@ SIFT_INLINE const sift_report *sift_report_from(unsigned sender) {
     if ((message[0] & ~(uint32_t)SIFT_HEADER_VALUE) != sift_header(0))
         return NULL;
     const sift_report *report = message[0] & SIFT_HEADER_VALUE ? (const sift_report *)(message + 1) : &sift_calm_report;
-    return SIFT_RARELY(sift_orders()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
-                                                                : report;
+    return SIFT_RARELY(sift_command()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
+                                                                 : report;
 }
 
 SIFT_INLINE bool sift_in_step(const sift_report *report) {
@@ -146,7 +146,7 @@ SIFT_COLD void sift_weigh_reports(void) {
 }
 
 SIFT_INLINE void sift_diagnose(void) {
-    uint32_t eventful = sift_node()->troubled | sift_orders()->lies;
+    uint32_t eventful = sift_node()->troubled | sift_command()->lies;
     SIFT_EACH(unsigned k = 0; k < SIFT_NODES; k++) {
         eventful |= sift_mailbox(k)[SIFT_MAILBOX_REPORT] ^ sift_header(0);
     }

@@ -26,16 +26,17 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
     }
     if (SIFT_MISSIONS)
         sift_report_errors(evidence);
-    if (SIFT_RARELY(sift_orders()->faults)) {
-        turn->fate = sift_orders()->faults & SIFT_MUTING ? SIFT_FATE_LOST : SIFT_FATE_SENT;
-        turn->landed = SIFT_MISSIONS || SIFT_RELAYS ? sift_orders()->faults & ~SIFT_SENSING : 0;
+    if (SIFT_RARELY(sift_command()->faults)) {
+        turn->fate = sift_command()->faults & SIFT_MUTING ? SIFT_FATE_LOST : SIFT_FATE_SENT;
+        turn->landed = SIFT_MISSIONS || SIFT_RELAYS ? sift_command()->faults & ~SIFT_SENSING : 0;
     }
 }
 
 SIFT_INLINE void sift_step(unsigned step) {
     const sift_slot *slot = &sift_slots[step];
     if (SIFT_MISSIONS && step == 0 &&
-        SIFT_RARELY(sift_orders()->tag == 1 || !sift_node()->started || sift_orders()->faults & SIFT_NODE_FAULT_RESET))
+        SIFT_RARELY(sift_command()->tag == 1 || !sift_node()->started ||
+                    sift_command()->faults & SIFT_NODE_FAULT_RESET))
         sift_start_mission();
     if (slot->kind == SIFT_STAGE) {
         sift_take_turn(slot->stage, slot->round);

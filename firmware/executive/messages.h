@@ -10,7 +10,7 @@
 enum {
     SIFT_MUTING = SIFT_NODE_FAULT_SILENT | SIFT_NODE_FAULT_RESET,
     SIFT_LOSING = SIFT_MUTING | SIFT_NODE_FAULT_DROP | SIFT_NODE_FAULT_LATE,
-    SIFT_SPOILING = SIFT_NODE_FAULT_BABBLE | SIFT_NODE_FAULT_GARBLE,
+    SIFT_CORRUPTING = SIFT_NODE_FAULT_BABBLE | SIFT_NODE_FAULT_GARBLE,
     SIFT_SENSING = SIFT_NODE_FAULT_SENSOR | SIFT_NODE_FAULT_COMMON_SENSOR,
 };
 
@@ -18,20 +18,20 @@ enum {
 static sift_word sift_scratch[SIFT_SCRATCH_WORDS];
 
 SIFT_INLINE uint32_t sift_header(unsigned flags) {
-    return sift_orders()->tag << 8 | flags;
+    return sift_command()->tag << 8 | flags;
 }
 
-SIFT_COLD const sift_word *sift_spoilt_copy(const sift_type *type, const sift_word *value, unsigned place,
-                                            unsigned salt) {
+SIFT_COLD const sift_word *sift_corrupted_copy(const sift_type *type, const sift_word *value, unsigned place,
+                                               unsigned corruption_id) {
     sift_word *copy = sift_scratch + place * type->words;
     sift_copy(copy, value, type->words);
-    sift_spoil(type, copy, salt);
+    sift_corrupt(type, copy, corruption_id);
     return copy;
 }
 
 /* 0, or which of its lies (1 to 3) a sender tells this node. */
 SIFT_INLINE unsigned sift_lie(unsigned sender) {
-    return sift_orders()->lies >> 2 * sender & 3;
+    return sift_command()->lies >> 2 * sender & 3;
 }
 
 SIFT_INLINE void sift_write(unsigned at, uint32_t header, const sift_word *value, unsigned words) {
@@ -40,9 +40,9 @@ SIFT_INLINE void sift_write(unsigned at, uint32_t header, const sift_word *value
     sift_broadcast()[at] = header;
 }
 
-/* `salt` is 0 if the value is to go as it is, even under a fault that spoils it. Gives the message's fate. */
+/* `corruption_id` is 0 if the value is to go as it is, even under a fault that spoils it. Gives the message's fate. */
 SIFT_COLD unsigned sift_send_faulty(const sift_type *type, unsigned at, unsigned flags, const sift_word *value,
-                                    unsigned faults, unsigned salt) {
+                                    unsigned faults, unsigned corruption_id) {
     if (faults & SIFT_LOSING) {
         /* A late message lands after its slot has been read, so what a receiver finds is a frame old. */
         if ((faults & SIFT_LOSING) == SIFT_NODE_FAULT_LATE)
@@ -51,16 +51,16 @@ SIFT_COLD unsigned sift_send_faulty(const sift_type *type, unsigned at, unsigned
     }
     if (faults & SIFT_NODE_FAULT_BABBLE)
         flags = SIFT_HEADER_VALUE | SIFT_HEADER_ACCEPTED;
-    if (faults & SIFT_SPOILING && salt)
-        value = sift_spoilt_copy(type, value, 0, salt);
+    if (faults & SIFT_CORRUPTING && corruption_id)
+        value = sift_corrupted_copy(type, value, 0, corruption_id);
     sift_write(at, sift_header(flags), value, type->words);
-    return faults & (SIFT_SPOILING | SIFT_NODE_FAULT_TWO_FACED) ? SIFT_FATE_SPOILT : SIFT_FATE_SENT;
+    return faults & (SIFT_CORRUPTING | SIFT_NODE_FAULT_TWO_FACED) ? SIFT_FATE_CORRUPTED : SIFT_FATE_SENT;
 }
 
 SIFT_INLINE unsigned sift_send(const sift_type *type, unsigned at, unsigned flags, const sift_word *value,
-                               unsigned faults, unsigned salt) {
+                               unsigned faults, unsigned corruption_id) {
     if (SIFT_RARELY(faults))
-        return sift_send_faulty(type, at, flags, value, faults, salt);
+        return sift_send_faulty(type, at, flags, value, faults, corruption_id);
     sift_write(at, sift_header(flags), value, type->words);
     return SIFT_FATE_SENT;
 }
@@ -92,7 +92,7 @@ SIFT_INLINE void sift_open_poll(sift_poll *poll, unsigned n) {
 
 /* Takes the results of the first `count` members at once, if each has one and nobody lies, as is nearly always so. */
 SIFT_INLINE bool sift_receive_all(sift_poll *poll, unsigned count, unsigned at) {
-    uint32_t amiss = sift_orders()->lies;
+    uint32_t amiss = sift_command()->lies;
     SIFT_EACH(unsigned k = 0; k < count; k++) {
         if (SIFT_RARELY(sift_holder(k) >= SIFT_NODES))
             return false;
@@ -118,6 +118,7 @@ SIFT_INLINE void sift_receive(sift_poll *poll, unsigned k, const sift_type *type
     poll->heard |= 1u << k;
     poll->results.present |= (flags & SIFT_HEADER_VALUE ? 1u : 0u) << k;
     poll->accepted |= (flags & SIFT_HEADER_ACCEPTED ? 1u : 0u) << k;
-    if (SIFT_RARELY(sift_orders()->lies) && sift_lie(sender))
-        poll->results.value[k] = sift_spoilt_copy(type, message + 1, k, SIFT_FIRST_LIE_SALT - 1 + sift_lie(sender));
+    if (SIFT_RARELY(sift_command()->lies) && sift_lie(sender))
+        poll->results.value[k] =
+            sift_corrupted_copy(type, message + 1, k, SIFT_FIRST_LIE_CORRUPTION - 1 + sift_lie(sender));
 }

@@ -25,12 +25,12 @@ SIFT_INLINE sift_memory *sift_node(void) {
 #endif
 }
 
-SIFT_INLINE const sift_order_head *sift_orders(void) {
-    return (const sift_order_head *)sift_order();
+SIFT_INLINE const sift_command_head *sift_command(void) {
+    return (const sift_command_head *)sift_command_words();
 }
 
-SIFT_INLINE unsigned sift_order_half(unsigned offset, unsigned i) {
-    return ((const sift_half *)(sift_order() + offset))[i];
+SIFT_INLINE unsigned sift_command_half(unsigned offset, unsigned i) {
+    return ((const sift_half *)(sift_command_words() + offset))[i];
 }
 
 SIFT_INLINE unsigned sift_nibble(const uint32_t *nibbles, unsigned i) {

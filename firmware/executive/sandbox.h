@@ -9,11 +9,11 @@
 #define SIFT_ARGUMENTS (SIFT_AT(SIFT_STACK_TOP) + SIFT_WORDS(sift_call_head))
 
 /* Data, bss and heap: all that a persistent version keeps. */
-SIFT_INLINE unsigned sift_static_words(const sift_unit *unit) {
+SIFT_INLINE unsigned sift_static_words(const sift_program *unit) {
     return (unit->end - unit->data) / sizeof(sift_word);
 }
 
-SIFT_INLINE void sift_restore(const sift_unit *unit, const sift_word *kept) {
+SIFT_INLINE void sift_restore(const sift_program *unit, const sift_word *kept) {
     SIFT_CALL->fresh = !kept;
     if (kept) {
         sift_copy(SIFT_AT(unit->data), kept, sift_static_words(unit));
@@ -32,25 +32,25 @@ SIFT_COLD void sift_keep_printed(const sift_console_buffer *from, sift_console_b
 }
 
 /* `entry` is the unit's own, or what stands in for it. `console` is in the record, or 0. */
-SIFT_INLINE sift_ending sift_execute(const sift_unit *unit, uintptr_t entry, uint32_t console) {
-    SIFT_CALL->ending = 0;
-    sift_ending ending = sift_call(entry, unit->end, unit->deadline_us);
-    if (SIFT_RARELY(ending.status == SIFT_STATUS_TRAP) && SIFT_CALL->ending >= SIFT_STATUS_ASSERT &&
-        SIFT_CALL->ending <= SIFT_STATUS_EXIT) {
-        ending.status = SIFT_CALL->ending;
-        ending.pc = SIFT_CALL->ending_pc;
+SIFT_INLINE sift_termination sift_execute(const sift_program *unit, uintptr_t entry, uint32_t console) {
+    SIFT_CALL->termination = 0;
+    sift_termination termination = sift_call(entry, unit->end, unit->deadline_us);
+    if (SIFT_RARELY(termination.status == SIFT_STATUS_TRAP) && SIFT_CALL->termination >= SIFT_STATUS_ASSERT &&
+        SIFT_CALL->termination <= SIFT_STATUS_EXIT) {
+        termination.status = SIFT_CALL->termination;
+        termination.pc = SIFT_CALL->termination_pc;
     }
     if (SIFT_USES_CONSOLE && unit->console && console)
         sift_keep_printed((sift_console_buffer *)SIFT_AT(unit->console),
                           (sift_console_buffer *)(sift_record() + console));
-    return ending;
+    return termination;
 }
 
 /* Runs a voter or an acceptance test whose arguments are in place. One that traps or overruns has said no. */
-SIFT_INLINE bool sift_ask(const sift_unit *unit, uint32_t console, uint32_t *ticks) {
+SIFT_INLINE bool sift_ask(const sift_program *unit, uint32_t console, uint32_t *ticks) {
     sift_restore(unit, NULL);
     SIFT_CALL->answer = 0;
-    sift_ending ending = sift_execute(unit, unit->entry, console);
-    *ticks = ending.ticks;
-    return ending.status == SIFT_STATUS_OK && SIFT_CALL->answer;
+    sift_termination termination = sift_execute(unit, unit->entry, console);
+    *ticks = termination.ticks;
+    return termination.status == SIFT_STATUS_OK && SIFT_CALL->answer;
 }

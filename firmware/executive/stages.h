@@ -11,7 +11,7 @@ SIFT_INLINE sift_word *sift_result_of(const sift_part *part) {
 }
 
 SIFT_INLINE unsigned sift_faults_of(const sift_part *part) {
-    return sift_order_half(SIFT_ORDER_PARTS, part->number);
+    return sift_command_half(SIFT_COMMAND_PARTS, part->number);
 }
 
 /* Each execution gets a fresh copy of the input, whatever the one before did to its own. */
@@ -37,23 +37,23 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
     sift_restore(part->unit, kept ? sift_node()->stores + store->place[kept == 2] : NULL);
     sift_place_input(stage);
     sift_fill(SIFT_ARGUMENTS + stage->out_at, 0, type->words);
-    sift_ending ending = sift_execute(part->unit, entry, stage->console);
-    run->status = ending.status;
-    run->ticks = ending.ticks;
+    sift_termination termination = sift_execute(part->unit, entry, stage->console);
+    run->status = termination.status;
+    run->ticks = termination.ticks;
     if (store && entry == part->unit->entry) {
         unsigned newer = kept == 1 ? 2 : 1;
         sift_copy(sift_node()->stores + store->place[newer == 2], SIFT_AT(part->unit->data),
                   sift_static_words(part->unit));
         sift_node()->kept[stage->index] ^= (kept ^ newer) << store->shift;
     }
-    if (SIFT_RARELY(ending.status != SIFT_STATUS_OK)) {
-        run->pc = ending.pc;
+    if (SIFT_RARELY(termination.status != SIFT_STATUS_OK)) {
+        run->pc = termination.pc;
         return;
     }
     sift_copy(sift_result_of(part), SIFT_ARGUMENTS + stage->out_at, type->words);
     if (SIFT_RARELY(sift_faults_of(part) & SIFT_PART_FAULT_CORRUPT)) {
         bool common = sift_faults_of(part) & SIFT_PART_FAULT_COMMON_CORRUPT;
-        sift_spoil(type, sift_result_of(part), common ? SIFT_COMMON_SALT : part->salt);
+        sift_corrupt(type, sift_result_of(part), common ? SIFT_COMMON_CORRUPTION : part->corruption_id);
         run->landed |= SIFT_PART_FAULT_CORRUPT;
     }
 }
@@ -61,13 +61,13 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
 SIFT_COLD void sift_run_block(const sift_stage *stage, const sift_part *part) {
     SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
-    sift_errand errand = {stage, stage->result, part->block->voters, stage->console};
-    bool decided = sift_adjudicate(part->block, errand, 0, &poll, sift_result_of(part), &wanted, &phase);
+    sift_vote_context context = {stage, stage->result, part->block->voters, stage->console};
+    bool decided = sift_adjudicate(part->block, context, 0, &poll, sift_result_of(part), &wanted, &phase);
     sift_run_of(part)->status = decided ? SIFT_STATUS_OK : SIFT_STATUS_NO_RESULT;
     sift_run_of(part)->phase = phase;
 }
 
-SIFT_INLINE bool sift_test(const sift_stage *stage, const sift_unit *accept, const sift_part *part) {
+SIFT_INLINE bool sift_test(const sift_stage *stage, const sift_program *accept, const sift_part *part) {
     sift_run_head *run = sift_run_of(part);
     uint32_t ticks;
     sift_place_input(stage);
@@ -116,23 +116,24 @@ SIFT_COLD bool sift_called_up(const sift_stage *stage, unsigned role, unsigned r
     const sift_block *block = stage->result->block;
     SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
-    sift_errand errand = {NULL, stage->result, sift_voter_of(block, role), 0};
+    sift_vote_context context = {NULL, stage->result, sift_voter_of(block, role), 0};
     sift_word *unwanted = sift_scratch + block->n * stage->result->type->words;
-    return !sift_adjudicate(block, errand, round - 1, &poll, unwanted, &wanted, &phase) && phase == round - 1 &&
+    return !sift_adjudicate(block, context, round - 1, &poll, unwanted, &wanted, &phase) && phase == round - 1 &&
            poll.asked <= role && role < wanted;
 }
 
-SIFT_COLD void sift_spoil_ballots(const sift_stage *stage, const sift_part *part) {
-    unsigned salt = sift_faults_of(part) & SIFT_PART_FAULT_COMMON_VOTER ? SIFT_COMMON_SALT : part->salt;
+SIFT_COLD void sift_corrupt_ballots(const sift_stage *stage, const sift_part *part) {
+    unsigned corruption_id =
+        sift_faults_of(part) & SIFT_PART_FAULT_COMMON_VOTER ? SIFT_COMMON_CORRUPTION : part->corruption_id;
     for (const sift_reading *reading = stage->readings; reading < stage->readings + stage->n_readings; reading++)
-        sift_spoil(reading->source->type, sift_ballot_value(reading), salt);
+        sift_corrupt(reading->source->type, sift_ballot_value(reading), corruption_id);
     sift_run_of(part)->landed |= SIFT_PART_FAULT_VOTER;
 }
 
 SIFT_INLINE void sift_play(const sift_stage *stage, const sift_part *part, bool has_input, bool wanted) {
     sift_turn_head *turn = (sift_turn_head *)(sift_record() + stage->turn);
     if (SIFT_RARELY(sift_faults_of(part) & SIFT_PART_FAULT_VOTER) && has_input)
-        sift_spoil_ballots(stage, part);
+        sift_corrupt_ballots(stage, part);
     if (!wanted)
         return;
     unsigned flags = 0;
@@ -140,10 +141,12 @@ SIFT_INLINE void sift_play(const sift_stage *stage, const sift_part *part, bool 
         flags = sift_run_member(stage, stage->result->block, part);
     else
         sift_run_of(part)->status = SIFT_STATUS_NO_INPUT;
-    unsigned faults = sift_orders()->faults | sift_order_half(SIFT_ORDER_MESSAGES, stage->index);
+    unsigned faults = sift_command()->faults | sift_command_half(SIFT_COMMAND_MESSAGES, stage->index);
     /* A result that has been corrupted already is not spoilt again, which could make it another member's. */
-    unsigned salt = SIFT_RARELY(faults) && sift_run_of(part)->landed & SIFT_PART_FAULT_CORRUPT ? 0 : part->salt;
-    unsigned fate = sift_send(stage->result->type, stage->result->message, flags, sift_result_of(part), faults, salt);
+    unsigned corruption_id =
+        SIFT_RARELY(faults) && sift_run_of(part)->landed & SIFT_PART_FAULT_CORRUPT ? 0 : part->corruption_id;
+    unsigned fate =
+        sift_send(stage->result->type, stage->result->message, flags, sift_result_of(part), faults, corruption_id);
     if (SIFT_RARELY(faults))
         turn->fate = fate, turn->landed = faults;
 }

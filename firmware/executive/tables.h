@@ -1,4 +1,4 @@
-/* The shapes of the tables that describe an experiment. siftrig.build.schedule fills them in, in "sift_schedule.h".
+/* The shapes of the tables that describe an experiment. siftrig.toolchain.schedule fills them in, in "sift_schedule.h".
  *
  * The executive is written once, as an interpreter of these tables. They are all constant, so where speed matters
  * (SIFT_UNROLL) forced inlining and unrolling let the compiler fold the interpreter away; on a small board the same
@@ -53,7 +53,7 @@ typedef struct {
     uint32_t entry, data_load, data, end, console; /* addresses; `console` is 0 unless it prints */
     uint32_t data_words, bss_words;
     uint32_t deadline_us;
-} sift_unit;
+} sift_program;
 
 /* Where a persistent version's static data is kept between frames. In a recovery block the two places differ, and the
  * one not just written is the checkpoint. */
@@ -66,26 +66,26 @@ enum { SIFT_MAJORITY, SIFT_PLURALITY, SIFT_MEDIAN, SIFT_WEIGHTED, SIFT_COUPLES, 
 
 typedef struct {
     uint8_t rule;
-    const sift_unit *unit; /* for SIFT_USERS */
+    const sift_program *unit; /* for SIFT_USERS */
 } sift_voter;
 
 typedef struct sift_block sift_block;
 
 /* A member of a block: a version or another block. */
 typedef struct {
-    const sift_unit *unit;
+    const sift_program *unit;
     const sift_store *store;
     const sift_block *block;
-    uint32_t run;    /* in the record */
-    uint16_t number; /* in the order's `parts` */
-    uint8_t salt;    /* makes its injected wrong values differ from every other member's */
+    uint32_t run;          /* in the record */
+    uint16_t number;       /* in the order's `parts` */
+    uint8_t corruption_id; /* makes its injected wrong values differ from every other member's */
 } sift_part;
 
 /* Every scheme is a setting of this: take the `first` members' results, vote, and while that fails take more. */
 struct sift_block {
     const sift_part *members;
     const sift_voter *voters;
-    const sift_unit *accept;
+    const sift_program *accept;
     const double *weights;
     uint8_t n, n_voters, first, rounds;
     bool screen;    /* only results that the acceptance test passed are voted on */

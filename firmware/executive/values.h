@@ -123,13 +123,14 @@ SIFT_INLINE bool sift_has_nan(const sift_type *type, const sift_word *value) {
 }
 
 /* Salts 1 to 9 are the members'. */
-enum { SIFT_COMMON_SALT = 10, SIFT_FIRST_LIE_SALT = 11 };
+enum { SIFT_COMMON_CORRUPTION = 10, SIFT_FIRST_LIE_CORRUPTION = 11 };
 
-/* Makes every scalar wrong, and far from what any other salt (1 to 13) makes of it. An integer moves by a little more
- * than salt/16 of its range; the excess grows as salt squared, so that two faults in a row never add up to a third. A
- * float becomes 2^(96 + 2 salt), negated if it was already that large. A bool has only one wrong value. */
-SIFT_COLD void sift_spoil(const sift_type *type, sift_word *value, unsigned salt) {
-    uint32_t move = (salt << 28) + salt * salt * 1664525u;
+/* Makes every scalar wrong, and far from what any other corruption_id (1 to 13) makes of it. An integer moves by a
+ * little more than corruption_id/16 of its range; the excess grows as corruption_id squared, so that two faults in a
+ * row never add up to a third. A float becomes 2^(96 + 2 corruption_id), negated if it was already that large. A bool
+ * has only one wrong value. */
+SIFT_COLD void sift_corrupt(const sift_type *type, sift_word *value, unsigned corruption_id) {
+    uint32_t move = (corruption_id << 28) + corruption_id * corruption_id * 1664525u;
     for (const sift_field *field = type->fields; field < type->fields + type->n_fields; field++)
         for (unsigned i = 0; i < field->count; i++) {
             sift_key bits = sift_bits(field, value, i), sign = sift_sign(field);
@@ -141,7 +142,7 @@ SIFT_COLD void sift_spoil(const sift_type *type, sift_word *value, unsigned salt
             } else {
                 sift_key octave = (sift_key)(wide ? 1ull << 52 : 1ull << 23),
                          large = ((wide ? 1023 : 127) + 96) * octave;
-                bits = (large + 2 * salt * octave) | (bits >= large && bits < sign ? sign : 0);
+                bits = (large + 2 * corruption_id * octave) | (bits >= large && bits < sign ? sign : 0);
             }
             sift_set_bits(field, value, i, bits);
         }

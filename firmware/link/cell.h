@@ -24,7 +24,7 @@ typedef struct {
 
 extern cell_state sift_cell;
 
-/* Leaves the ending in `sift_cell`. Without a guard, restarts the board if the code wrote outside the arena. */
+/* Leaves the termination in `sift_cell`. Without a guard, restarts the board if the code wrote outside the arena. */
 void cell_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
 /* Finds `overhead` and `lead`, once `ticks_per_us` and `hold` are known. */
 void cell_calibrate(void);

@@ -98,26 +98,26 @@ static void mark(uint8_t which) {
     }
 }
 
-sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
-    sift_ending ending = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
+sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
+    sift_termination termination = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
     mark(SIFT_MARK_ENTERED);
     if (calls >= SIFT_MOST_REFUSED || !(request.argument >> calls & 1)) {
         /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
         sift_cell.strike_count = SIFT_CALL->n ? 0 : request.strikes;
         cell_call(entry, arena_end, deadline_us);
-        ending = (sift_ending){sift_cell.status, sift_cell.ticks, sift_cell.pc};
-        unreported += ending.ticks;
+        termination = (sift_termination){sift_cell.status, sift_cell.ticks, sift_cell.pc};
+        unreported += termination.ticks;
     }
     SIFT_CALL->n = 0;
     calls++;
     mark(SIFT_MARK_LEFT);
-    return ending;
+    return termination;
 }
 
 static void run_step(void) {
     const sift_step_plan *plan = &sift_step_plans[request.step];
     const sift_span *reads = &sift_spans[plan->first], *sends = reads + plan->reads, *records = sends + plan->sends;
-    get_packed(sift_areas.order, sizeof sift_areas.order);
+    get_packed(sift_areas.command, sizeof sift_areas.command);
     if (plan->inputs)
         get_packed(sift_areas.inputs, 4 * SIFT_INPUT_WORDS);
     for (unsigned sender = 0; sender < SIFT_NODES; sender++)

@@ -7,7 +7,7 @@
 typedef struct {
     _Alignas(8) sift_word mailboxes[SIFT_NODES][SIFT_MAILBOX_WORDS];
     sift_word broadcast[SIFT_MAILBOX_WORDS];
-    sift_word order[SIFT_ORDER_WORDS];
+    sift_word command[SIFT_COMMAND_WORDS];
     sift_word record[SIFT_RECORD_WORDS];
     sift_word inputs[SIFT_INPUT_WORDS ? SIFT_INPUT_WORDS : 1];
 } sift_area_set;
@@ -15,13 +15,13 @@ typedef struct {
 extern sift_area_set sift_areas;
 extern unsigned port_node;
 
-sift_ending port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
+sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
 
 static inline unsigned sift_self(void) {
     return port_node;
 }
-static inline const sift_word *sift_order(void) {
-    return sift_areas.order;
+static inline const sift_word *sift_command_words(void) {
+    return sift_areas.command;
 }
 static inline const sift_word *sift_mailbox(unsigned sender) {
     return sift_areas.mailboxes[sender];
@@ -38,6 +38,6 @@ static inline const sift_word *sift_inputs(unsigned copy) {
     return sift_areas.inputs;
 }
 
-static inline sift_ending sift_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
+static inline sift_termination sift_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
     return port_call(entry, arena_end, deadline_us);
 }

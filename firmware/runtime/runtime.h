@@ -8,8 +8,8 @@ extern sift_call_head sift_head; /* placed by the unit's linker script */
 /* Ends the execution as a crash. `return_address` is the one that leads back into the user's code. */
 static inline __attribute__((noreturn)) void sift_end(uint32_t status, void *return_address) {
     volatile sift_call_head *head = &sift_head;
-    head->ending = status;
-    head->ending_pc = (uint32_t)(uintptr_t)return_address;
+    head->termination = status;
+    head->termination_pc = (uint32_t)(uintptr_t)return_address;
     __builtin_trap();
 }
 

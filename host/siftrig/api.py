@@ -54,8 +54,8 @@ def run(
 
     Raises `BadInput` or `RigTrouble`. A requirement that is not met raises nothing: see `Run.passed`.
     """
-    from siftrig.campaign import run as running
-    from siftrig.campaign.undertaking import Options
+    from siftrig.campaign.driver import Options
+    from siftrig.campaign.run import command as running
 
     loaded = load(experiment) if isinstance(experiment, str | os.PathLike) else experiment
     spec, folder = None if target is None else os.fspath(target), None if out is None else Path(out)
@@ -65,7 +65,7 @@ def run(
 
 def open_run(path: PathLike) -> Run:
     """The summary of a stored run, finished or not. It needs none of the experiment's files. Raises `BadInput`."""
+    from siftrig.campaign.summary import summary_of
     from siftrig.store.run import read
-    from siftrig.store.summary import summary_of
 
     return Run(summary_of(read(Path(path))))

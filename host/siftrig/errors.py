@@ -22,15 +22,27 @@ class SiftrigError(Exception):
 
     exit_status = 3
 
-    def __init__(self, cause: str, mend: str | None = None, place: Place | None = None) -> None:
-        super().__init__(cause, mend, place)
+    def __init__(
+        self, cause: str, hint: str | None = None, place: Place | None = None, *, mend: str | None = None
+    ) -> None:
+        hint = mend if hint is None else hint
+        super().__init__(cause, hint, place)
         self.cause = cause
-        self.mend = mend
+        self.hint = hint
         self.place = place
+
+    @property
+    def mend(self) -> str | None:
+        """Another name for `hint`, which released programs use."""
+        return self.hint
+
+    @mend.setter
+    def mend(self, hint: str | None) -> None:
+        self.hint = hint
 
     def __str__(self) -> str:
         text = self.cause if self.place is None else f"{self.place}: {self.cause}"
-        return text if self.mend is None else f"{text}\n  {self.mend}"
+        return text if self.hint is None else f"{text}\n  {self.hint}"
 
 
 class BadInput(SiftrigError):

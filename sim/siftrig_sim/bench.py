@@ -61,12 +61,12 @@ async def _probe(dut: Any, file: str, name: str, failures: list[str]) -> None:
 
 
 async def _frames(driver: Driver, arrays: list[bytearray], failures: list[str]) -> list[Any]:
-    frames, pokes = np.frombuffer(arrays[0], wire.FRAME), np.frombuffer(arrays[2], wire.POKE)
+    frames, injections = np.frombuffer(arrays[0], wire.FRAME), np.frombuffer(arrays[2], wire.INJECTION)
     inboxes = np.frombuffer(arrays[1], "<u4").reshape(len(frames), len(driver.nodes), driver.setup["inbox"])
     results = Results()
     for row, frame in enumerate(frames):
         if not failures:
-            await driver.frame(row, frame, inboxes[row], list(pokes[pokes["row"] == row]), results)
+            await driver.frame(row, frame, inboxes[row], list(injections[injections["row"] == row]), results)
     return [
         np.array(results.records, "<u4"),
         np.array(results.endings, wire.ENDING),

@@ -18,10 +18,10 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import RisingEdge, Timer
 from numpy.typing import NDArray
 
-from siftrig_sim.wire import Effect, Store
+from siftrig_sim.wire import Effect, FaultSite
 
 _CORE = "u_cpu.u_core"
-_MEMORIES = {Store.REGISTERS: f"{_CORE}.cpuregs", Store.RAM: "u_ram.mem_q", Store.CODE: "u_code.mem_q"}
+_MEMORIES = {FaultSite.REGISTERS: f"{_CORE}.cpuregs", FaultSite.RAM: "u_ram.mem_q", FaultSite.CODE: "u_code.mem_q"}
 
 
 @dataclass
@@ -87,7 +87,7 @@ class Driver:
         return False
 
     async def frame(
-        self, row: int, frame: np.void, inboxes: NDArray[np.uint32], pokes: Sequence[np.void], results: Results
+        self, row: int, frame: np.void, inboxes: NDArray[np.uint32], injections: Sequence[np.void], results: Results
     ) -> None:
         dut, areas = self.dut, self.settings["areas"]
         if frame["tag"] == 1:
@@ -98,7 +98,7 @@ class Driver:
         dut.host_valid_i.value, dut.running_i.value = 0, 1
         dut.rates_i.value = _packed(frame["rates"][: len(self.nodes)])
         dut.end_i.value = int(frame["tag"]) * self.setup["period"] % 2**32
-        await self._play(row, list(pokes), results)
+        await self._play(row, list(injections), results)
         dut.running_i.value = 0
         collected = []
         for i in range(self.setup["outbox"]):
@@ -107,21 +107,21 @@ class Driver:
         dut.host_valid_i.value = 0
         results.records += [word >> 32 * n & 0xFFFF_FFFF for n in range(len(self.nodes)) for word in collected]
 
-    async def _play(self, row: int, pokes: list[np.void], results: Results) -> None:
+    async def _play(self, row: int, injections: list[np.void], results: Results) -> None:
         dut, count, cap = self.dut, len(self.nodes), 2 * self.setup["period"]
         stuck: list[np.void] = []
         states, reboots = [0] * count, [(0, 0, 0)] * count
         while True:
             cycle = int(dut.cycle_o.value)
-            for poke in stuck:
-                self._strike(poke)
-            while pokes and pokes[0]["cycle"] == cycle:
-                poke = pokes.pop(0)
-                if poke["store"] == Store.CODE:
-                    word = self._cells(poke)[0]
+            for injection in stuck:
+                self._strike(injection)
+            while injections and injections[0]["cycle"] == cycle:
+                injection = injections.pop(0)
+                if injection["store"] == FaultSite.CODE:
+                    word = self._cells(injection)[0]
                     self._struck_code.append((word, int(word.value)))
-                results.landed.append(self._strike(poke))
-                stuck += [poke] if poke["effect"] != Effect.FLIP else []
+                results.landed.append(self._strike(injection))
+                stuck += [injection] if injection["effect"] != Effect.FLIP else []
             await Timer(1, "ps")
             if dut.ended_o.value or cycle >= cap:
                 break
@@ -133,12 +133,12 @@ class Driver:
                     states[n] = state
                 if status >> 2 * count + n & 1:
                     reboots[n] = 1, int(node.u_guard.cause_q.value), int(node.u_guard.pc_q.value)
-            reach = min(int(pokes[0]["cycle"]), cap) if pokes else cap
+            reach = min(int(injections[0]["cycle"]), cap) if injections else cap
             dut.seen_i.value = status
             dut.stop_i.value = cycle + 1 if stuck else reach
             dut.reach_i.value = cycle + 1 if any(map(self._holds_a_timer, stuck)) else reach
             await self._attention()
-        results.landed += [False] * len(pokes)
+        results.landed += [False] * len(injections)
         for n, node in enumerate(self.nodes):
             results.changes += [(row, cycle, n, 0)] if states[n] else []
             results.endings.append((int(node.time_o.value), cycle, *reboots[n]))
@@ -167,29 +167,30 @@ class Driver:
             self.dut.restore_i.value = level
             await Timer(1, "ps")
 
-    def _holds_a_timer(self, poke: np.void) -> bool:
+    def _holds_a_timer(self, injection: np.void) -> bool:
         return bool(
-            poke["store"] == Store.FLOPS and self.settings["flops"][poke["index"]] == self.settings["time_flop"]
+            injection["store"] == FaultSite.FLOPS
+            and self.settings["flops"][injection["index"]] == self.settings["time_flop"]
         )
 
-    def _cells(self, poke: np.void) -> list[Any]:
-        node, store, index = self.nodes[poke["node"]], Store(int(poke["store"])), int(poke["index"])
-        if store == Store.PC:
+    def _cells(self, injection: np.void) -> list[Any]:
+        node, store, index = self.nodes[injection["node"]], FaultSite(int(injection["store"])), int(injection["index"])
+        if store == FaultSite.PC:
             return [_find(node, f"{_CORE}.reg_pc"), _find(node, f"{_CORE}.reg_next_pc")]
-        if store == Store.FLOPS:
+        if store == FaultSite.FLOPS:
             return [_find(node, self.settings["flops"][index])]
-        if store == Store.DATAFILE:
+        if store == FaultSite.DATAFILE:
             sender, word = divmod(index, self.setup["mailbox"])
             return [node.u_data_file.mem_q[sender * self.settings["mailbox_words"] + word]]
         return [_find(node, _MEMORIES[store])[index]]
 
-    def _strike(self, poke: np.void) -> bool:
-        """Gives whether the bits, read back, are as the poke wants them."""
-        mask, landed = int(poke["mask"]), True
-        for cell in self._cells(poke):
+    def _strike(self, injection: np.void) -> bool:
+        """Gives whether the bits, read back, are as the injection wants them."""
+        mask, landed = int(injection["mask"]), True
+        for cell in self._cells(injection):
             value = int(cell.value)
             outcomes = {Effect.FLIP: value ^ mask, Effect.STUCK_AT_0: value & ~mask, Effect.STUCK_AT_1: value | mask}
-            wanted = outcomes[Effect(int(poke["effect"]))]
+            wanted = outcomes[Effect(int(injection["effect"]))]
             cell.value = Immediate(wanted)
             landed &= int(cell.value) == wanted
         return landed

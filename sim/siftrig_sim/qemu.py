@@ -32,8 +32,8 @@ class Model:
 def version(program: str) -> str:
     """Raises `BadInput` if that QEMU is not installed."""
     if shutil.which(program) is None:
-        mend = "On Debian or Ubuntu: sudo apt-get install qemu-system-arm qemu-system-misc"
-        raise BadInput(f"{program} is not installed", mend)
+        hint = "On Debian or Ubuntu: sudo apt-get install qemu-system-arm qemu-system-misc"
+        raise BadInput(f"{program} is not installed", hint)
     try:
         _, output = children.finish([program, "--version"], 60)
     except (OSError, subprocess.TimeoutExpired) as error:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import siftrig
-from siftrig.build import headers, toolchain
+from siftrig.toolchain import headers, tools
 from support.processes import descendants
 from support.rig import COMMAND
 
@@ -23,15 +23,13 @@ def bare_loop(folder, frames):
     for name, text in headers.stage_headers(siftrig.load(EXPERIMENT)).items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
-    cc = [toolchain.zig(), "cc", "-O2", "-mcpu=baseline", f"-I{folder}"]
+    cc = [tools.zig(), "cc", "-O2", "-mcpu=baseline", f"-I{folder}"]
     objects = []
     for name, bias in {"low": -1, "true_to_spec": 0, "high": 1, "reference": 0}.items():
         objects.append(folder / f"{name}.o")
         compiling = [*cc, "-c", f"-Dlag={name}", f"-DBIAS={bias}", HERE / "workload" / "lag.c", "-o", objects[-1]]
-        subprocess.run(compiling, check=True, env=toolchain.environment())
-    subprocess.run(
-        [*cc, HERE / "bare_loop.c", *objects, "-o", folder / "bare"], check=True, env=toolchain.environment()
-    )
+        subprocess.run(compiling, check=True, env=tools.environment())
+    subprocess.run([*cc, HERE / "bare_loop.c", *objects, "-o", folder / "bare"], check=True, env=tools.environment())
     started = time.perf_counter()
     subprocess.run([folder / "bare", str(frames)], check=True, preexec_fn=lambda: pin(1))
     return frames / (time.perf_counter() - started)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from siftrig.targets.rtl.sites import IN_EXECUTIVE, IN_UNIT, spans
+from siftrig.targets.rtl.sites import IN_EXECUTIVE, IN_SANDBOX, spans
 from support.rtl import opened
 
 WORKLOAD = Path(__file__).with_name("workload") / "experiment.yaml"
@@ -31,7 +31,7 @@ def frames_a_second(target, batch, seconds):
 def cycles(trace):
     """In the executive, and in all."""
     _, lengths, states = spans(trace.activity)
-    executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_UNIT))
+    executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_SANDBOX))
     return executive, executive + versions
 
 

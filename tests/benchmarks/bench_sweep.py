@@ -14,14 +14,14 @@ from pathlib import Path
 from unicorn import UC_ARCH_RISCV, UC_HOOK_CODE, UC_MODE_RISCV32, Uc, UcError
 from unicorn.riscv_const import UC_RISCV_REG_PC, UC_RISCV_REG_RA, UC_RISCV_REG_SP, UC_RISCV_REG_X0
 
-from siftrig.build.contract import CALL
-from siftrig.build.units import Arena
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.sweep import survey
-from siftrig.campaign.sweep_work import Sweep
+from siftrig.campaign.sweep.command import survey
+from siftrig.campaign.sweep.work import Sweep
 from siftrig.experiment.load import load
-from siftrig.measure.tally import Tally
-from siftrig_sim.wire import Store
+from siftrig.frame.contract import CALL
+from siftrig.measure.tally.counts import Tally
+from siftrig.toolchain.programs import Arena
+from siftrig_sim.wire import FaultSite
 
 WORKLOAD = Path(__file__).with_name("workload") / "experiment.yaml"
 FRAMES = 10
@@ -35,7 +35,7 @@ def sweep(target, trials, shortcuts, frames=FRAMES):
     """`trials` None is all of them."""
     with tempfile.TemporaryDirectory() as folder:
         rig = prepared(target, folder)
-        work = Sweep(rig, (Store.REGISTERS,), frames, trials is None, shortcuts)
+        work = Sweep(rig, (FaultSite.REGISTERS,), frames, trials is None, shortcuts)
         trials = trials or survey(work)[0]
         with work.open(Path(folder)) as labour:
             started = time.perf_counter()
@@ -45,7 +45,7 @@ def sweep(target, trials, shortcuts, frames=FRAMES):
 def unicorn(trials):
     with tempfile.TemporaryDirectory() as folder:
         machine = prepared("hdl", folder).deployment.machine
-    image, unit = machine.image, machine.image.units[0]
+    image, unit = machine.image, machine.image.programs[0]
     top, gate = Arena.plan(machine.experiment, image.platform, []).stack_top, image.code.start
     cpu, arguments = Uc(UC_ARCH_RISCV, UC_MODE_RISCV32), top + CALL.itemsize
     cpu.mem_map(image.code.start, 1 << 20, 5)

@@ -9,7 +9,7 @@ import pytest
 
 import siftrig
 from siftrig import BadInput, RigTrouble
-from siftrig.campaign import workers
+from siftrig.campaign.executors import local
 from siftrig.store import run as store
 from support.processes import alive, descendants, wait_for
 from support.rig import COMMAND, cli, counts, run, version
@@ -73,7 +73,7 @@ def test_a_run_is_one_process_s_alone(experiment, running, tmp_path):
 
 def test_a_stuck_worker_is_rig_trouble(tmp_path, monkeypatch):
     files = {"model.py": "import os, signal\ndef twice(x):\n    os.kill(os.getpid(), signal.SIGSTOP)\n"}
-    monkeypatch.setattr(workers, "SILENCE_SECONDS", 4)
+    monkeypatch.setattr(local, "SILENCE_SECONDS", 4)
     with pytest.raises(RigTrouble, match="no sign of life"):
         run(toy(tmp_path, stage={"oracle": "model.py:twice"}, files=files))
 

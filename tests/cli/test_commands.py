@@ -51,15 +51,15 @@ def test_replay_names_the_cause_the_function_and_the_line(tmp_path, target):
         ),
         "b.c": version(
             "twice",
-            "if (in->x == 3) poke();\n" + DOUBLE,
-            "__attribute__((noinline)) void poke(void) {\n*(volatile int *)0x7f000000 = 1;\n}",
+            "if (in->x == 3) injection();\n" + DOUBLE,
+            "__attribute__((noinline)) void injection(void) {\n*(volatile int *)0x7f000000 = 1;\n}",
         ),
     }
     summary = run(counting(tmp_path, 5, stage={"versions": ["a.c", "b.c", "twice.c"]}, files=files), target)
     shown = cli("replay", summary.folder, "--frame", 3, env={**os.environ, "COLUMNS": "120"}).stdout
     for words in (
         "a failed an assertion in twice (a.c:6)",
-        "b reached outside its memory in poke (b.c:3)",
+        "b reached outside its memory in injection (b.c:3)",
         "x is 3 [red]",
         "detected",
     ):

@@ -8,8 +8,8 @@ import jsonschema
 import pytest
 from pydantic import BaseModel
 
-from siftrig.experiment.documents import read_document
 from siftrig.experiment.load import load
+from siftrig.formats.documents import read_document
 from siftrig.targets.bench.inventory import read_bench
 from support.experiments import refusal, write
 from support.rig import cli
@@ -44,8 +44,8 @@ def check(kind, path):
 
 @pytest.mark.parametrize("kind", ["experiment", "bench", "board"])
 def test_the_published_schema_is_current(kind):
-    mend = f"run: siftrig schema {kind} > docs/schema/{kind}.json"
-    assert json.loads(cli("schema", kind).stdout) == published(kind), mend
+    hint = f"run: siftrig schema {kind} > docs/schema/{kind}.json"
+    assert json.loads(cli("schema", kind).stdout) == published(kind), hint
 
 
 @pytest.mark.parametrize(("kind", "path"), SHIPPED, ids=[path.parent.name for _, path in SHIPPED])

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import binomtest
 
 import siftrig
-from siftrig.build.layout import Layout
 from siftrig.faults import plan
+from siftrig.frame.layout import Layout
 from support.rig import acceptance_test, counts, run
 from support.toy import errors, outcomes, toy
 
@@ -110,19 +110,19 @@ def test_a_mission_s_faults_do_not_depend_on_its_neighbours(tmp_path):
     injected = [*EVERYTHING, {"kind": "stuck", "site": "ram", "probability": 0.1, "duration": 3}]
     layout = Layout(siftrig.load(toy(tmp_path, faults=injected, mission_frames=10)))
     whole, part = plan.draw(layout, 3, 0, 200), plan.draw(layout, 3, 70, 20)
-    assert (whole.orders[70:90] == part.orders).all()
+    assert (whole.commands[70:90] == part.commands).all()
     part.upsets["row"] += 70
     assert (
         len(part.upsets)
         and (whole.upsets[(whole.upsets["row"] >= 70) & (whole.upsets["row"] < 90)] == part.upsets).all()
     )
-    assert (plan.draw(layout, 4, 70, 20).orders != part.orders).any()
+    assert (plan.draw(layout, 4, 70, 20).commands != part.commands).any()
 
 
 @pytest.mark.parametrize(("duration", "frames"), [(1, [7]), (2, [7, 8]), (9, [7, 8, 9]), ("permanent", [7, 8, 9])])
 def test_a_fault_lasts_its_duration_and_ends_with_its_mission(tmp_path, duration, frames):
     fault = {"kind": "silent", "node": 1, "frame": 7, "duration": duration}
-    orders = plan.draw(Layout(siftrig.load(toy(tmp_path, faults=[fault], mission_frames=10))), 0, 10, 20).orders
-    assert np.argwhere(orders["head"]["faults"]).tolist() == [
+    commands = plan.draw(Layout(siftrig.load(toy(tmp_path, faults=[fault], mission_frames=10))), 0, 10, 20).commands
+    assert np.argwhere(commands["head"]["faults"]).tolist() == [
         [start + frame, 1] for start in (0, 10) for frame in frames
     ]

@@ -13,9 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from siftrig.assets import asset
-from siftrig.build import contract, toolchain
-from siftrig.build.tables import by_key
-from siftrig.experiment.model import TYPES, Field
+from siftrig.experiment.model import Field
+from siftrig.formats.scalars import TYPES
+from siftrig.frame import contract
+from siftrig.toolchain import tools
+from siftrig.toolchain.tables import by_key
 
 MAJORITY, PLURALITY, MEDIAN, WEIGHTED = range(4)
 NUMERIC = [name for name in TYPES if name != "bool"]
@@ -58,9 +60,9 @@ class Voters:
         )
         return result["v"][0].item() if decided else None
 
-    def spoil(self, field, value, salt):
+    def spoil(self, field, value, corruption_id):
         slot = self._slots(field, [value])
-        self.library.probe_spoil(self._described(field), slot.ctypes, salt)
+        self.library.probe_corrupt(self._described(field), slot.ctypes, corruption_id)
         return slot["v"][0].item()
 
 
@@ -85,10 +87,10 @@ def voters(tmp_path_factory):
         [f"-I{folder}", f"-I{asset('firmware', 'executive')}"],
     )
     command = [
-        toolchain.zig(),
+        tools.zig(),
         "cc",
         "-target",
-        toolchain.host_triple(),
+        tools.host_triple(),
         "-ffreestanding",
         "-nostdlib",
         *flags,
@@ -97,7 +99,7 @@ def voters(tmp_path_factory):
         "-o",
         folder / "v.so",
     ]
-    subprocess.run(command, check=True, env=toolchain.environment(), timeout=600)
+    subprocess.run(command, check=True, env=tools.environment(), timeout=600)
     return Voters(folder / "v.so")
 
 
@@ -199,6 +201,6 @@ def test_special_values(voters, name, rule, thresholds, values, expected):
 @given(st.sampled_from(NUMERIC).flatmap(lambda name: st.tuples(st.just(name), scalars(name))))
 def test_spoilt_values_are_far_from_the_value_and_from_one_another(voters, drawn):
     name, value = drawn
-    spoilt = [voters.spoil(Field("v", name), value, salt) for salt in range(1, 14)]
+    spoilt = [voters.spoil(Field("v", name), value, corruption_id) for corruption_id in range(1, 14)]
     for a, b in combinations(numbers([value, *spoilt]), 2):
         assert b - a >= (max(abs(a), abs(b)) / 2 if name[0] == "f" else 2 ** (int(name[1:]) - 4))

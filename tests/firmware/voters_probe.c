@@ -20,6 +20,6 @@ bool probe_vote(unsigned rule, const sift_field *field, const uint64_t *values, 
            (rule == SIFT_PLURALITY && sift_plurality(&type, c, result));
 }
 
-void probe_spoil(const sift_field *field, sift_word *value, unsigned salt) {
-    sift_spoil(&(sift_type){field, 1, 2}, value, salt);
+void probe_corrupt(const sift_field *field, sift_word *value, unsigned corruption_id) {
+    sift_corrupt(&(sift_type){field, 1, 2}, value, corruption_id);
 }

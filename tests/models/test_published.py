@@ -1,16 +1,16 @@
 """Every row of the published values."""
 
 import json
+from pathlib import Path
 
 import pytest
 
 from siftrig import models
-from support.reference import reference_file
 from support.rig import cli
 
 
 def rows(model):
-    published = json.loads(reference_file("published-values.json").read_text())["rows"]
+    published = json.loads(Path(__file__).with_name("published-values.json").read_text())["rows"]
     assert {row["model"] for row in published} == set(models.__all__)
     return [row for row in published if row["model"] == model]
 

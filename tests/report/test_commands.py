@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from siftrig.errors import BadInput
-from siftrig.experiment.matrix import read_matrix
 from siftrig.experiment.model import Fault
-from siftrig.measure.tally import Tally
-from siftrig.report.comparison import compare
+from siftrig.formats.matrix import read_matrix
+from siftrig.measure.tally.counts import Tally
 from siftrig.report.matrix import matrix_of
+from siftrig.report.sections.comparison import compare
 from siftrig.store.run import read
 from support.reports import flowed, page, parsed, printed, stored
 from support.rig import cli, run, version, write_experiment

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from siftrig.campaign.summary import summary_of
 from siftrig.experiment.model import Field, Read
-from siftrig.measure.tally import Tally
-from siftrig.report.html import write_html
-from siftrig.report.system import replay_command
-from siftrig.store.summary import summary_of
+from siftrig.measure.tally.counts import Tally
+from siftrig.report.html.page import write_html
+from siftrig.report.sections.system import replay_command
 from support.reports import page, stored
 from support.tallies import block, experiment, frames_tally, independent_patterns, strata
 

@@ -1,8 +1,8 @@
 from xml.etree import ElementTree
 
+from siftrig.campaign.summary import summary_of
 from siftrig.experiment.model import Requirement
 from siftrig.report.junit import write_junit
-from siftrig.store.summary import summary_of
 from support.reports import stored
 from support.tallies import experiment, frames_tally
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from siftrig.experiment.model import Cluster, Requirement
-from siftrig.report.plots import by_chance
-from siftrig.report.samples import telling_inputs
-from siftrig.report.svg import BLUE, INK, PURPLE, RED, Axis, Plot
+from siftrig.report.figures.rates import by_chance
+from siftrig.report.figures.svg import BLUE, INK, PURPLE, RED, Axis, Plot
+from siftrig.report.sections.samples import telling_inputs
 from support.reports import page, stored
 from support.tallies import experiment, frames_tally
 

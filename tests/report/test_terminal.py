@@ -5,7 +5,7 @@ import pytest
 from rich.cells import cell_len
 
 from siftrig.experiment.model import Fault, Requirement
-from siftrig.measure.tally import Tally
+from siftrig.measure.tally.counts import Tally
 from support.reports import flowed, printed, stored
 from support.tallies import HERE, block, experiment, frames_tally
 

@@ -4,9 +4,9 @@ import json
 from contextlib import ExitStack, contextmanager
 
 from siftrig.assets import asset
-from siftrig.experiment import stimulus
 from siftrig.experiment.load import load
 from siftrig.faults import plan
+from siftrig.stimulus import frames as stimulus
 from siftrig.targets.bench import qemu_target
 from siftrig.targets.trace import Batch
 from support.proxy import Proxy
@@ -40,4 +40,4 @@ def first_batch(deployment, frames, scratch):
     """The first frames of seed 0, with their logical faults."""
     layout = deployment.build.layout
     inputs = stimulus.prepare(layout.experiment, scratch).draw(0, 0, frames).inputs
-    return Batch(0, plan.draw(layout, 0, 0, frames).orders, inputs)
+    return Batch(0, plan.draw(layout, 0, 0, frames).commands, inputs)

@@ -4,18 +4,18 @@ from pathlib import Path
 
 import yaml
 
-from siftrig.build import toolchain
-from siftrig.build.platform import Platform, Region
 from siftrig.experiment.load import load
+from siftrig.toolchain import tools
+from siftrig.toolchain.platform import Platform, Region
 
-PORT = (Path(__file__).parents[1] / "build" / "bare_port.c",)
+PORT = (Path(__file__).parents[1] / "toolchain" / "bare_port.c",)
 FLASH, RAM = Region(0, 256 * 1024), Region(0x2000_0000, 16 * 1024)
 
 RV32 = Platform("rtl", "riscv32-freestanding-none", "generic_rv32+m", FLASH, RAM, PORT)
 M0 = Platform("m0", "thumb-freestanding-eabi", "cortex_m0", FLASH, RAM, PORT, specialise=False)
 HOST = Platform(
     "native",
-    toolchain.host_triple(),
+    tools.host_triple(),
     "baseline",
     Region(0x1000_0000, 1 << 24),
     Region(0x3000_0000, 1 << 24),

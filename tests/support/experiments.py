@@ -5,7 +5,7 @@ import yaml
 
 from siftrig.errors import BadInput
 from siftrig.experiment.load import load
-from siftrig.experiment.stimulus import prepare
+from siftrig.stimulus.frames import prepare
 
 
 def stage(**changes):

@@ -6,10 +6,10 @@ from html.parser import HTMLParser
 
 from rich.console import Console
 
-from siftrig.report.html import write_html
-from siftrig.report.terminal import render
+from siftrig.campaign.summary import summary_of
+from siftrig.report.html.page import write_html
+from siftrig.report.terminal.summary import render
 from siftrig.store.run import StoredRun
-from siftrig.store.summary import summary_of
 
 _VOID = ("meta", "link")
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.sweep_frames import workloads
+from siftrig.campaign.sweep.workloads import workloads
 from siftrig.experiment.load import load
 from siftrig.faults import plan
 from siftrig.targets.base import SessionOptions

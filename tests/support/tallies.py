@@ -7,7 +7,7 @@ import numpy as np
 
 from siftrig.errors import Place
 from siftrig.experiment.model import Block, Cluster, Experiment, Field, Program, Stage, Stratum
-from siftrig.measure.tally import Tally
+from siftrig.measure.tally.counts import Tally
 
 HERE = Place(Path("experiment.yaml"), 1)
 

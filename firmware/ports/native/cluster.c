@@ -1,26 +1,26 @@
-/* Runs frames on every node. A request's offsets are those of the orders, the inputs and the records.
+/* Runs frames on every node. A request's offsets are those of the commands, the inputs and the records.
  * Each node's records lie together, since the judge reads them node by node. */
 #include "executive.h"
 
 uint64_t sift_serve(const sift_request *request, uint8_t *shared) {
-    const sift_word *orders = (sift_word *)(shared + request->first);
+    const sift_word *commands = (sift_word *)(shared + request->first);
     sift_word *records = (sift_word *)(shared + request->third);
     uint64_t plane = request->count * SIFT_RECORD_WORDS;
     sift_native.inputs = (sift_word *)(shared + request->second);
     for (uint64_t frame = 0; frame < request->count; frame++) {
-        if (((const sift_order_head *)orders)->tag == 1)
+        if (((const sift_command_head *)commands)->tag == 1)
             sift_fill(sift_native.data_file[0], 0, SIFT_NODES * SIFT_MAILBOX_WORDS);
         for (unsigned node = 0; node < SIFT_NODES; node++)
             sift_fill(records + node * plane, 0, SIFT_RECORD_WORDS);
         SIFT_EACH(unsigned step = 0; step < SIFT_STEPS; step++) {
             for (unsigned node = 0; node < SIFT_NODES; node++) {
                 sift_native.self = node;
-                sift_native.order = orders + node * SIFT_ORDER_WORDS;
+                sift_native.command = commands + node * SIFT_COMMAND_WORDS;
                 sift_native.record = records + node * plane;
                 sift_step(step);
             }
         }
-        orders += SIFT_NODES * SIFT_ORDER_WORDS;
+        commands += SIFT_NODES * SIFT_COMMAND_WORDS;
         records += SIFT_RECORD_WORDS;
         sift_native.inputs += SIFT_INPUT_WORDS;
     }

@@ -7,7 +7,7 @@
 
 typedef struct {
     unsigned self;
-    const sift_word *order, *inputs;
+    const sift_word *command, *inputs;
     sift_word *record;
     uint32_t stopped_at;     /* where the unit that was last stopped had got to */
     volatile uint32_t calls; /* odd while a unit runs */
@@ -31,8 +31,8 @@ uint64_t sift_serve(const sift_request *request, uint8_t *shared);
 static inline unsigned sift_self(void) {
     return sift_native.self;
 }
-static inline const sift_word *sift_order(void) {
-    return sift_native.order;
+static inline const sift_word *sift_command_words(void) {
+    return sift_native.command;
 }
 static inline const sift_word *sift_inputs(unsigned copy __attribute__((unused))) {
     return sift_native.inputs;
@@ -47,11 +47,11 @@ static inline sift_word *sift_record(void) {
     return sift_native.record;
 }
 
-static inline sift_ending sift_call(uintptr_t entry, uintptr_t arena_end __attribute__((unused)),
-                                    uint32_t deadline_us) {
+static inline sift_termination sift_call(uintptr_t entry, uintptr_t arena_end __attribute__((unused)),
+                                         uint32_t deadline_us) {
     sift_native.deadline_us = deadline_us;
     sift_native.calls++;
     uint32_t status = sift_native_enter(entry, SIFT_STACK_TOP);
     sift_native.calls++;
-    return (sift_ending){status, 0, sift_native.stopped_at};
+    return (sift_termination){status, 0, sift_native.stopped_at};
 }

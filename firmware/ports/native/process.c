@@ -81,7 +81,7 @@ static _Noreturn void quit(long status) {
         system_call(EXIT, status, 0, 0, 0, 0);
 }
 
-static _Noreturn void stop_unit(uint32_t status, uint64_t pc) {
+static _Noreturn void stop_program(uint32_t status, uint64_t pc) {
     sift_native.stopped_at = (uint32_t)pc;
     sift_native_leave(status);
 }
@@ -94,7 +94,7 @@ static void on_signal(int signal, void *information, void *context) {
     if (signal != SIGVTALRM) {
         if (!(sift_native.calls & 1))
             quit(128 + signal);
-        stop_unit(signal == SIGSEGV || signal == SIGBUS ? SIFT_STATUS_MEMORY : SIFT_STATUS_TRAP, pc);
+        stop_program(signal == SIGSEGV || signal == SIGBUS ? SIFT_STATUS_MEMORY : SIFT_STATUS_TRAP, pc);
     }
     ticks = call == sift_native.calls ? ticks + 1 : 0;
     call = sift_native.calls;
@@ -104,12 +104,12 @@ static void on_signal(int signal, void *information, void *context) {
     if (++beats % 100 == 0)
         system_call(WRITE, 1, (long)&beat, sizeof beat, 0, 0);
     if (call & 1 && ticks >= SIFT_PATIENCE_US / TICK_US && ticks >= sift_native.deadline_us / (TICK_US / 2))
-        stop_unit(SIFT_STATUS_DEADLINE, pc);
+        stop_program(SIFT_STATUS_DEADLINE, pc);
 }
 
 /* Nothing is learnt of timing here, so an injected hang need not be waited out. */
 void sift_hang(void) {
-    stop_unit(SIFT_STATUS_DEADLINE, 0);
+    stop_program(SIFT_STATUS_DEADLINE, 0);
 }
 
 void sift_crash(void) {

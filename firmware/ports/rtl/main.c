@@ -17,8 +17,8 @@ void sift_main(void) {
     for (;;) {
         SIFT_REGISTER(WAIT) = 0;
         __asm__ volatile("" ::: "memory");
-        uint32_t start = (sift_orders()->tag - 1) * sift_timetable.period, first = sift_timetable.slots[0];
-        if (SIFT_RARELY(sift_orders()->flags & SIFT_ORDER_SYNCHRONISE))
+        uint32_t start = (sift_command()->tag - 1) * sift_timetable.period, first = sift_timetable.slots[0];
+        if (SIFT_RARELY(sift_command()->flags & SIFT_COMMAND_FLAG_SYNCHRONISE))
             sift_synchronise(start, sift_timetable.skew, first);
         /* A clock that is far ahead has passed its slots before the inputs come. The node then runs late. */
         uint32_t slot = start + first, now = SIFT_REGISTER(NOW);

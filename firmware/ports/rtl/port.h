@@ -13,12 +13,12 @@ static inline unsigned sift_self(void) {
     return *(const uint32_t *)SIFT_REG_NODE;
 }
 
-static inline const sift_word *sift_order(void) {
+static inline const sift_word *sift_command_words(void) {
     return (const sift_word *)SIFT_AREA_INBOX;
 }
 
 static inline const sift_word *sift_inputs(unsigned copy) {
-    return sift_order() + SIFT_ORDER_WORDS + copy * SIFT_INPUT_WORDS;
+    return sift_command_words() + SIFT_COMMAND_WORDS + copy * SIFT_INPUT_WORDS;
 }
 
 static inline const sift_word *sift_mailbox(unsigned sender) {
@@ -35,8 +35,8 @@ static inline sift_word *sift_record(void) {
 
 /* Label 1 is the gate. The unit returns to it, or the boot code jumps to it after a fault. Either way no register can
  * be trusted, so the compiler is told that all are lost, and saves only those that it still needs. */
-static inline __attribute__((always_inline)) sift_ending sift_call(uintptr_t entry, uintptr_t arena_end,
-                                                                   uint32_t deadline_us) {
+static inline __attribute__((always_inline)) sift_termination sift_call(uintptr_t entry, uintptr_t arena_end,
+                                                                        uint32_t deadline_us) {
     register uintptr_t target __asm__("a0") = entry;
     register uint32_t ticks __asm__("a1") = ((uint64_t)deadline_us * SIFT_TICKS_PER_US_Q16 + 0xFFFF) >> 16;
     SIFT_REGISTER(WINDOW) = arena_end;
@@ -51,8 +51,8 @@ static inline __attribute__((always_inline)) sift_ending sift_call(uintptr_t ent
                      : [stack] "i"(SIFT_STACK_TOP), [arm] "i"(SIFT_REG_ARM)
                      : "memory", "ra", "t0", "t1", "t2", "t3", "t4", "t5", "t6", "a2", "a3", "a4", "a5", "a6", "a7",
                        "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11");
-    sift_ending ending = {SIFT_REGISTER(CAUSE), SIFT_REGISTER(TICKS), 0};
-    if (__builtin_expect(ending.status != SIFT_STATUS_OK, 0))
-        ending.pc = SIFT_REGISTER(PC);
-    return ending;
+    sift_termination termination = {SIFT_REGISTER(CAUSE), SIFT_REGISTER(TICKS), 0};
+    if (__builtin_expect(termination.status != SIFT_STATUS_OK, 0))
+        termination.pc = SIFT_REGISTER(PC);
+    return termination;
 }

@@ -1,1 +1,1 @@
-"""Shards, executors, resume and sweeps."""
+"""The one driver, its executors, and a folder for each kind of campaign."""

@@ -10,12 +10,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from siftrig.build.cache import file_digest
 from siftrig.campaign.rig import Rig
 from siftrig.experiment.model import Experiment, PythonName
 from siftrig.experiment.paths import members, relocated
 from siftrig.store import codec
 from siftrig.store.run import StoredRun
+from siftrig.toolchain.cache import file_digest
 
 
 def python_files(experiment: Experiment) -> set[Path]:

@@ -11,29 +11,30 @@ from typing import Any
 
 import numpy as np
 
-from siftrig.build.contract import Fate, Status, Verdict, Vote
-from siftrig.build.endings import describe_ending
-from siftrig.build.platform import Build
 from siftrig.campaign.provenance import changes, provenance_of
 from siftrig.campaign.rig import Rig, Runner
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Program
-from siftrig.experiment.showing import plain
-from siftrig.measure import effects
-from siftrig.measure.evidence import Evidence
-from siftrig.measure.judge import PartVerdict, StageVerdict
+from siftrig.frame.contract import Fate, Status, Verdict, Vote
+from siftrig.frame.formatting import plain
+from siftrig.measure.judge import effects
+from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
+from siftrig.measure.tally.evidence import Evidence
 from siftrig.store.run import StoredRun
-from siftrig.targets.base import SessionOptions
+from siftrig.targets.base import Capability, SessionOptions
+from siftrig.targets.choose import choose
+from siftrig.toolchain.platform import Build
+from siftrig.toolchain.termination import describe_termination
 
 log = logging.getLogger("siftrig")
 
 
 @contextmanager
 def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator[Runner]:
-    """The run's experiment as it was stored, on the user's files as they are now: so a mend can be tried on a frame."""
+    """The run's experiment as it was stored, on the user's files as they are now: so a fix can be tried on a frame."""
     target = target or run.settings["target"]
     if waves is not None:
-        if target not in ("hdl", "cocotb"):
+        if Capability.WAVEFORMS not in choose(target).capabilities:
             raise BadInput(f"the {target} target has no waveform", "Add --target cocotb.")
         target = "cocotb"  # the same RTL as hdl, and the same trace
     with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
@@ -75,12 +76,12 @@ def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
 
 def _faults(evidence: Evidence, row: int) -> list[dict[str, Any]]:
     faults, plan, found = evidence.records.layout.experiment.faults, evidence.plan, []
-    for strikes in plan.strikes:
-        for at in np.flatnonzero(strikes.rows == row):
-            fault = faults[strikes.fault]
-            landed = effects.landed(evidence.records, evidence.verdicts, fault, strikes)[at]
-            struck = ", ".join(name for _, name in strikes.parts) or None
-            found.append({"kind": fault.kind, "node": strikes.node, "struck": struck, "landed": bool(landed)})
+    for activations in plan.activations:
+        for at in np.flatnonzero(activations.rows == row):
+            fault = faults[activations.fault]
+            landed = effects.landed(evidence.records, evidence.verdicts, fault, activations)[at]
+            struck = ", ".join(name for _, name in activations.parts) or None
+            found.append({"kind": fault.kind, "node": activations.node, "struck": struck, "landed": bool(landed)})
     for at in np.flatnonzero(plan.upsets["row"] == row):
         kind, node = faults[plan.upset_faults[at]].kind, int(plan.upsets["node"][at])
         found.append(
@@ -118,7 +119,7 @@ def _part(build: Build, evidence: Evidence, verdict: StageVerdict, judged: PartV
         "node": None if vacant else node,
         "input": _handed(build, verdict, record),
         "output": plain(run["value"]) if status == Status.OK else None,
-        "ending": describe_ending(image, status, int(run["pc"])),
+        "ending": describe_termination(image, status, int(run["pc"])),
         "accepted": None if run["verdict"] == Verdict.UNTESTED else bool(run["verdict"] == Verdict.PASSED),
         "message": {Fate.SENT.value: None, Fate.LOST.value: "lost"}.get(int(record["head"]["fate"]), "spoilt"),
         "error": ("program" if judged.fed[row] else "voter") if judged.erred[row] else None,

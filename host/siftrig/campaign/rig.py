@@ -9,24 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
-from siftrig.build.layout import Layout
-from siftrig.build.platform import Build
-from siftrig.campaign.flight import Loop
-from siftrig.campaign.flight_pace import Pacer
-from siftrig.experiment import python, stimulus
+from siftrig.campaign.closed_loop.loop import Loop
+from siftrig.campaign.closed_loop.pacer import Pacer
 from siftrig.experiment.model import Experiment, PythonName, Stage
-from siftrig.experiment.plants.driver import Driver
-from siftrig.experiment.stimulus import Drawn, Stimulus
 from siftrig.faults import plan as planning
 from siftrig.faults.plan import Plan
-from siftrig.measure.compare import Mask, Values
-from siftrig.measure.evidence import Evidence
-from siftrig.measure.judge import Oracle, judge
-from siftrig.measure.records import Records
-from siftrig.targets.base import Deployment, Session, SessionOptions
-from siftrig.targets.choose import choose, is_bench
+from siftrig.frame.layout import Layout
+from siftrig.measure.judge.compare import Mask, Values
+from siftrig.measure.judge.records import Records
+from siftrig.measure.judge.verdicts import Oracle, judge
+from siftrig.measure.tally.evidence import Evidence
+from siftrig.stimulus import frames, python
+from siftrig.stimulus.frames import Drawn, Stimulus
+from siftrig.stimulus.plant import PlantDriver
+from siftrig.targets.base import Capability, Deployment, Session, SessionOptions
+from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles as c_oracles
 from siftrig.targets.trace import Batch, Trace
+from siftrig.toolchain.platform import Build
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ class Rig:
     def prepare(cls, experiment: Experiment, target: str, seed: int, scratch: Path) -> Rig:
         """Checks and builds everything, so that bad input is found before anything runs."""
         chosen = choose(target)
-        inputs = stimulus.prepare(experiment, scratch)
+        inputs = frames.prepare(experiment, scratch)
         if experiment.plant is not None:
-            Driver(experiment)
+            PlantDriver(experiment)
         return cls(experiment, target, seed, inputs, chosen.deploy(experiment), c_oracles.build(experiment))
 
     @property
@@ -62,14 +62,16 @@ class Rig:
             if realtime:
                 loop = Loop(self.layout, self.seed, session, None, Pacer(experiment.rate_hz))
             elif experiment.plant is not None:
-                loop = Loop(self.layout, self.seed, session, self._understudy(stack, options.workdir), None)
+                loop = Loop(self.layout, self.seed, session, self._shadow(stack, options.workdir), None)
             yield Runner(self, session, {**oracles, **_python_oracles(experiment)}, loop)
 
-    def _understudy(self, stack: ExitStack, workdir: Path) -> Session | None:
+    def _shadow(self, stack: ExitStack, workdir: Path) -> Session | None:
         """A second cluster, to rehearse a flight's upsets on. A bench has no boards to spare for one."""
-        if is_bench(self.target) or not any(fault.site for fault in self.experiment.faults):
+        if Capability.MORE_CLUSTERS not in choose(self.target).capabilities or not any(
+            fault.site for fault in self.experiment.faults
+        ):
             return None
-        folder = workdir / "rehearsal"
+        folder = workdir / "golden_run"
         folder.mkdir(exist_ok=True)
         return stack.enter_context(self.deployment.open(SessionOptions(folder)))
 
@@ -106,7 +108,7 @@ class Runner:
             return
         batch = self.batch(first, drawn.inputs, plan)
         if len(plan.upsets):
-            batch = replace(batch, upsets=plan.upsets, rehearsal=self._rehearse(batch))
+            batch = replace(batch, upsets=plan.upsets, golden_run=self._rehearse(batch))
         yield self.judged(first, drawn, plan, self.session.run(batch))
 
     def batch(self, first: int, inputs: Values, plan: Plan) -> Batch:
@@ -119,8 +121,8 @@ class Runner:
                 shared[name] = inputs[name]
             for source in layout.relayed:
                 for field in source.fields:
-                    plan.orders[source.key][field.name][:, source.node] = inputs[field.name]
-        return Batch(first, plan.orders, shared, clock_ppm=plan.clock_ppm, clock_faulty=plan.clock_faulty)
+                    plan.commands[source.key][field.name][:, source.node] = inputs[field.name]
+        return Batch(first, plan.commands, shared, clock_ppm=plan.clock_ppm, clock_faulty=plan.clock_faulty)
 
     def _rehearse(self, batch: Batch) -> Trace:
         trace = self.session.run(batch)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from siftrig.campaign.work import Done, Work
-from siftrig.measure.tally import Tally
+from siftrig.measure.tally.counts import Tally
 from siftrig.store.run import StoredRun
 
 Progress = Callable[[int, int], None]  # (done, planned)

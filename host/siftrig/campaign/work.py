@@ -11,13 +11,13 @@ from typing import Protocol
 
 from siftrig.campaign.rig import Rig
 from siftrig.errors import SiftrigError
-from siftrig.measure.tally import Tally
+from siftrig.measure.tally.counts import Tally
 from siftrig.targets.base import SessionOptions
 
 _MOST_BATCH_BYTES = 1 << 25
 
 #: Adds a shard's frames or trials to a tally, in order, and yields how many more it has added each time.
-Labour = Callable[[range, Tally], Iterator[int]]
+ShardRunner = Callable[[range, Tally], Iterator[int]]
 
 
 class Work(Protocol):
@@ -34,7 +34,7 @@ class Work(Protocol):
     def first_shard(self) -> int:
         """A shard's size until the pace is known."""
 
-    def open(self, workdir: Path) -> AbstractContextManager[Labour]: ...
+    def open(self, workdir: Path) -> AbstractContextManager[ShardRunner]: ...
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Done:
     error: SiftrigError | None = None
 
 
-def do(labour: Labour, shard: range) -> Done:
+def do(labour: ShardRunner, shard: range) -> Done:
     tally, count, started = Tally(), 0, time.monotonic()
     try:
         for more in labour(shard, tally):
@@ -76,7 +76,7 @@ class Frames:
         return max(1, min(self.rig.deployment.batch_frames, fitting) // self.quantum) * self.quantum
 
     @contextmanager
-    def open(self, workdir: Path) -> Iterator[Labour]:
+    def open(self, workdir: Path) -> Iterator[ShardRunner]:
         with self.rig.open(SessionOptions(workdir, transcript=self.transcript), realtime=self.realtime) as runner:
 
             def labour(shard: range, tally: Tally) -> Iterator[int]:

@@ -11,10 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from siftrig.errors import BadInput, Place
-from siftrig.experiment.matrix import read_matrix
-from siftrig.measure.analysis import of_matrix
-from siftrig.measure.wording import at_least, at_most, counted, figure, percent
+from siftrig.formats.matrix import read_matrix
+from siftrig.measure.summary.analysis import of_matrix
 from siftrig.models.checks import CONFIDENCE
+from siftrig.wording import at_least, at_most, counted, figure, percent
 
 app = typer.Typer()
 
@@ -108,7 +108,7 @@ def analyze(
     try:
         found = of_matrix(names, rows, confidence)
     except BadInput as error:
-        raise BadInput(error.cause, error.mend, Place(matrix)) from None
+        raise BadInput(error.cause, error.hint, Place(matrix)) from None
     if as_json:
         print(json.dumps(found, indent=2, allow_nan=False))
     else:

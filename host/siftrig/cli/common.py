@@ -87,7 +87,7 @@ def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None
     else:
         from rich.console import Console
 
-        from siftrig.report.terminal import render
+        from siftrig.report.terminal.summary import render
 
         Console().print(render(summary))
     print(f"siftrig: the report is {Path(summary['folder']) / REPORT_NAME}", file=sys.stderr)

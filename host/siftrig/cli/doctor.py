@@ -24,7 +24,7 @@ class _Check:
     name: str
     serves: str
     find: Callable[[], str | None]  # what was found, or None
-    mend: str
+    hint: str
     needed: bool = True
 
 
@@ -50,19 +50,19 @@ def _first_line(*command: str | os.PathLike[str]) -> str | None:
 
 
 def _zig() -> str | None:
-    from siftrig.build import toolchain
+    from siftrig.toolchain import tools
 
-    return _first_line(toolchain.zig(), "version")
+    return _first_line(tools.zig(), "version")
 
 
 def _cxx() -> str | None:
-    from siftrig.build import toolchain
+    from siftrig.toolchain import tools
 
-    return _first_line(*toolchain.host_cxx(), "--version")
+    return _first_line(*tools.host_cxx(), "--version")
 
 
 def _cache() -> str | None:
-    from siftrig.build import cache
+    from siftrig.toolchain import cache
 
     try:
         cache.root().mkdir(parents=True, exist_ok=True)
@@ -117,7 +117,7 @@ def doctor() -> None:
         except SiftrigError:
             found = None
         state = "ok" if found else "MISSING" if check.needed else "absent"
-        print(f"{state:<8}{check.name:<21}{found or f'for {check.serves}; {check.mend}'}")
+        print(f"{state:<8}{check.name:<21}{found or f'for {check.serves}; {check.hint}'}")
         lacking += [check.name] if check.needed and not found else []
     if lacking:
         raise RigTrouble(f"missing: {', '.join(lacking)}")

@@ -13,8 +13,8 @@ import typer
 
 from siftrig import models
 from siftrig.errors import BadInput, Place
-from siftrig.experiment import text
-from siftrig.experiment.yaml_tree import MAX_FILE_BYTES, Node, read_tree
+from siftrig.formats import text
+from siftrig.formats.yaml_tree import MAX_FILE_BYTES, Node, read_tree
 from siftrig.models.checks import BadValue, kinds
 
 app = typer.Typer()
@@ -64,7 +64,7 @@ def _tree(data: bytes, source: str) -> Node:
             return read_tree(Path(file.name))
         except BadInput as error:
             line = error.place.line if error.place else None
-            raise BadInput(error.cause, error.mend, Place(Path(source), line)) from None
+            raise BadInput(error.cause, error.hint, Place(Path(source), line)) from None
 
 
 def _scalar(word: str) -> object:
@@ -134,7 +134,7 @@ def _evaluate(model: Callable[..., Any], arguments: list[str], source: str | Non
     try:
         return dict(model(**inputs)._asdict())
     except BadValue as error:
-        raise BadInput(error.cause, error.mend, places.get(error.name)) from None
+        raise BadInput(error.cause, error.hint, places.get(error.name)) from None
 
 
 @app.command("model", add_help_option=False)

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from siftrig.errors import BadInput, Place
-from siftrig.measure.intervals import Sampling
-from siftrig.measure.planning import plan as plan_claim
-from siftrig.measure.tally import Tally
-from siftrig.measure.wording import counted, exactly, figure, percent
+from siftrig.measure.stats.intervals import Sampling
+from siftrig.measure.stats.planning import plan as plan_claim
+from siftrig.measure.tally.counts import Tally
 from siftrig.models import checks
+from siftrig.wording import counted, exactly, figure, percent
 
 app = typer.Typer()
 

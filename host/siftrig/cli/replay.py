@@ -32,7 +32,7 @@ def replay(
     from rich.console import Console
 
     from siftrig.campaign import replay as replaying
-    from siftrig.report.frame import render_frame
+    from siftrig.report.terminal.frame import render_frame
     from siftrig.store.run import read
 
     if vectors is not None and (frame is not None or waves or as_json):
@@ -43,13 +43,13 @@ def replay(
     if trial is None and stored.settings["kind"] == "sweep":
         raise BadInput(f"{stored.folder} holds a sweep", "Give --trial K.")
     if vectors is not None:
-        from siftrig.campaign.flight_export import export_vectors
+        from siftrig.campaign.closed_loop.export import export_vectors
 
         common.check_writable(vectors)
         print(f"siftrig: {vectors} has {export_vectors(stored, vectors, mission, target):,} rows", file=sys.stderr)
         return
     if trial is not None:
-        from siftrig.campaign.sweep import replay_trial
+        from siftrig.campaign.sweep.command import replay_trial
 
         file = stored.folder / f"trial-{trial}.vcd" if waves else None
         described = replay_trial(stored, trial, target, file)

@@ -28,10 +28,10 @@ def _require_frames(run: "StoredRun", what: str) -> None:
 
 
 def _write_matrix(run: "StoredRun", file: Path, stage: str | None, stratum: str | None) -> None:
-    from siftrig.experiment.matrix import write_matrix
-    from siftrig.measure.wording import counted, listed
+    from siftrig.formats.matrix import write_matrix
     from siftrig.report.matrix import matrix_of
     from siftrig.store.run import FILE_NAME, REPORT_NAME
+    from siftrig.wording import counted, listed
 
     names = [each.name for each in run.experiment.stages]
     chosen = run.experiment.stage(stage or names[0])
@@ -62,11 +62,11 @@ def report(
     """Print a stored run, finished or not, and write its report.html again."""
     from rich.console import Console
 
-    from siftrig.measure.wording import listed
-    from siftrig.report.html import write_html
-    from siftrig.report.terminal import render
+    from siftrig.campaign.summary import summary_of
+    from siftrig.report.html.page import write_html
+    from siftrig.report.terminal.summary import render
     from siftrig.store.run import REPORT_NAME, read
-    from siftrig.store.summary import summary_of
+    from siftrig.wording import listed
 
     stored = read(run)
     names = [each.name for each in stored.experiment.stages]
@@ -80,7 +80,7 @@ def report(
     elif stratum is not None:
         raise BadInput("--stratum chooses what --csv writes, and there is no --csv", "Add --csv FILE.")
     if flight is not None:
-        from siftrig.report.flight import write_flight
+        from siftrig.report.figures.flight import write_flight
 
         common.check_writable(flight)
         write_flight(stored, flight)
@@ -108,8 +108,8 @@ def compare(
     """Set runs side by side: outcomes, λ, times and executions spent."""
     from rich.console import Console
 
-    from siftrig.report import comparison
-    from siftrig.report.console import Page
+    from siftrig.report.sections import comparison
+    from siftrig.report.terminal.layout import Page
     from siftrig.store.run import read
 
     stored = [read(run) for run in runs]

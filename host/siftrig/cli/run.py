@@ -36,8 +36,8 @@ def _run(
     transcript: Annotated[Path | None, typer.Option(metavar="FILE", help="Log a bench's serial traffic.")] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="On boards: start frames at rate_hz.")] = False,
 ) -> None:
-    from siftrig.campaign.run import run
-    from siftrig.campaign.undertaking import Options
+    from siftrig.campaign.driver import Options
+    from siftrig.campaign.run.command import run
     from siftrig.experiment.load import load
 
     if context.info_name == "demo":

@@ -26,7 +26,7 @@ _MODELS = {
 def json_schema(kind: Kind) -> dict[str, Any]:
     from pydantic.json_schema import GenerateJsonSchema
 
-    from siftrig.experiment.documents import FORMAT
+    from siftrig.formats.documents import FORMAT
 
     class Untitled(GenerateJsonSchema):
         def field_title_should_be_set(self, schema: Any) -> bool:

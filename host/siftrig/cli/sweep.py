@@ -42,8 +42,8 @@ def sweep(
     scheme: common.Scheme = None,
 ) -> None:
     """Flip single bits in the RTL, one a trial, and find which of them matter."""
-    from siftrig.campaign import sweep as sweeping
-    from siftrig.campaign.undertaking import Options
+    from siftrig.campaign.driver import Options
+    from siftrig.campaign.sweep import command as sweeping
     from siftrig.experiment.load import load
 
     sites = None if site is None else [name.strip() for names in site for name in names.split(",") if name.strip()]

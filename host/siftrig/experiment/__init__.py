@@ -1,1 +1,1 @@
-"""Users' files to one frozen, validated `Experiment`."""
+"""The frozen, validated `Experiment`: its model, its schema and its checks."""

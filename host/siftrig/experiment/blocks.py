@@ -11,9 +11,9 @@ from pathlib import PurePosixPath
 from typing import get_args
 
 from siftrig.experiment import limits, schema
+from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Block, Program, Rule, Scheme
-from siftrig.experiment.spot import Spot
-from siftrig.experiment.text import listed, shown, suggestion
+from siftrig.formats.text import listed, shown, suggestion
 
 _RULES: tuple[Rule, ...] = get_args(Rule)
 _SOURCES = (".c", ".cc", ".cpp", ".cxx", ".c++", ".s", ".o", ".obj", ".a")
@@ -27,7 +27,7 @@ def several(given: str | list[str]) -> list[str]:
     return [given] if isinstance(given, str) else given
 
 
-def _words(given: str | list[str], at: Spot) -> tuple[str, ...]:
+def _words(given: str | list[str], at: SourceLocation) -> tuple[str, ...]:
     try:
         words = shlex.split(given) if isinstance(given, str) else given
     except ValueError as error:
@@ -37,13 +37,13 @@ def _words(given: str | list[str], at: Spot) -> tuple[str, ...]:
     return tuple(words)
 
 
-def _command(given: str | list[str], at: Spot) -> tuple[str, ...]:
+def _command(given: str | list[str], at: SourceLocation) -> tuple[str, ...]:
     if not (words := _words(given, at)):
         raise at.refuse("the compiler's command is empty")
     return (str(at.path(words[0])), *words[1:]) if "/" in words[0] else words
 
 
-def _defines(given: schema.Program, at: Spot) -> tuple[tuple[str, str], ...]:
+def _defines(given: schema.Program, at: SourceLocation) -> tuple[tuple[str, str], ...]:
     if isinstance(given.defines, dict):
         pairs = [(name, "1" if value is None else _TRUTHS.get(value, value)) for name, value in given.defines.items()]
     else:
@@ -55,14 +55,14 @@ def _defines(given: schema.Program, at: Spot) -> tuple[tuple[str, str], ...]:
     return tuple(pairs)
 
 
-def read_program(entry: str | schema.Program, at: Spot) -> Program:
+def read_program(entry: str | schema.Program, at: SourceLocation) -> Program:
     given = schema.Program(sources=entry) if isinstance(entry, str) else entry
     names = several(given.sources)
     for n, name in enumerate(names):
         if PurePosixPath(name).suffix.lower() not in _SOURCES:
-            mend = f"Sources end in {listed(_SOURCES)}. A header's folder goes in `includes`."
+            hint = f"Sources end in {listed(_SOURCES)}. A header's folder goes in `includes`."
             raise at["sources"][n].refuse(
-                f"{shown(name)} is not a C, C++ or assembly file, an object or an archive", mend
+                f"{shown(name)} is not a C, C++ or assembly file, an object or an archive", hint
             )
     sources = tuple(at["sources"][n].path(name) for n, name in enumerate(names))
     objects = tuple(
@@ -88,16 +88,16 @@ def read_program(entry: str | schema.Program, at: Spot) -> Program:
     )
 
 
-def read_block(stage: schema.Stage, scheme: Scheme | None, at: Spot) -> Block:
+def read_block(stage: schema.Stage, scheme: Scheme | None, at: SourceLocation) -> Block:
     """A stage's own block, under `scheme` if that overrides the file's."""
     taken: set[str] = set()
     versions = 0
-    for entry, spot in _entries(stage, at, 1):
+    for entry, location in _entries(stage, at, 1):
         versions += not isinstance(entry, schema.Block)
         if not isinstance(entry, str) and entry.name is not None:
             if entry.name in taken:
-                raise spot["name"].refuse(f"two versions of {stage.name} are named {shown(entry.name)}")
-            taken.add(spot["name"].label(entry.name, "a version"))
+                raise location["name"].refuse(f"two versions of {stage.name} are named {shown(entry.name)}")
+            taken.add(location["name"].label(entry.name, "a version"))
     if versions > limits.VERSIONS:
         cause = f"{stage.name} has {versions} versions, over the limit of {limits.VERSIONS} a stage"
         raise at["versions"].refuse(cause)
@@ -107,8 +107,8 @@ def read_block(stage: schema.Stage, scheme: Scheme | None, at: Spot) -> Block:
 
 
 def _entries(
-    given: schema.Stage | schema.Block, at: Spot, depth: int
-) -> Iterator[tuple[str | schema.Program | schema.Block, Spot]]:
+    given: schema.Stage | schema.Block, at: SourceLocation, depth: int
+) -> Iterator[tuple[str | schema.Program | schema.Block, SourceLocation]]:
     if depth > limits.NESTING:
         raise at.refuse(f"blocks are nested deeper than the limit of {limits.NESTING}, counting the stage's own")
     for n, entry in enumerate(given.versions):
@@ -123,7 +123,7 @@ def _fresh(stem: str, taken: set[str]) -> str:
     return name
 
 
-def _member(entry: str | schema.Program | schema.Block, taken: set[str], at: Spot) -> Program | Block:
+def _member(entry: str | schema.Program | schema.Block, taken: set[str], at: SourceLocation) -> Program | Block:
     if isinstance(entry, schema.Block):
         return _block(entry, entry.name or _fresh(entry.scheme, taken), entry.scheme, taken, at)
     program = read_program(entry, at)
@@ -131,20 +131,20 @@ def _member(entry: str | schema.Program | schema.Block, taken: set[str], at: Spo
     return program if named else replace(program, name=_fresh(program.name, taken))
 
 
-def _block(given: schema.Stage | schema.Block, name: str, scheme: Scheme, taken: set[str], at: Spot) -> Block:
+def _block(given: schema.Stage | schema.Block, name: str, scheme: Scheme, taken: set[str], at: SourceLocation) -> Block:
     members = tuple(_member(entry, taken, at["versions"][n]) for n, entry in enumerate(given.versions))
     n = len(members)
     accept = None if given.accept is None else read_program(given.accept, at["accept"])
     if accept is None and scheme in _TESTED:
-        mend = "Add `accept:` with a C file that defines STAGE_accept()."
-        raise at["scheme"].refuse(f"{name}: the scheme {scheme} needs an acceptance test", mend)
+        hint = "Add `accept:` with a C file that defines STAGE_accept()."
+        raise at["scheme"].refuse(f"{name}: the scheme {scheme} needs an acceptance test", hint)
     voters = _voters(given, name, at["voter"]) or (("plurality",) if scheme == "crb" else ("majority",))
     if scheme not in _VOTED:
         voters = ("majority",)
     if n % 2 == 0 and scheme in ("nvp", "scop", "tiebreak") and "majority" in voters:
-        mend = "Add or remove a version" + (", or use `voter: plurality`." if scheme == "nvp" else ".")
+        hint = "Add or remove a version" + (", or use `voter: plurality`." if scheme == "nvp" else ".")
         cause = f"{name} has an even number of versions, {n}, but a majority vote ({scheme}) needs an odd number"
-        raise at["versions"].refuse(cause, mend)
+        raise at["versions"].refuse(cause, hint)
     if n % 2 and scheme == "nscp":
         cause = f"{name} has an odd number of versions, {n}, but nscp compares them in couples"
         raise at["versions"].refuse(cause, "Add or remove a version.")
@@ -164,7 +164,7 @@ def _block(given: schema.Stage | schema.Block, name: str, scheme: Scheme, taken:
     )
 
 
-def _voters(given: schema.Stage | schema.Block, name: str, at: Spot) -> tuple[Rule | Program, ...]:
+def _voters(given: schema.Stage | schema.Block, name: str, at: SourceLocation) -> tuple[Rule | Program, ...]:
     if not isinstance(given.voter, list):
         return () if given.voter is None else (_voter(given.voter, at),)
     if isinstance(given, schema.Block):
@@ -175,11 +175,11 @@ def _voters(given: schema.Stage | schema.Block, name: str, at: Spot) -> tuple[Ru
     return tuple(_voter(entry, at[n]) for n, entry in enumerate(given.voter))
 
 
-def _voter(entry: str | schema.Program, at: Spot) -> Rule | Program:
+def _voter(entry: str | schema.Program, at: SourceLocation) -> Rule | Program:
     if isinstance(entry, str) and "." not in entry:
         for rule in _RULES:
             if entry.lower() == rule:
                 return rule
-        mend = suggestion(entry, _RULES) or f"A voter is {listed(_RULES)} or a C file."
-        raise at.refuse(f"unknown voter {shown(entry)}", mend)
+        hint = suggestion(entry, _RULES) or f"A voter is {listed(_RULES)} or a C file."
+        raise at.refuse(f"unknown voter {shown(entry)}", hint)
     return read_program(entry, at)

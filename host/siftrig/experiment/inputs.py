@@ -6,24 +6,25 @@ import math
 from typing import Any
 
 from siftrig.experiment import limits, schema, values
+from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Distribution, Field, Input, Stratum, dtype_of
-from siftrig.experiment.spot import Spot
-from siftrig.experiment.text import choices, listed, shown
+from siftrig.formats import scalars
+from siftrig.formats.text import choices, listed, shown
 
 _SUM_SLACK = 1e-6
 
 
-def constant(field: Field, value: Any, at: Spot, *, finite: bool = False) -> Any:
+def constant(field: Field, value: Any, at: SourceLocation, *, finite: bool = False) -> Any:
     """A value from the file. One number stands for every element of an array."""
     try:
         if isinstance(value, list):
             return values.store(field, value, finite=finite)
-        return values.scalar(field.name, field.type, value, finite=finite)
-    except values.Unfit as error:
+        return scalars.scalar(field.name, field.type, value, finite=finite)
+    except scalars.Unfit as error:
         raise at.refuse(str(error)) from None
 
 
-def _distribution(field: Field, given: schema.Distribution, at: Spot) -> Distribution | None:
+def _distribution(field: Field, given: schema.Distribution, at: SourceLocation) -> Distribution | None:
     kinds = [kind for kind in schema.Distribution.model_fields if getattr(given, kind) is not None]
     if len(kinds) > 1:
         raise at[kinds[1]].refuse(f"{field.name} has more than one distribution: {listed(kinds)}", "Keep one.")
@@ -34,7 +35,7 @@ def _distribution(field: Field, given: schema.Distribution, at: Spot) -> Distrib
         return Distribution("uniform", (low, high))
     if given.normal is not None:
         mean, deviation = (constant(Field(field.name, "f64"), n, at["normal"], finite=True) for n in given.normal)
-        low, high = values.bounds(field.type)
+        low, high = scalars.bounds(field.type)
         if deviation < 0:
             raise at["normal"].refuse(
                 f"{field.name}: normal is [mean, standard deviation], and {deviation} is negative"
@@ -51,22 +52,22 @@ def _distribution(field: Field, given: schema.Distribution, at: Spot) -> Distrib
     return None
 
 
-def read_inputs(file: schema.ExperimentFile, at: Spot) -> tuple[Input, ...]:
+def read_inputs(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Input, ...]:
     inputs = []
     for name, entry in file.inputs.items():
         given = schema.Input(type=entry) if isinstance(entry, str) else entry
         field = Field(at[name].identifier(name, "an input"), given.type, given.count)
         distribution = _distribution(field, given, at[name])
         if distribution is None and not (file.vectors or file.profile or file.plant or file.strata):
-            mend = "Give it uniform, normal, choice or constant; or give the experiment vectors, a profile or a plant."
-            raise at[name].refuse(f"nothing gives the input {name} a value", mend)
+            hint = "Give it uniform, normal, choice or constant; or give the experiment vectors, a profile or a plant."
+            raise at[name].refuse(f"nothing gives the input {name} a value", hint)
         inputs.append(Input(field, distribution, given.node))
     if (size := dtype_of(entry.field for entry in inputs).itemsize) > limits.INPUT_BYTES:
         raise at.refuse(f"the inputs take {size:,} bytes, over the limit of {limits.INPUT_BYTES:,}")
     return tuple(inputs)
 
 
-def read_strata(file: schema.ExperimentFile, inputs: tuple[Input, ...], at: Spot) -> tuple[Stratum, ...]:
+def read_strata(file: schema.ExperimentFile, inputs: tuple[Input, ...], at: SourceLocation) -> tuple[Stratum, ...]:
     if not file.strata:
         return ()
     if abs((total := math.fsum(given.weight for given in file.strata)) - 1) > _SUM_SLACK:
@@ -78,11 +79,11 @@ def read_strata(file: schema.ExperimentFile, inputs: tuple[Input, ...], at: Spot
             raise at[n]["name"].refuse(f"two strata are named {shown(given.name)}")
         distributions = {}
         for name, entry in given.inputs.items():
-            spot = at[n]["inputs"][name]
+            location = at[n]["inputs"][name]
             if name not in fields:
-                raise spot.refuse(f"there is no input {shown(name)}", choices(name, fields, "inputs"))
-            if (distribution := _distribution(fields[name], entry, spot)) is None:
-                raise spot.refuse(f"{name} has no distribution", "Give it uniform, normal, choice or constant.")
+                raise location.refuse(f"there is no input {shown(name)}", choices(name, fields, "inputs"))
+            if (distribution := _distribution(fields[name], entry, location)) is None:
+                raise location.refuse(f"{name} has no distribution", "Give it uniform, normal, choice or constant.")
             distributions[name] = distribution
         lacking = [i.field.name for i in inputs if i.distribution is None and i.field.name not in distributions]
         if lacking and not (given.profile or file.profile):
@@ -93,7 +94,7 @@ def read_strata(file: schema.ExperimentFile, inputs: tuple[Input, ...], at: Spot
     return tuple(strata)
 
 
-def _shares(strata: list[schema.Stratum], at: Spot) -> list[float]:
+def _shares(strata: list[schema.Stratum], at: SourceLocation) -> list[float]:
     """Strata without a share split what the others leave."""
     taken, rest = math.fsum(given.share or 0 for given in strata), sum(given.share is None for given in strata)
     if not rest:

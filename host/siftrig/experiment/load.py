@@ -10,14 +10,14 @@ from typing import get_args
 
 from siftrig.errors import BadInput
 from siftrig.experiment import schema
-from siftrig.experiment.documents import read_document
-from siftrig.experiment.injections import BYZANTINE_NODES, read_faults
+from siftrig.experiment.faults import BYZANTINE_NODES, read_faults
 from siftrig.experiment.inputs import read_inputs, read_strata
+from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Cluster, Experiment, Input, Requirement, Scheme, Stage
-from siftrig.experiment.plants.read import read_plant
-from siftrig.experiment.spot import Spot
+from siftrig.experiment.plant import read_plant
 from siftrig.experiment.stages import read_stages
-from siftrig.experiment.text import choices, shown
+from siftrig.formats.documents import read_document
+from siftrig.formats.text import choices, shown
 
 _SCHEMES: dict[str, Scheme] = {name: name for name in get_args(Scheme)}
 _EXCLUSIVE = [
@@ -36,7 +36,7 @@ def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experime
     if scheme is not None and scheme.lower() not in _SCHEMES:
         raise BadInput(f"unknown scheme {shown(scheme)}", choices(scheme, _SCHEMES, "schemes"))
     document = read_document(path, schema.ExperimentFile)
-    file, at = document.value, Spot(document)
+    file, at = document.value, SourceLocation(document)
     for one, other in _EXCLUSIVE:
         if getattr(file, one) and getattr(file, other):
             raise at[other].refuse(f"both `{one}` and `{other}` would give the inputs", "Keep one of them.")
@@ -70,26 +70,28 @@ def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experime
     return replace(experiment, faults=read_faults(file.faults, experiment, overridden, at["faults"]))
 
 
-def _cluster(given: schema.Cluster, inputs: tuple[Input, ...], stages: tuple[Stage, ...], at: Spot) -> Cluster:
+def _cluster(
+    given: schema.Cluster, inputs: tuple[Input, ...], stages: tuple[Stage, ...], at: SourceLocation
+) -> Cluster:
     widest = max(stages, key=lambda stage: stage.width)
     nodes = given.nodes or widest.width
     if nodes < widest.width:
         cause = f"too few nodes: {widest.name} runs on {widest.width}, a version each, and the cluster has {nodes}"
         raise at["cluster"]["nodes"].refuse(cause, "Raise `nodes`, or leave it out.")
     for entry in inputs:
-        spot = at["inputs"][entry.field.name]["node"]
+        location = at["inputs"][entry.field.name]["node"]
         if entry.node is not None and nodes < BYZANTINE_NODES:
             cause = (
                 f"{entry.field.name} reaches only one node, so the others must agree on it by interactive consistency. "
                 f"To outvote m = 1 two-faced node that needs 3m+1 = {BYZANTINE_NODES} nodes; the cluster has {nodes}"
             )
-            raise spot.refuse(cause, "Set `cluster: {nodes: 4}` or more.")
+            raise location.refuse(cause, "Set `cluster: {nodes: 4}` or more.")
         if entry.node is not None and entry.node >= nodes:
-            raise spot.refuse(f"there is no node {entry.node}: the cluster has {nodes}, counted from 0")
+            raise location.refuse(f"there is no node {entry.node}: the cluster has {nodes}, counted from 0")
     return Cluster(nodes, **given.model_dump(exclude={"nodes"}))
 
 
-def _requirements(file: schema.ExperimentFile, at: Spot) -> tuple[Requirement, ...]:
+def _requirements(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Requirement, ...]:
     names = [stage.name for stage in file.stages]
     for name in file.require:
         if name not in names:

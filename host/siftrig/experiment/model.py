@@ -11,19 +11,11 @@ from typing import Any, Literal
 import numpy as np
 
 from siftrig.errors import Place
+from siftrig.formats.scalars import TYPES
 
 Scheme = Literal["nvp", "rb", "crb", "scop", "tiebreak", "av", "nscp"]
 Rule = Literal["majority", "plurality", "median", "weighted"]
 Site = Literal["registers", "pc", "ram", "code", "datafile", "flops"]
-
-#: Each field type's NumPy type and C type.
-TYPES: dict[str, tuple[str, str]] = {
-    "bool": ("u1", "bool"),
-    **{f"u{bits}": (f"<u{bits // 8}", f"uint{bits}_t") for bits in (8, 16, 32, 64)},
-    **{f"i{bits}": (f"<i{bits // 8}", f"int{bits}_t") for bits in (8, 16, 32, 64)},
-    "f32": ("<f4", "float"),
-    "f64": ("<f8", "double"),
-}
 
 
 @dataclass(frozen=True)
@@ -222,7 +214,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Link:
+class PropertyMap:
     """An input, an output or a plot, and a property for each of its elements: to = from × scale + offset."""
 
     name: str
@@ -256,10 +248,10 @@ class Aircraft:
     trimmed: tuple[Setting, ...]  # set after the trim
     severity: int  # of the turbulence; 0 is none
     wind_20ft_fps: float
-    inputs: tuple[Link, ...]
-    outputs: tuple[Link, ...]
+    inputs: tuple[PropertyMap, ...]
+    outputs: tuple[PropertyMap, ...]
     limits: tuple[Limit, ...]
-    plots: tuple[Link, ...]
+    plots: tuple[PropertyMap, ...]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from siftrig.experiment import limits
-from siftrig.experiment.catalogue import KINDS
-from siftrig.experiment.model import TYPES, Scheme, Site
+from siftrig.experiment.fault_kinds import KINDS
+from siftrig.experiment.model import Scheme, Site
+from siftrig.formats.scalars import TYPES
 
 if TYPE_CHECKING:
     TypeName = str

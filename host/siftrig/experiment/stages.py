@@ -8,9 +8,9 @@ from typing import Literal
 from siftrig.experiment import limits, schema
 from siftrig.experiment.blocks import read_block, read_program, several
 from siftrig.experiment.inputs import constant
+from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Field, Input, Program, PythonName, Read, Scheme, Stage
-from siftrig.experiment.spot import Spot
-from siftrig.experiment.text import choices, shown
+from siftrig.formats.text import choices, shown
 
 # A stage's header is on the include path, where it would hide these.
 _LIBC_HEADERS = re.compile(
@@ -22,7 +22,7 @@ _LIBC_HEADERS = re.compile(
 
 
 def read_stages(
-    file: schema.ExperimentFile, inputs: tuple[Input, ...], scheme: Scheme | None, at: Spot
+    file: schema.ExperimentFile, inputs: tuple[Input, ...], scheme: Scheme | None, at: SourceLocation
 ) -> tuple[Stage, ...]:
     """The stages, each after those that it reads, and otherwise in the file's order."""
     readable = {entry.field.name: Read(entry.field) for entry in inputs}
@@ -32,8 +32,8 @@ def read_stages(
         for name, entry in given.out.items():
             if name in readable:
                 other = f"an output of {readable[name].stage}" if readable[name].stage else "an input"
-                mend = "Rename one: `in` finds inputs and outputs by their names alone."
-                raise at[k]["out"][name].refuse(f"{given.name}'s output {name} has the same name as {other}", mend)
+                hint = "Rename one: `in` finds inputs and outputs by their names alone."
+                raise at[k]["out"][name].refuse(f"{given.name}'s output {name} has the same name as {other}", hint)
             readable[name] = Read(_output(name, entry, at[k]["out"][name]), given.name)
     stages = []
     for k, given in enumerate(file.stages):
@@ -57,7 +57,7 @@ def read_stages(
     return _in_order(stages, at)
 
 
-def _check_name(name: str, names: dict[str, str], at: Spot) -> None:
+def _check_name(name: str, names: dict[str, str], at: SourceLocation) -> None:
     at.identifier(name, "a stage")
     if _LIBC_HEADERS.fullmatch(name.lower()):
         raise at.refuse(f"a stage can't be named {name}: its header would hide the C library's {name}.h", "Rename it.")
@@ -68,7 +68,7 @@ def _check_name(name: str, names: dict[str, str], at: Spot) -> None:
     names[name.lower()] = name
 
 
-def _output(name: str, entry: schema.Output | str, at: Spot) -> Field:
+def _output(name: str, entry: schema.Output | str, at: SourceLocation) -> Field:
     given = schema.Output(type=entry) if isinstance(entry, str) else entry
     at.identifier(name, "an output")
     if given.type == "bool" and (given.tolerance or given.rel_tolerance or given.agree or given.rel_agree):
@@ -85,24 +85,24 @@ def _output(name: str, entry: schema.Output | str, at: Spot) -> Field:
     )
 
 
-def _reads(given: schema.Stage, readable: dict[str, Read], at: Spot) -> tuple[Read, ...]:
+def _reads(given: schema.Stage, readable: dict[str, Read], at: SourceLocation) -> tuple[Read, ...]:
     names = several(given.in_)
     if not 1 <= len(names) <= limits.FIELDS:
         raise at.refuse(f"{given.name} reads {len(names)} fields, but must read from 1 to the limit of {limits.FIELDS}")
     known = readable | {f"previous.{name}": Read(r.field, r.stage, True) for name, r in readable.items() if r.stage}
     for n, name in enumerate(names):
         if name not in known:
-            mend = choices(name, known if name.startswith("prev") else readable, "names")
+            hint = choices(name, known if name.startswith("prev") else readable, "names")
             if name.removeprefix("previous.") in readable:
-                mend = "`previous.` is for stages' outputs. To keep an input, copy it to an output."
-            raise at[n].refuse(f"{given.name} reads {shown(name)}, which is no input and no stage's output", mend)
+                hint = "`previous.` is for stages' outputs. To keep an input, copy it to an output."
+            raise at[n].refuse(f"{given.name} reads {shown(name)}, which is no input and no stage's output", hint)
         if name in names[:n]:
             raise at[n].refuse(f"{given.name} reads {name} twice")
     return tuple(known[name] for name in names)
 
 
 def _oracle(
-    given: schema.Stage, file: schema.ExperimentFile, at: Spot
+    given: schema.Stage, file: schema.ExperimentFile, at: SourceLocation
 ) -> Program | PythonName | Literal["vectors"] | None:
     if given.oracle is None:
         return None
@@ -114,12 +114,12 @@ def _oracle(
         if re.search(r"\.py\s*(:|$)", given.oracle, re.IGNORECASE):
             return at.python(given.oracle)
         if "." not in given.oracle:
-            mend = "An oracle is a C file, file.py:function or `vectors`. For none, leave the key out."
-            raise at.refuse(f"unknown oracle {shown(given.oracle)}", mend)
+            hint = "An oracle is a C file, file.py:function or `vectors`. For none, leave the key out."
+            raise at.refuse(f"unknown oracle {shown(given.oracle)}", hint)
     return read_program(given.oracle, at)
 
 
-def _in_order(stages: list[Stage], at: Spot) -> tuple[Stage, ...]:
+def _in_order(stages: list[Stage], at: SourceLocation) -> tuple[Stage, ...]:
     needs = {stage.name: [r.stage for r in stage.reads if r.stage and not r.previous] for stage in stages}
     done: dict[str, Stage] = {}
     while waiting := [stage for stage in stages if stage.name not in done]:
@@ -129,7 +129,7 @@ def _in_order(stages: list[Stage], at: Spot) -> tuple[Stage, ...]:
             while walk[-1] not in walk[:-1]:
                 walk.append(next(name for name in needs[walk[-1]] if name not in done))
             cycle = " reads ".join(walk[walk.index(walk[-1]) :])
-            mend = "To read last frame's value, write previous.NAME."
-            raise at[list(needs).index(walk[-1])]["in"].refuse(f"the stages form a cycle: {cycle}", mend)
+            hint = "To read last frame's value, write previous.NAME."
+            raise at[list(needs).index(walk[-1])]["in"].refuse(f"the stages form a cycle: {cycle}", hint)
         done[ready.name] = ready
     return tuple(done.values())

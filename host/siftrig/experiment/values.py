@@ -2,46 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from decimal import Decimal
-from functools import cache
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from siftrig.experiment.model import TYPES, Field
-from siftrig.experiment.text import shown
-
-_F32_OVERFLOWS = 2.0**128 - 2.0**103  # the least magnitude that rounds to infinity
-
-
-class Unfit(ValueError):
-    """A value that its field can't hold. The text names the field; the caller knows the place."""
-
-
-def is_float(type_name: str) -> bool:
-    return type_name in ("f32", "f64")
-
-
-@cache
-def bounds(type_name: str) -> tuple[Any, Any]:
-    """The least and the greatest finite value of a type."""
-    if type_name == "bool":
-        return 0, 1
-    if is_float(type_name):
-        most = float(np.finfo(TYPES[type_name][0]).max)
-        return -most, most
-    info = np.iinfo(TYPES[type_name][0])
-    return info.min, info.max
+from siftrig.experiment.model import Field
+from siftrig.formats.scalars import Unfit, scalar
+from siftrig.formats.text import shown
 
 
 def store(field: Field, value: Any, *, rounding: bool = False, finite: bool = False) -> Any:
     """The value as the field holds it, ready to assign to an array: a number, or a tuple of `count` of them.
 
-    `rounding` lets a fraction into an integer, to the nearest with halves away from zero, as C's `lround` does.
-    `finite` refuses NaN and infinities. Raises `Unfit`.
+    `rounding` and `finite` are as for `scalar`. Raises `Unfit`.
     """
     if isinstance(value, np.ndarray):
         value = value.tolist() if field.count is None else value.ravel().tolist()
@@ -52,39 +26,3 @@ def store(field: Field, value: Any, *, rounding: bool = False, finite: bool = Fa
     if len(value) != field.count:
         raise Unfit(f"{field.name} is an array of {field.count}, but got {len(value)} values")
     return tuple(scalar(f"{field.name}[{n}]", field.type, item, rounding, finite) for n, item in enumerate(value))
-
-
-def scalar(name: str, type_name: str, value: Any, rounding: bool = False, finite: bool = False) -> int | float:
-    """`store` for one number."""
-    if type(value) is not int and type(value) is not float:
-        value = _plain(name, value)
-    low, high = bounds(type_name)
-    if isinstance(value, float) and not math.isfinite(value):
-        if finite or not is_float(type_name):
-            raise Unfit(f"{name} must be a finite number, not {'NaN' if math.isnan(value) else value}")
-        return value
-    if is_float(type_name):
-        if abs(value) <= high or (type_name == "f32" and abs(value) < _F32_OVERFLOWS):
-            return float(value)
-    else:
-        whole = int(value)
-        if whole != value and (not rounding or type_name == "bool"):
-            raise Unfit(f"{name} is {type_name}, so it must be a whole number, not {value!r}")
-        if abs(value - whole) >= 0.5:
-            whole += 1 if value > 0 else -1
-        if low <= whole <= high:
-            return whole
-    size = shown(value) if abs(value) < 10**400 else "a number of hundreds of digits"
-    span = f"±{high:.7g}" if is_float(type_name) else f"{low} to {high}"
-    raise Unfit(f"{name} is {size}, out of the range of {type_name} ({span})")
-
-
-def _plain(name: str, value: Any) -> int | float:
-    """Any kind of number as Python's own. A Decimal or a Fraction may be an integer that no float holds."""
-    number: Any = value
-    if isinstance(value, Integral | np.bool_):
-        return int(number)
-    if not isinstance(value, Real | Decimal):
-        raise Unfit(f"{name} must be a number, not {shown(value)}")
-    exact = not isinstance(value, float | np.floating) and math.isfinite(number) and number == int(number)
-    return int(number) if exact else float(number)

@@ -1,4 +1,4 @@
-"""Draws the faults of a run of whole missions, and writes them into the nodes' orders.
+"""Draws the faults of a run of whole missions, and writes them into the nodes' commands.
 
 Each fault, and each thing that it strikes separately, has a random stream of its own, indexed by the frame's number in
 the run. So a frame's faults depend on nothing but the seed and its mission.
@@ -13,18 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig import seeds
-from siftrig.build.contract import INPUT_COPIES, NodeFault, Order, PartFault
-from siftrig.build.layout import Layout, parts, spread
-from siftrig.experiment.catalogue import KINDS, struck
+from siftrig.experiment.fault_kinds import KINDS, struck
 from siftrig.experiment.model import Fault, Program
 from siftrig.faults.upsets import SITES, UPSET, Effect
+from siftrig.frame.contract import INPUT_COPIES, CommandFlag, NodeFault, PartFault
+from siftrig.frame.layout import Layout, parts, spread
 
 Rows = NDArray[np.intp]
 Part = tuple[int, str]  # a stage's index, and the name of a version or nested block in it
 
 
 @dataclass(frozen=True)
-class Strikes:
+class Activations:
     """The frames in which one of the experiment's faults strikes one thing. Each row is one fault to account for."""
 
     fault: int  # its index in the experiment
@@ -35,8 +35,8 @@ class Strikes:
 
 @dataclass
 class Plan:
-    orders: NDArray[np.void]
-    strikes: list[Strikes] = field(default_factory=list)  # the logical faults, and those of clocks
+    commands: NDArray[np.void]
+    activations: list[Activations] = field(default_factory=list)  # the logical faults, and those of clocks
     upsets: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, UPSET))
     upset_faults: Rows = field(default_factory=lambda: np.zeros(0, np.intp))  # each upset's index in the experiment
     clock_ppm: NDArray[np.float64] | None = None
@@ -89,15 +89,15 @@ def _active(onsets: Rows, fault: Fault, mission_frames: int) -> Rows:
     return rows
 
 
-def clean_orders(layout: Layout, count: int) -> NDArray[np.void]:
+def fault_free_commands(layout: Layout, count: int) -> NDArray[np.void]:
     """Orders without a fault, for `count` frames from the start of a mission."""
     experiment = layout.experiment
-    orders = np.zeros((count, experiment.cluster.nodes), layout.order)
+    commands = np.zeros((count, experiment.cluster.nodes), layout.command)
     tags = np.arange(count)[:, None] % experiment.mission_frames + 1 if layout.missions else 1
-    orders["head"]["tag"] = tags
+    commands["head"]["tag"] = tags
     if experiment.cluster.synchronise and _clocks_drift(layout):
-        orders["head"]["flags"] = Order.SYNCHRONISE
-    return orders
+        commands["head"]["flags"] = CommandFlag.SYNCHRONISE
+    return commands
 
 
 def _clocks_drift(layout: Layout) -> bool:
@@ -107,7 +107,7 @@ def _clocks_drift(layout: Layout) -> bool:
 def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
     """The plan of `count` frames from frame `first`, which starts a mission."""
     experiment = layout.experiment
-    plan = Plan(clean_orders(layout, count))
+    plan = Plan(fault_free_commands(layout, count))
     if _clocks_drift(layout):
         nodes, drift = experiment.cluster.nodes, experiment.cluster.drift_ppm
         plan.clock_ppm = np.tile(np.linspace(-drift, drift, nodes), (count, 1))
@@ -167,13 +167,13 @@ def _strike_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) -> No
         own = stream if fault.common else _named(stream, layout, group[0])
         rows = _active(own.onsets(fault, mission_frames), fault, mission_frames)
         for part in group:
-            plan.orders["parts"][rows, nodes, layout.part_numbers[part]] |= np.uint16(bits)
-        plan.strikes.append(Strikes(index, rows, group, fault.node))
+            plan.commands["parts"][rows, nodes, layout.part_numbers[part]] |= np.uint16(bits)
+        plan.activations.append(Activations(index, rows, group, fault.node))
 
 
 def _strike_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
     experiment = layout.experiment
-    fault, mission_frames, head = experiment.faults[index], experiment.mission_frames, plan.orders["head"]
+    fault, mission_frames, head = experiment.faults[index], experiment.mission_frames, plan.commands["head"]
     onsets = stream.onsets(fault, mission_frames)
     if fault.kind == "sensor":
         nodes = slice(None) if fault.node is None else fault.node
@@ -183,13 +183,13 @@ def _strike_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> No
             head["sensors"][rows, nodes] |= 1 << copy
             head["faults"][rows, nodes] |= np.uint16(NodeFault.COMMON_SENSOR if fault.common else NodeFault.SENSOR)
             if not (fault.common and copy):
-                plan.strikes.append(Strikes(index, rows, node=fault.node))
+                plan.activations.append(Activations(index, rows, node=fault.node))
         return
     stage = experiment.stage(fault.stage) if fault.stage else None
     chosen = stream.choice("node", onsets, stage.width if stage else experiment.cluster.nodes, fault.node)
     for node in np.unique(chosen).tolist():
         rows = _active(onsets[chosen == node], fault, mission_frames)
-        plan.strikes.append(Strikes(index, rows, node=node))
+        plan.activations.append(Activations(index, rows, node=node))
         if fault.kind == "clock":
             assert plan.clock_ppm is not None and plan.clock_faulty is not None
             plan.clock_ppm[rows, node] = fault.ppm
@@ -197,7 +197,7 @@ def _strike_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> No
             since = plan.clock_faulty.reshape(-1, mission_frames, experiment.cluster.nodes)
             np.logical_or.accumulate(since, axis=1, out=since)
         elif stage:
-            plan.orders["messages"][rows, node, experiment.stages.index(stage)] |= np.uint16(
+            plan.commands["messages"][rows, node, experiment.stages.index(stage)] |= np.uint16(
                 NodeFault[fault.kind.upper()]
             )
         else:

@@ -1,1 +1,1 @@
-"""Traces to mergeable tallies, and tallies to estimates. It knows no target."""
+"""From the nodes' records to a run's summary, through the judge, the tally and the statistics. It knows no target."""

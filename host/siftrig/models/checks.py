@@ -21,9 +21,9 @@ R = TypeVar("R", bound=tuple[Any, ...])
 class BadValue(BadInput, ValueError):
     """A model's input is wrong. The cause starts with its name, such as `fail[2]` or `q.qp`."""
 
-    def __init__(self, name: str, problem: str, mend: str | None = None) -> None:
-        super().__init__(f"{name} {problem}", mend)
-        self.args = (name, problem, mend)  # so that it can be pickled
+    def __init__(self, name: str, problem: str, hint: str | None = None) -> None:
+        super().__init__(f"{name} {problem}", hint)
+        self.args = (name, problem, hint)  # so that it can be pickled
         self.name = name
 
 

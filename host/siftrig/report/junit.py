@@ -6,8 +6,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from siftrig.measure.wording import percent
 from siftrig.report.parts import Json, printable
+from siftrig.wording import percent
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:

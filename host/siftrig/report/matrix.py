@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Stage
-from siftrig.measure.patterns import Patterns
-from siftrig.measure.wording import counted, listed
+from siftrig.measure.stats.patterns import Patterns
 from siftrig.store.run import StoredRun
+from siftrig.wording import counted, listed
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def matrix_of(run: StoredRun, stage: Stage, stratum: str | None = None) -> Matri
         raise BadInput(f"the run has no frame of {stage.name}" + (f" in {stratum}" if stratum else ""), "Run more.")
     if not rows.complete:
         cause = f"not every version of {stage.name} ran in every frame, and frames in which all did are no fair sample"
-        mend = "Measure the versions in a run with `scheme: nvp`, no nested blocks and `mission_frames: 1`."
-        raise BadInput(cause, mend)
+        hint = "Measure the versions in a run with `scheme: nvp`, no nested blocks and `mission_frames: 1`."
+        raise BadInput(cause, hint)
     patterns = Counter({erred: cases for (_, _, erred), cases in rows.rows.items()})
     return Matrix(rows.names, patterns, _caveats(run, stage, stratum))

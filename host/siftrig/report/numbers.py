@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from decimal import Decimal
 
-from siftrig.measure.wording import at_least, at_most, figure, percent
 from siftrig.report.parts import Json
+from siftrig.wording import at_least, at_most, figure, percent
 
 UNKNOWN = "–"
 _NEGLIGIBLE = 1e-100

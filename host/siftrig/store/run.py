@@ -18,7 +18,7 @@ import filelock
 
 from siftrig.errors import BadInput, RigTrouble
 from siftrig.experiment.model import Experiment
-from siftrig.measure.tally import Tally
+from siftrig.measure.tally.counts import Tally
 from siftrig.store import codec
 
 FORMAT = 1
@@ -75,8 +75,8 @@ def _writing(path: Path) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(path, timeout=30)) as database, database:
             yield database
     except sqlite3.Error as error:
-        mend = "What was stored before is intact. Make room on the disk, then go on with --resume."
-        raise RigTrouble(f"{path} can't be written: {error}", mend) from None
+        hint = "What was stored before is intact. Make room on the disk, then go on with --resume."
+        raise RigTrouble(f"{path} can't be written: {error}", hint) from None
 
 
 def holds_run(folder: Path) -> bool:

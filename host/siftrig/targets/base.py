@@ -1,16 +1,32 @@
-"""The one protocol that every back end implements."""
+"""The one protocol that every back end implements. What only some can do is a `Capability`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from enum import Flag, auto
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from siftrig.build.platform import Build
 from siftrig.experiment.model import Experiment
 from siftrig.targets.trace import Batch, Trace
+from siftrig.toolchain.platform import Build
+
+if TYPE_CHECKING:
+    from siftrig.targets.rtl.target import CycleAccess
+
+
+class Capability(Flag):
+    NONE = 0
+    #: It flips a bit at a chosen clock cycle: its sessions take `Batch.injections`, and it has `cycle_access`.
+    CYCLE_INJECTION = auto()
+    #: Its frames can be recorded as a waveform.
+    WAVEFORMS = auto()
+    #: Its frames can be paced by the host's clock.
+    REAL_TIME = auto()
+    #: More clusters can be started at will, here or on another machine. Physical boards can't.
+    MORE_CLUSTERS = auto()
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,10 @@ class Deployment(Protocol):
     def tools(self) -> Mapping[str, str]:
         """The versions of the simulator or emulator, and the like."""
 
+    @property
+    def cycle_access(self) -> CycleAccess | None:
+        """What a sweep needs. None without `Capability.CYCLE_INJECTION`."""
+
     def open(self, options: SessionOptions) -> AbstractContextManager[Session]:
         """Starts or connects. On leaving, and if this process is killed, no child process is left."""
 
@@ -57,6 +77,9 @@ class Target(Protocol):
     @property
     def name(self) -> str:
         """As `--target` gives it."""
+
+    @property
+    def capabilities(self) -> Capability: ...
 
     def deploy(self, experiment: Experiment) -> Deployment:
         """Builds what is not cached. Raises `BadInput`, first, for a fault or a setting that the target can't do."""

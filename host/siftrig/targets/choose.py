@@ -25,7 +25,7 @@ def choose(spec: str) -> Target:
         from siftrig.targets.bench import qemu_target
 
         return qemu_target([name.strip() for name in spec.removeprefix("qemu:").split(",")])
-    if is_bench(spec):
+    if _is_bench(spec):
         from siftrig.targets.bench import bench_target
 
         return bench_target(Path(spec))
@@ -35,7 +35,7 @@ def choose(spec: str) -> Target:
     )
 
 
-def is_bench(spec: str) -> bool:
+def _is_bench(spec: str) -> bool:
     """Whether it names a bench file."""
     named = spec in _NAMES or spec.startswith("qemu:")
     return not named and (spec.lower().endswith((".yaml", ".yml")) or Path(spec).is_file())

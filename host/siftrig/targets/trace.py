@@ -18,16 +18,18 @@ class Batch:
     """
 
     first_frame: int  # counted from 0 in the run
-    orders: NDArray[np.void]  # [frame, node] of `Layout.order`
+    commands: NDArray[np.void]  # [frame, node] of `Layout.command`
     inputs: NDArray[np.void]  # [frame] of `Layout.inputs`
     upsets: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, UPSET))  # sorted by row
     clock_ppm: NDArray[np.float64] | None = None  # [frame, node]: how fast each oscillator runs; None: all exact
     clock_faulty: NDArray[np.bool_] | None = None  # [frame, node]: left out of the skew, from the fault onwards
-    #: The same frames without their upsets. It tells when each node is busy, so that an upset can be aimed.
-    rehearsal: Trace | None = None
+    #: The same frames without their upsets. It tells when each node is busy, so that an upset can be given a time.
+    golden_run: Trace | None = None
+    #: With `Capability.CYCLE_INJECTION`, in place of `upsets`: flips whose cycles and bits have been chosen already.
+    injections: NDArray[np.void] | None = None
 
     def __len__(self) -> int:
-        return len(self.orders)
+        return len(self.commands)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Trace:
     records: NDArray[np.void]  # [frame, node] of `Layout.record`
     tick_ns: tuple[float, ...] | None = None  # each node's tick; None if the target says nothing of timing
     landed: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))  # for each upset
-    struck: tuple[str, ...] = ()  # for each upset, what it hit and when, in words
+    struck: tuple[str, ...] = ()  # for each upset, what it hit, and when, in words
     #: RTL only: `ACTIVITY` rows, one whenever a node wakes, sleeps, or enters or leaves users' code.
     activity: NDArray[np.void] | None = None
     skew_ns: NDArray[np.float64] | None = None  # [frame]: between the sound nodes' timers, at the frame's end

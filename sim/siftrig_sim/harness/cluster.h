@@ -65,8 +65,8 @@ class Cluster {
     }
 
     // `inboxes` is one node's after another. Appends to `results`.
-    void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Poke *poke, const Poke *last_poke,
-             Results &results, Observer *observer = nullptr) {
+    void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Injection *injection,
+             const Injection *last_injection, Results &results, Observer *observer = nullptr) {
         if (frame.tag == 1)
             restore(clean);
         for (uint32_t i = 0; i < setup.inbox; i++)
@@ -76,7 +76,7 @@ class Cluster {
 
         for (Node &node : nodes)
             node.cycle = 0, node.set_rate(frame.rates[node.number]);
-        play(row, frame.tag * setup.period, poke, last_poke, results, observer);
+        play(row, frame.tag * setup.period, injection, last_injection, results, observer);
         for (Node &node : nodes)
             node.set_rate(0);
 
@@ -116,10 +116,10 @@ class Cluster {
             node.m.host_valid_i = 0, node.inputs_changed();
     }
 
-    void play(uint32_t row, uint32_t end_ticks, const Poke *poke, const Poke *last_poke, Results &results,
-              Observer *observer) {
+    void play(uint32_t row, uint32_t end_ticks, const Injection *injection, const Injection *last_injection,
+              Results &results, Observer *observer) {
         const Cycle cap = 2 * setup.period; // in case the majority never gets there
-        std::vector<Poke> stuck;
+        std::vector<Injection> stuck;
         unsigned passed = 0, restless = 0; // masks of nodes; a timer with a stuck bit has to take every edge
         uint8_t states[MAX_NODES] = {};
         Ending endings[MAX_NODES] = {};
@@ -128,15 +128,16 @@ class Cluster {
 
         Cycle cycle = 0;
         for (;;) {
-            for (; poke != last_poke && poke->cycle == cycle; poke++) {
-                nodes[poke->node].catch_up(cycle);
-                results.landed.push_back(nodes[poke->node].strike(*poke));
-                if (poke->effect != Effect::FLIP) {
-                    stuck.push_back(*poke);
-                    restless |= (poke->store == Store::FLOPS && poke->index == TIME_FLOP) << poke->node;
+            for (; injection != last_injection && injection->cycle == cycle; injection++) {
+                nodes[injection->node].catch_up(cycle);
+                results.landed.push_back(nodes[injection->node].strike(*injection));
+                if (injection->effect != Effect::FLIP) {
+                    stuck.push_back(*injection);
+                    restless |= (injection->store == FaultSite::FLOPS && injection->index == TIME_FLOP)
+                                << injection->node;
                 }
             }
-            Cycle until = poke != last_poke ? std::min(poke->cycle, cap) : cap;
+            Cycle until = injection != last_injection ? std::min(injection->cycle, cap) : cap;
             for (Node &node : nodes) {
                 Cycle passes = passed >> node.number & 1 ? NEVER : node.reaches(end_ticks);
                 if (passes <= cycle)
@@ -172,7 +173,7 @@ class Cluster {
             }
             cycle = crew.run(cycle, until, lines);
             Link::progress(setup.nodes + stuck.size());
-            for (const Poke &held : stuck)
+            for (const Injection &held : stuck)
                 nodes[held.node].hold(held);
             if (observer) {
                 for (Node *node : crew)
@@ -180,7 +181,8 @@ class Cluster {
             }
         }
 
-        results.landed.resize(results.landed.size() + (last_poke - poke)); // the frame ended before their time
+        results.landed.resize(results.landed.size() +
+                              (last_injection - injection)); // the frame ended before their time
         for (Node &node : nodes) {
             node.catch_up(cycle);
             if (states[node.number])

@@ -5,7 +5,7 @@
 // A word on the bus, or a CPU's read of its data file, with the value.
 struct Mail {
     Cycle cycle;
-    uint32_t index; // as in Store::DATAFILE
+    uint32_t index; // as in FaultSite::DATAFILE
     uint32_t value;
     unsigned node;
 };
@@ -45,7 +45,7 @@ class Golden final : public Observer {
     }
 
     // The first access to a word at this edge or later, if there is one.
-    const Access *next_access(unsigned node, Store store, uint32_t index, Cycle cycle) const {
+    const Access *next_access(unsigned node, FaultSite store, uint32_t index, Cycle cycle) const {
         const Track &track = tracks[node];
         const Access *all = track.accesses.data(), *end = all + track.first[key(store, index) + 1];
         const Access *found = std::partition_point(all + track.first[key(store, index)], end,
@@ -57,7 +57,7 @@ class Golden final : public Observer {
         for (Node &node : cluster.nodes)
             checkpoint(node);
         for (uint32_t index = 0; index < setup.nodes * setup.mailbox; index++)
-            mail.push_back(cluster.nodes[0].word(Store::DATAFILE, index));
+            mail.push_back(cluster.nodes[0].word(FaultSite::DATAFILE, index));
     }
 
     void bus(Cycle cycle, const Lines &lines) override {
@@ -93,7 +93,7 @@ class Golden final : public Observer {
             note_memory(node, cycle);
         for (unsigned sender = 0; sender < setup.nodes; sender++) {
             if (on_bus.valid >> sender & 1)
-                note(node, cycle, Store::DATAFILE, sender * setup.mailbox + on_bus.word[sender], true);
+                note(node, cycle, FaultSite::DATAFILE, sender * setup.mailbox + on_bus.word[sender], true);
         }
     }
 
@@ -106,7 +106,7 @@ class Golden final : public Observer {
             std::stable_sort(track.accesses.begin(), track.accesses.end(), [&](const Access &a, const Access &b) {
                 return key(a.store, a.index) < key(b.store, b.index);
             });
-            track.first.assign(key(Store::OUTBOX, setup.outbox) + 1, 0);
+            track.first.assign(key(FaultSite::OUTBOX, setup.outbox) + 1, 0);
             for (const Access &access : track.accesses)
                 track.first[key(access.store, access.index) + 1]++;
             for (size_t i = 1; i < track.first.size(); i++)
@@ -120,9 +120,10 @@ class Golden final : public Observer {
     Lines on_bus;
 
     // Numbers all the words of a node, in the order of the stores.
-    uint32_t key(Store store, uint32_t index) const {
-        return index + (store > Store::REGISTERS ? 32 : 0) + (store > Store::RAM ? setup.ram : 0) +
-               (store > Store::CODE ? setup.code : 0) + (store > Store::DATAFILE ? setup.nodes * setup.mailbox : 0);
+    uint32_t key(FaultSite store, uint32_t index) const {
+        return index + (store > FaultSite::REGISTERS ? 32 : 0) + (store > FaultSite::RAM ? setup.ram : 0) +
+               (store > FaultSite::CODE ? setup.code : 0) +
+               (store > FaultSite::DATAFILE ? setup.nodes * setup.mailbox : 0);
     }
 
     void checkpoint(Node &node) {
@@ -133,7 +134,7 @@ class Golden final : public Observer {
         node.save(&track.states[track.states.size() - node.state_words()]);
     }
 
-    void note(const Node &node, Cycle cycle, Store store, uint32_t index, bool write) {
+    void note(const Node &node, Cycle cycle, FaultSite store, uint32_t index, bool write) {
         tracks[node.number].accesses.push_back({cycle, index, uint8_t(node.number), store, write});
     }
 
@@ -143,7 +144,7 @@ class Golden final : public Observer {
         const Model &m = node.m;
         auto used = [&](unsigned index, bool write) {
             if (index)
-                note(node, node.cycle, Store::REGISTERS, index, write);
+                note(node, node.cycle, FaultSite::REGISTERS, index, write);
         };
         if (m.CPU(cpu_state) == FETCH && (m.CPU(latched_branch) || m.CPU(latched_store)))
             used(m.CPU(latched_rd), true);
@@ -158,13 +159,15 @@ class Golden final : public Observer {
         uint32_t address = node.m.NODE(mem_addr), area = address & 0xF0000000, index = (address - area) / 4;
         bool whole = tracks[node.number].strobes == 0xF;
         if (area == SIFT_AREA_CODE || area == SIFT_AREA_RAM || area == SIFT_AREA_OUTBOX) {
-            Store store = area == SIFT_AREA_CODE ? Store::CODE : area == SIFT_AREA_RAM ? Store::RAM : Store::OUTBOX;
+            FaultSite store = area == SIFT_AREA_CODE  ? FaultSite::CODE
+                              : area == SIFT_AREA_RAM ? FaultSite::RAM
+                                                      : FaultSite::OUTBOX;
             note(node, cycle, store, index, whole);
         } else if (area == SIFT_AREA_DATA_FILE) {
             constexpr uint32_t STRIDE = 1u << (SIFT_MAP_SENDER_SHIFT - 2);
             uint32_t word = index % STRIDE;
             index = index / STRIDE * setup.mailbox + word;
-            note(node, cycle, Store::DATAFILE, index, false);
+            note(node, cycle, FaultSite::DATAFILE, index, false);
             if (word)
                 reads.push_back({cycle, index, node.m.NODE(u_data_file__DOT__rdata_q), node.number});
         }

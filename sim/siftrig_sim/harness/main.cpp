@@ -27,19 +27,19 @@ size_t inbox_words() {
 void serve_frames() {
     auto frames = Link::array<Frame>();
     auto inboxes = Link::array<uint32_t>();
-    auto pokes = Link::array<Poke>();
+    auto injections = Link::array<Injection>();
     workload.golden.reset(); // its checkpoints leave out the inboxes, which are about to change
     Results results;
-    const Poke *poke = pokes.data(), *end = poke + pokes.size();
+    const Injection *injection = injections.data(), *end = injection + injections.size();
     for (uint32_t row = 0; row < frames.size(); row++) {
-        const Poke *next = std::find_if(poke, end, [&](const Poke &other) { return other.row != row; });
-        cluster->run(row, frames[row], &inboxes[row * inbox_words()], poke, next, results);
-        poke = next;
+        const Injection *next = std::find_if(injection, end, [&](const Injection &other) { return other.row != row; });
+        cluster->run(row, frames[row], &inboxes[row * inbox_words()], injection, next, results);
+        injection = next;
     }
     Link::send(Kind::DONE, {results.records, results.endings, results.landed, results.changes});
 }
 
-Results run_workload(const Poke *flip, Observer *observer) {
+Results run_workload(const Injection *flip, Observer *observer) {
     Results results;
     cluster->restore(workload.before);
     cluster->run(0, workload.frame, workload.inboxes.data(), flip, flip ? flip + 1 : flip, results, observer);
@@ -69,13 +69,13 @@ void serve_golden() {
 }
 
 void serve_trials() {
-    auto flips = Link::array<Poke>();
+    auto flips = Link::array<Injection>();
     if (!workload.golden)
         throw Failure{"trials were asked for without a golden run"};
     Trials trials(*cluster, *workload.golden);
     std::vector<uint8_t> differs;
     std::vector<uint32_t> records, different;
-    for (const Poke &flip : flips) {
+    for (const Injection &flip : flips) {
         if (!trials.run(flip, records))
             records = run_workload(&flip, nullptr).records;
         differs.push_back(records != workload.golden->records);

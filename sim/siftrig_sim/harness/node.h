@@ -126,15 +126,15 @@ class Node {
 
     uint8_t state() const { return m.asleep_o ? 0 : 1 + m.armed_o; }
 
-    uint32_t &word(Store store, uint32_t index) {
+    uint32_t &word(FaultSite store, uint32_t index) {
         switch (store) {
-        case Store::REGISTERS:
+        case FaultSite::REGISTERS:
             return m.CPU(cpuregs)[index];
-        case Store::RAM:
+        case FaultSite::RAM:
             return m.MEMORY(u_ram)[index];
-        case Store::CODE:
+        case FaultSite::CODE:
             return m.MEMORY(u_code)[index];
-        case Store::DATAFILE:
+        case FaultSite::DATAFILE:
             return mailbox(index / setup.mailbox)[index % setup.mailbox];
         default:
             return m.MEMORY(u_host_link__DOT__u_outbox)[index];
@@ -143,25 +143,25 @@ class Node {
 
     uint32_t *mailbox(unsigned sender) { return &m.MEMORY(u_data_file)[sender * MAILBOX_WORDS]; }
 
-    // Gives whether the bits, read back, are as the poke wants them.
-    bool strike(const Poke &poke) {
-        if (poke.store == Store::CODE)
-            struck_code.emplace(struck_code.begin(), poke.index, word(Store::CODE, poke.index));
-        return hold(poke);
+    // Gives whether the bits, read back, are as the injection wants them.
+    bool strike(const Injection &injection) {
+        if (injection.store == FaultSite::CODE)
+            struck_code.emplace(struck_code.begin(), injection.index, word(FaultSite::CODE, injection.index));
+        return hold(injection);
     }
 
-    // Strikes again with a stuck bit.
-    bool hold(const Poke &poke) {
+    // Activations again with a stuck bit.
+    bool hold(const Injection &injection) {
         std::pair<void *, size_t> cell{&m.CPU(reg_next_pc), 4};
-        if (poke.store == Store::FLOPS)
-            cell = {reinterpret_cast<char *>(&m) + FLOPS[poke.index].offset, FLOPS[poke.index].size};
-        else if (poke.store == Store::PC) // the core keeps its place in two registers
-            m.CPU(reg_pc) = changed(m.CPU(reg_pc), poke);
+        if (injection.store == FaultSite::FLOPS)
+            cell = {reinterpret_cast<char *>(&m) + FLOPS[injection.index].offset, FLOPS[injection.index].size};
+        else if (injection.store == FaultSite::PC) // the core keeps its place in two registers
+            m.CPU(reg_pc) = changed(m.CPU(reg_pc), injection);
         else
-            cell.first = &word(poke.store, poke.index);
+            cell.first = &word(injection.store, injection.index);
         uint64_t value = 0;
         std::memcpy(&value, cell.first, cell.second);
-        uint64_t wanted = changed(value, poke);
+        uint64_t wanted = changed(value, injection);
         std::memcpy(cell.first, &wanted, cell.second);
         settle();
         return !std::memcmp(cell.first, &wanted, cell.second);
@@ -177,7 +177,7 @@ class Node {
     void restore(const uint32_t *from) {
         each_part([&](void *part, size_t words) { std::memcpy(part, from, 4 * words), from += words; });
         for (auto [index, original] : struck_code)
-            word(Store::CODE, index) = original;
+            word(FaultSite::CODE, index) = original;
         struck_code.clear();
         rate = m.step_i;
         Link::progress(state_words() / 64);
@@ -203,16 +203,16 @@ class Node {
         Vnode___024root___eval_nba(&model);
     }
 
-    static uint64_t changed(uint64_t value, const Poke &poke) {
-        if (poke.effect == Effect::FLIP)
-            return value ^ poke.mask;
-        return poke.effect == Effect::STUCK_AT_1 ? value | poke.mask : value & ~poke.mask;
+    static uint64_t changed(uint64_t value, const Injection &injection) {
+        if (injection.effect == Effect::FLIP)
+            return value ^ injection.mask;
+        return injection.effect == Effect::STUCK_AT_1 ? value | injection.mask : value & ~injection.mask;
     }
 
     template <class Visit> void each_part(Visit visit) {
         visit(&m, CORE_WORDS);
-        visit(&word(Store::RAM, 0), setup.ram);
-        visit(&word(Store::OUTBOX, 0), setup.outbox);
+        visit(&word(FaultSite::RAM, 0), setup.ram);
+        visit(&word(FaultSite::OUTBOX, 0), setup.outbox);
         for (unsigned sender = 0; sender < setup.nodes; sender++)
             visit(mailbox(sender), setup.mailbox);
     }

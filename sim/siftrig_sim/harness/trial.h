@@ -19,7 +19,7 @@ class Trials {
     }
 
     // Gives false if the trial has to be simulated in full.
-    bool run(const Poke &flip, std::vector<uint32_t> &records) {
+    bool run(const Injection &flip, std::vector<uint32_t> &records) {
         if (!golden.ends_quiet || flip.cycle < golden.clocks_read || flip.cycle >= golden.last)
             return false;
         start(flip);
@@ -37,7 +37,7 @@ class Trials {
 
   private:
     struct Stray {
-        Store store;
+        FaultSite store;
         uint32_t index, value;
         Cycle until; // its next access
     };
@@ -64,7 +64,7 @@ class Trials {
         return std::partition_point(list.begin(), list.end(), [&](const Mail &item) { return item.cycle < cycle; });
     }
 
-    void start(const Poke &flip) {
+    void start(const Injection &flip) {
         cycle = flip.cycle;
         mail = golden.mail;
         for (send = golden.sends.begin(); send != golden.sends.end() && send->cycle < cycle; ++send)
@@ -178,7 +178,7 @@ class Trials {
         path.strays.clear();
         path.wakes = NEVER;
         // A stray that is read before the next checkpoint would only bring us back to this one.
-        auto worth_it = [&](Store store, uint32_t index) {
+        auto worth_it = [&](FaultSite store, uint32_t index) {
             const Access *next = golden.next_access(node.number, store, index, cycle);
             path.strays.push_back({store, index, node.word(store, index), next ? next->cycle : NEVER});
             path.wakes = next && !next->write ? std::min(path.wakes, next->cycle) : path.wakes;
@@ -186,7 +186,7 @@ class Trials {
         };
         state += REGISTERS_AT;
         for (auto [store, words] :
-             {std::pair{Store::REGISTERS, 32u}, {Store::RAM, setup.ram}, {Store::OUTBOX, setup.outbox}}) {
+             {std::pair{FaultSite::REGISTERS, 32u}, {FaultSite::RAM, setup.ram}, {FaultSite::OUTBOX, setup.outbox}}) {
             const uint32_t *own = &node.word(store, 0);
             for (uint32_t block = 0; block < words; block += 64) {
                 uint32_t end = std::min(block + 64, words);
@@ -200,7 +200,7 @@ class Trials {
             state += words;
         }
         for (auto [index, original] : node.struck_code) {
-            if (!worth_it(Store::CODE, index))
+            if (!worth_it(FaultSite::CODE, index))
                 return false;
         }
         for (unsigned sender = 0; sender < setup.nodes; sender++, state += setup.mailbox) {
@@ -217,11 +217,11 @@ class Trials {
         const Path &path = paths[node.number];
         if (path.live) {
             node.catch_up(cycle);
-            std::copy_n(&node.word(Store::OUTBOX, 0), setup.outbox, record);
+            std::copy_n(&node.word(FaultSite::OUTBOX, 0), setup.outbox, record);
             return node.due() > cycle && node.m.time_o == golden.tracks[node.number].end_time;
         }
         for (const Stray &stray : path.strays) {
-            if (stray.store == Store::OUTBOX && stray.until == NEVER)
+            if (stray.store == FaultSite::OUTBOX && stray.until == NEVER)
                 record[stray.index] = stray.value;
         }
         return true;

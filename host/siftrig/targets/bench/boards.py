@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from siftrig.assets import asset
-from siftrig.build import schedule
-from siftrig.build.layout import Layout, spread
-from siftrig.build.platform import Platform, Region
 from siftrig.errors import BadInput, Place
-from siftrig.experiment import text
-from siftrig.experiment.documents import read_document
 from siftrig.experiment.model import Block, Experiment, Program
+from siftrig.formats import text
+from siftrig.formats.documents import read_document
+from siftrig.frame.layout import Layout, spread
 from siftrig.targets.bench import wire
 from siftrig.targets.bench.schema import BoardFile
+from siftrig.toolchain import schedule
+from siftrig.toolchain.platform import Platform, Region
 
 # zig turns -Oz into -Os, and has no other way to these two features that leaves the users' code as it is.
 _SMALLEST = ("-Wno-unused-command-line-argument", "-Xclang", "-Oz")
@@ -101,8 +101,8 @@ def find_board(name: str, folder: Path, place: Place | None = None) -> Board:
     except (OSError, ValueError):
         found = False
     if not found:
-        mend = text.choices(name, shipped(), "boards") + " A board of your own is the path of its folder."
-        raise BadInput(f"there is no board {text.shown(name)}", mend, place)
+        hint = text.choices(name, shipped(), "boards") + " A board of your own is the path of its folder."
+        raise BadInput(f"there is no board {text.shown(name)}", hint, place)
     document = read_document(file, BoardFile)
     spec = document.value
     if not any(file.parent.glob("*.c")):

@@ -10,13 +10,13 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from siftrig.build.platform import Image
 from siftrig.errors import RigTrouble
 from siftrig.targets.bench import runners, timing, wire
 from siftrig.targets.bench.inventory import Bench, Station
 from siftrig.targets.bench.link import Link
 from siftrig.targets.bench.ports import Address, Line, Lost, PortLost, Unavailable
 from siftrig.targets.bench.wire import Identity, Packet, Reply
+from siftrig.toolchain.platform import Image
 from siftrig_sim import qemu
 
 _log = logging.getLogger("siftrig")
@@ -76,8 +76,8 @@ class Connection:
         assert self._link is not None
         return self._link
 
-    def trouble(self, cause: str, mend: str | None = None) -> RigTrouble:
-        return RigTrouble(f"{self.station}: {cause}", mend)
+    def trouble(self, cause: str, hint: str | None = None) -> RigTrouble:
+        return RigTrouble(f"{self.station}: {cause}", hint)
 
     def join(self, reflash: bool = False) -> None:
         """Starts a session on a freshly started board. Raises `RigTrouble`; or `Lost`, if it is worth trying again."""
@@ -85,7 +85,7 @@ class Connection:
         try:
             self._link = self._reach(reflash)
         except Unavailable as error:
-            raise self.trouble(error.cause, error.mend) from None
+            raise self.trouble(error.cause, error.hint) from None
         self._joined = True
         if self.timer is None:
             self.timer = timing.calibrate(self.station, self.ask)
@@ -137,10 +137,10 @@ class Connection:
         if stale := self._stale():
             if can_flash:
                 raise self.trouble(f"after flashing, {stale}", "Check that the runner flashes this very board.")
-            mend = (
+            hint = (
                 f"Name a `runner`, or flash {self.image.elf.with_name('flash.bin')} yourself." if self.image else None
             )
-            raise self.trouble(stale, mend or "Flash it: siftrig boards flash BENCH")
+            raise self.trouble(stale, hint or "Flash it: siftrig boards flash BENCH")
         assert self._silence is not None
         raise self._silence
 
@@ -265,5 +265,5 @@ class Connection:
             runners.run(command, self._folder, self.timeouts.flash, self._vigil)
         except runners.Failed as failure:
             reason = self._stale() or (self._silence and self._silence.cause)
-            lines = [*filter(None, [failure.mend]), *([f"It was tried because {reason}."] if reason else [])]
+            lines = [*filter(None, [failure.hint]), *([f"It was tried because {reason}."] if reason else [])]
             raise self.trouble(f"{what} failed: {failure.cause}", "\n  ".join(lines) or None) from None

@@ -14,13 +14,13 @@ import logging
 from collections import deque
 from dataclasses import dataclass
 
-from siftrig.build import schedule
-from siftrig.build.layout import Layout
+from siftrig.frame.layout import Layout
 from siftrig.targets.bench import wire
 from siftrig.targets.bench.connection import Connection
 from siftrig.targets.bench.ports import Lost, PortLost
 from siftrig.targets.bench.relay import Job, Relay, StepPlan
 from siftrig.targets.bench.wire import Reply, Task
+from siftrig.toolchain import schedule
 
 _log = logging.getLogger("siftrig")
 
@@ -43,7 +43,7 @@ class Driver:
         assert connection.image is not None
         self._connection, self._plans, self._missions = connection, plans, layout.missions
         self._station = connection.station
-        self._budgets = [schedule.budget(layout, step, connection.image.units) for step in layout.steps]
+        self._budgets = [schedule.budget(layout, step, connection.image.programs) for step in layout.steps]
         self._kept: list[_Kept] = []  # what the board's state has come from
         self._upset = False  # one has landed since the board started
         self._warnings = 0
@@ -165,14 +165,14 @@ class Driver:
         connection = self._connection
         if connection.joined:
             return
-        cause, mend = "the board was lost during a mission", "Run again with --resume."
+        cause, hint = "the board was lost during a mission", "Run again with --resume."
         if len(self._kept) > _MOST_KEPT:
-            raise connection.trouble(f"{cause} that is too long to go through again", mend)
+            raise connection.trouble(f"{cause} that is too long to go through again", hint)
         connection.join()
         for kept in self._kept:
             reply = connection.ask(kept.request, self._plans[kept.step].sizes, self._seconds(kept.step))
             if self._sent(kept.step, reply) != kept.sent:
-                raise connection.trouble(f"{cause}, and did not get back to the same state", mend)
+                raise connection.trouble(f"{cause}, and did not get back to the same state", hint)
 
     def _lose(self, lost: Lost, losses: int, expected: bool = False) -> None:
         """`expected`: it may well turn out to be the experiment's doing, so it is not worth a warning yet."""

@@ -13,8 +13,8 @@ from pathlib import Path
 import serial
 
 from siftrig.errors import BadInput, Place, RigTrouble
-from siftrig.experiment import text
-from siftrig.experiment.documents import Document, read_document
+from siftrig.formats import text
+from siftrig.formats.documents import Document, read_document
 from siftrig.targets.bench import runners
 from siftrig.targets.bench.boards import Board, find_board
 from siftrig.targets.bench.ports import Address
@@ -86,8 +86,8 @@ def _station(document: Document[BenchFile], node: int) -> Station:
     runner = way("runner", given.runner or board.spec.runner)
     if runner in runners.PROBE_TOOLS and not getattr(board.spec, str(runner)):
         able = [tool for tool in runners.PROBE_TOOLS if getattr(board.spec, tool)]
-        mend = f"Use {' or '.join([*able, 'a command of your own'])}."
-        raise BadInput(f"{runner} can't flash {board.name}", mend, place("runner"))
+        hint = f"Use {' or '.join([*able, 'a command of your own'])}."
+        raise BadInput(f"{runner} can't flash {board.name}", hint, place("runner"))
     reset = way("reset", given.reset or ("probe" if runner in runners.PROBE_TOOLS else "none"))
     if reset == "probe" and runner not in runners.PROBE_TOOLS and board.spec.runner == "none":
         raise BadInput("`reset: probe` needs OpenOCD or pyOCD as the runner", None, place("reset"))
@@ -123,9 +123,9 @@ def _address(port: str | Usb, folder: Path, place: Place) -> Address:
 
 
 def _check_pair(document: Document[BenchFile], earlier: Station, later: Station) -> None:
-    def refusal(key: str, cause: str, mend: str | None = None) -> BadInput:
+    def refusal(key: str, cause: str, hint: str | None = None) -> BadInput:
         return BadInput(
-            f"nodes {earlier.node} and {later.node} {cause}", mend, document.place("nodes", later.node, key)
+            f"nodes {earlier.node} and {later.node} {cause}", hint, document.place("nodes", later.node, key)
         )
 
     if earlier.address == later.address:

@@ -31,9 +31,9 @@ class PortLost(Lost):
 class Unavailable(Exception):
     """A port can't be opened. If it is `absent`, it may yet appear."""
 
-    def __init__(self, cause: str, mend: str | None, absent: bool = False) -> None:
+    def __init__(self, cause: str, hint: str | None, absent: bool = False) -> None:
         super().__init__(cause)
-        self.cause, self.mend, self.absent = cause, mend, absent
+        self.cause, self.hint, self.absent = cause, hint, absent
 
 
 @dataclass(frozen=True)
@@ -134,10 +134,10 @@ def _explain(error: BaseException) -> Unavailable:
     if number in (errno.EBUSY, errno.EAGAIN):
         return Unavailable("the port is busy", "Close the terminal, or end the run, that has it open.")
     if number in (errno.EACCES, errno.EPERM):
-        mend = "Join the group that owns the port (often `dialout`), and log in again."
-        return Unavailable("permission to open the port is denied", mend)
+        hint = "Join the group that owns the port (often `dialout`), and log in again."
+        return Unavailable("permission to open the port is denied", hint)
     if number == errno.EISDIR or (number is None and isinstance(error.__context__, termios.error)):
         return Unavailable("it is not a serial port", "`siftrig boards scan` lists the ports.")
     reason = os.strerror(number) if number and number > 0 else str(error)
-    mend = "Check its cable and its name. `siftrig boards scan` lists the ports."
-    return Unavailable(f"the port can't be opened ({reason})", mend, absent=True)
+    hint = "Check its cable and its name. `siftrig boards scan` lists the ports."
+    return Unavailable(f"the port can't be opened ({reason})", hint, absent=True)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siftrig.build.layout import Layout, Step
+from siftrig.frame.layout import Layout, Step
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.aim import Aimed
 from siftrig.targets.bench.connection import Abandoned
+from siftrig.targets.bench.upsets import Aimed
 from siftrig.targets.trace import Batch
 
 _LAG_FRAMES = 16  # about twice as many as the link's rings hold
@@ -71,8 +71,8 @@ class Relay:
         self.struck = ["nothing: the node was not in a version"] * len(batch.upsets)
         self._aimed, self._stop = aimed, stop
         self._record_bytes = self.records.reshape(-1).view(np.uint8).data
-        self._record_size, self._order_size = layout.record.itemsize, layout.order.itemsize
-        self._orders = batch.orders.tobytes()
+        self._record_size, self._command_size = layout.record.itemsize, layout.command.itemsize
+        self._commands = batch.commands.tobytes()
         inputs, size = batch.inputs.tobytes(), layout.inputs.itemsize
         self._inputs = [wire.pack(inputs[row * size : (row + 1) * size]) for row in range(len(batch))]
         self._mail: dict[tuple[int, int, int, int], bytes] = {}  # by row, sender, step and area; packed
@@ -80,7 +80,7 @@ class Relay:
         self._changed = threading.Condition()
 
     def starts_mission(self, job: Job, node: int) -> bool:
-        return job.step == 0 and bool(self.batch.orders["head"]["tag"][job.row, node] == 1)
+        return job.step == 0 and bool(self.batch.commands["head"]["tag"][job.row, node] == 1)
 
     def strikes(self, job: Job, node: int) -> list[Aimed]:
         """Those still to land. A version of a `scop` stage may run in any round, so each round gets them."""
@@ -106,8 +106,8 @@ class Relay:
 
     def areas(self, job: Job, node: int) -> bytes:
         """What a node needs for a job that is ready, packed."""
-        plan, at = self.plans[job.step], (job.row * self.nodes + node) * self._order_size
-        areas = [wire.pack(self._orders[at : at + self._order_size])]
+        plan, at = self.plans[job.step], (job.row * self.nodes + node) * self._command_size
+        areas = [wire.pack(self._commands[at : at + self._command_size])]
         if plan.step.needs_inputs:
             areas.append(self._inputs[job.row])
         for sender in range(self.nodes):

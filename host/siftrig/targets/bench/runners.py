@@ -13,7 +13,7 @@ from pathlib import Path
 
 from siftrig import children
 from siftrig.errors import BadInput, Place
-from siftrig.experiment import text
+from siftrig.formats import text
 from siftrig.targets.bench.boards import Board
 
 PROBE_TOOLS = ("openocd", "pyocd")
@@ -24,9 +24,9 @@ _INSTALL = {"openocd": "Install OpenOCD 0.12 or later.", "pyocd": "Install it: p
 
 
 class Failed(Exception):
-    def __init__(self, cause: str, mend: str | None = None) -> None:
+    def __init__(self, cause: str, hint: str | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.mend = cause, mend
+        self.cause, self.hint = cause, hint
 
 
 def check_placeholders(words: Sequence[str], place: Place) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from siftrig.build.contract import MAX_NODES
+from siftrig.frame.contract import MAX_NODES
 
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Words = Text | Annotated[list[Text], Field(min_length=1)]

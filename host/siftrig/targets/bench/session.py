@@ -10,15 +10,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO, TypeVar
 
-from siftrig.build.platform import Build, Image
 from siftrig.errors import BadInput
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.aim import Sights
 from siftrig.targets.bench.connection import Abandoned, Connection
 from siftrig.targets.bench.driver import Driver
 from siftrig.targets.bench.inventory import Bench
 from siftrig.targets.bench.relay import Relay, plan_steps
+from siftrig.targets.bench.upsets import Sights
 from siftrig.targets.trace import Batch, Trace
+from siftrig.toolchain.platform import Build, Image
 
 Result = TypeVar("Result")
 

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from siftrig.build import image
-from siftrig.build.platform import Build
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
-from siftrig.targets.base import SessionOptions
-from siftrig.targets.bench import aim
+from siftrig.targets.base import Capability, SessionOptions
+from siftrig.targets.bench import upsets
 from siftrig.targets.bench.boards import Board, find_board, shipped
 from siftrig.targets.bench.inventory import Bench, Station, read_bench
 from siftrig.targets.bench.schema import Timeouts
 from siftrig.targets.bench.session import BenchSession, crew_for
+from siftrig.toolchain import image
+from siftrig.toolchain.platform import Build
 from siftrig_sim import qemu
 
 _BATCH_BYTES = 80_000  # of one node's areas; a third to a half of them cross the line each way
@@ -47,8 +47,12 @@ class BenchTarget:
     name: str
     bench: Bench
 
+    @property
+    def capabilities(self) -> Capability:
+        return Capability.REAL_TIME | (Capability.NONE if self.bench.file else Capability.MORE_CLUSTERS)
+
     def deploy(self, experiment: Experiment) -> BenchDeployment:
-        aim.refuse_what_boards_cannot_do(experiment)
+        upsets.refuse_what_boards_cannot_do(experiment)
         return self.deploy_on(experiment, self._stations(experiment.cluster.nodes))
 
     def deploy_on(self, experiment: Experiment, stations: tuple[Station, ...]) -> BenchDeployment:
@@ -79,6 +83,7 @@ class BenchDeployment:
     build: Build
     bench: Bench
     tools: Mapping[str, str] = field(hash=False)
+    cycle_access: None = None
 
     @property
     def batch_frames(self) -> int:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from cobs import cobs
 
-from siftrig.build import contract
+from siftrig.frame import contract
 
 PROTOCOL = 1
 PAYLOAD_BYTES = 112

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.build import image
-from siftrig.build.endings import describe_ending
-from siftrig.build.platform import Build
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Experiment, Program
-from siftrig.experiment.showing import show_struct
+from siftrig.frame.formatting import show_struct
 from siftrig.targets.native import process
 from siftrig.targets.native.target import with_host_stack
+from siftrig.toolchain import image
+from siftrig.toolchain.platform import Build
+from siftrig.toolchain.termination import describe_termination
 
 HANG_SECONDS = 2.0
 
@@ -31,7 +31,7 @@ def build(experiment: Experiment) -> Build | None:
 
 
 def _ask(built: Build, server: process.NativeProcess, which: int, rows: Values, restore: NDArray[np.bool_]) -> Values:
-    unit, count = built.images["native"].units[which], len(rows)
+    unit, count = built.images["native"].programs[which], len(rows)
     stage = built.layout.experiment.stage(unit.stage)
     # Two spare rows leave room for the two words that report a failure.
     shapes = ((count,), stage.in_dtype), ((count + 2,), stage.out_dtype), ((count,), np.dtype([("restore", "u1")]))
@@ -41,7 +41,7 @@ def _ask(built: Build, server: process.NativeProcess, which: int, rows: Values, 
     done = server.request(count, which)
     if done < count:
         status, pc = outputs.view("<u4")[:2].tolist()
-        ending = describe_ending(built.images["native"], status, pc)
+        ending = describe_termination(built.images["native"], status, pc)
         cause = f"the oracle {unit.program.name} of {stage.name} {ending}, given {show_struct(rows[done])}"
         raise BadInput(cause, "An oracle must answer for every input that the stage can get.", unit.program.place)
     return outputs[:count].view(np.uint8).copy().view(stage.out_dtype)
@@ -54,4 +54,4 @@ def serve(built: Build | None) -> Iterator[dict[str, Callable[[Values, NDArray[n
         yield {}
         return
     with process.start(built.images["native"]) as server:
-        yield {unit.stage: partial(_ask, built, server, k) for k, unit in enumerate(built.images["native"].units)}
+        yield {unit.stage: partial(_ask, built, server, k) for k, unit in enumerate(built.images["native"].programs)}

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig.assets import asset
-from siftrig.build import toolchain
-from siftrig.build.platform import Image, Platform, Region
 from siftrig.children import child
 from siftrig.errors import RigTrouble
+from siftrig.toolchain import tools
+from siftrig.toolchain.platform import Image, Platform, Region
 
 #: The process signals once in each second of its CPU time, so this only has to outlast a starved one.
 SILENCE_SECONDS = 120.0
@@ -31,7 +31,7 @@ def platform(program: str, patience_seconds: float, heap_bytes: int = 16384) -> 
     port = asset("firmware", "ports", "native")
     return Platform(
         name="native",
-        triple=toolchain.host_triple(),
+        triple=tools.host_triple(),
         cpu="baseline",
         flash=Region(0x1000_0000, 1 << 27),
         ram=Region(0x3000_0000, 1 << 28),
@@ -106,6 +106,6 @@ def start(image: Image) -> Iterator[NativeProcess]:
                 child([image.elf], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=memory)
             )
         except OSError as error:
-            mend = "If the build cache is on a file system mounted noexec, set SIFTRIG_CACHE to one that is not."
-            raise RigTrouble(f"{image.elf} can't be started: {error.strerror}", mend) from None
+            hint = "If the build cache is on a file system mounted noexec, set SIFTRIG_CACHE to one that is not."
+            raise RigTrouble(f"{image.elf} can't be started: {error.strerror}", hint) from None
         yield NativeProcess(process, memory)

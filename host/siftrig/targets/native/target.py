@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from siftrig.build import image
-from siftrig.build.layout import Layout
-from siftrig.build.platform import Build
 from siftrig.errors import BadInput
-from siftrig.experiment.catalogue import KINDS
+from siftrig.experiment.fault_kinds import KINDS
 from siftrig.experiment.model import Experiment
-from siftrig.targets.base import SessionOptions
+from siftrig.frame.layout import Layout
+from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.native import process
 from siftrig.targets.trace import Batch, Trace
+from siftrig.toolchain import image
+from siftrig.toolchain.platform import Build
 
 HANG_SECONDS = 0.1
 _BATCH_BYTES = 1 << 21  # of records; the judge is fastest on what stays in the cache
@@ -31,11 +31,11 @@ class _Session:
     cluster: process.NativeProcess
 
     def run(self, batch: Batch) -> Trace:
-        shape, layout = batch.orders.shape, self.layout
-        orders, inputs, records = self.cluster.arrays(
-            (shape, layout.order), (shape[:1], layout.inputs), (shape[::-1], layout.record)
+        shape, layout = batch.commands.shape, self.layout
+        commands, inputs, records = self.cluster.arrays(
+            (shape, layout.command), (shape[:1], layout.inputs), (shape[::-1], layout.record)
         )
-        process.put(orders, batch.orders)
+        process.put(commands, batch.commands)
         process.put(inputs, batch.inputs)
         self.cluster.request(len(batch))
         return Trace(records.T)
@@ -45,6 +45,7 @@ class _Session:
 class _Deployment:
     build: Build
     most_sessions: int | None = None
+    cycle_access: None = None
     notes: tuple[str, ...] = (
         "The native target says nothing of timing: a version that would miss its deadline on a node is counted as on "
         "time here, and only a real hang is caught.",
@@ -67,6 +68,7 @@ class _Deployment:
 
 class NativeTarget:
     name = "native"
+    capabilities = Capability.MORE_CLUSTERS
 
     def deploy(self, experiment: Experiment) -> _Deployment:
         for fault in experiment.faults:

@@ -17,16 +17,16 @@ from typing import Any
 
 from siftrig import children
 from siftrig.assets import asset
-from siftrig.build import toolchain
-from siftrig.build.cache import cached
 from siftrig.errors import BadInput, Place, RigTrouble
-from siftrig.experiment import python
 from siftrig.experiment.model import Experiment
+from siftrig.stimulus import python
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.rtl import design, simulator
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.simulator import Simulator
+from siftrig.toolchain import tools as toolchain
+from siftrig.toolchain.cache import cached
 
 _TOP = "sift_sim_top"
 _PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}

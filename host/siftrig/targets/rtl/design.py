@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from siftrig.assets import asset
-from siftrig.build import toolchain
-from siftrig.build.cache import cached
 from siftrig.errors import BadInput, RigTrouble
+from siftrig.toolchain import tools
+from siftrig.toolchain.cache import cached
 
 #: Both targets must give the core's "don't care" assignments the same value, since an upset can expose them.
 VERILATOR_OPTIONS = ("-O3", "--x-assign", "0", "--x-initial", "0", "--no-assert", "--no-timing", "-Wno-fatal")
@@ -56,16 +56,16 @@ class Design:
 def sources() -> list[Path]:
     """The design in the order in which a simulator must read it."""
     package = asset("hdl", "sift_pkg.sv")
-    core = toolchain.package_folder("pythondata_cpu_picorv32", "pythondata-cpu-picorv32") / "verilog" / "picorv32.v"
+    core = tools.package_folder("pythondata_cpu_picorv32", "pythondata-cpu-picorv32") / "verilog" / "picorv32.v"
     return [package, *sorted(set(asset("hdl").glob("*.sv")) - {package}), core]
 
 
 def verilator_root() -> Path:
-    return toolchain.package_folder("verilator", "verilator")
+    return tools.package_folder("verilator", "verilator")
 
 
 def verilator_version() -> str:
-    return toolchain.package_version("verilator", "verilator")
+    return tools.package_version("verilator", "verilator")
 
 
 def verilator(arguments: Sequence[str | Path], cwd: Path | None = None) -> tuple[int, str]:
@@ -74,7 +74,7 @@ def verilator(arguments: Sequence[str | Path], cwd: Path | None = None) -> tuple
     if not os.access(program, os.X_OK):
         raise BadInput(f"the simulator {program} is missing or can't be run", "Install the package verilator again.")
     waivers = asset("hdl", "vendor.vlt")
-    return toolchain.run(["env", f"VERILATOR_ROOT={verilator_root()}", program, waivers, *arguments], cwd)
+    return tools.run(["env", f"VERILATOR_ROOT={verilator_root()}", program, waivers, *arguments], cwd)
 
 
 @cache
@@ -98,7 +98,7 @@ def verilated(room: Room) -> Design:
 
 
 def simulation_file(*parts: str) -> Path:
-    return toolchain.package_folder("siftrig_sim", "siftrig").joinpath(*parts)
+    return tools.package_folder("siftrig_sim", "siftrig").joinpath(*parts)
 
 
 def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:

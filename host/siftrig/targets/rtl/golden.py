@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig.targets.rtl.machine import Machine
-from siftrig_sim.wire import Store
+from siftrig_sim.wire import FaultSite
 
 Integers = NDArray[np.int64]
 
 #: The sites whose every use is known. The others are flip-flops, which may be used at every edge.
-TRACKED = (Store.REGISTERS, Store.RAM, Store.CODE, Store.DATAFILE)
+TRACKED = (FaultSite.REGISTERS, FaultSite.RAM, FaultSite.CODE, FaultSite.DATAFILE)
 _CYCLE_BITS = 31
 
 
@@ -23,7 +23,7 @@ class Golden:
         fitted = machine.fitted
         sizes = [32, 1, fitted.ram, fitted.code, machine.nodes * fitted.mailbox, len(machine.flops)]
         self._bases = np.cumsum([0, *sizes])
-        accesses = accesses[accesses["store"] != Store.OUTBOX]
+        accesses = accesses[accesses["store"] != FaultSite.OUTBOX]
         keys, writes = self.keys(accesses), accesses["write"] != 0
         end = np.iinfo(np.int64).max  # so that every search finds something
         self._accesses, self._is_write = np.append(keys, end), np.append(writes, True)
@@ -57,7 +57,7 @@ class Golden:
         keys = self.keys(flips)
         return np.asarray(self._writes[np.searchsorted(self._writes, keys)] >> _CYCLE_BITS == keys >> _CYCLE_BITS)
 
-    def accesses(self, node: int, store: Store, index: int) -> Integers:
+    def accesses(self, node: int, store: FaultSite, index: int) -> Integers:
         """The edges at which a tracked word is used, in order."""
         word = int(node * self._bases[-1] + self._bases[store] + index)
         first, last = np.searchsorted(self._accesses, [word << _CYCLE_BITS, word + 1 << _CYCLE_BITS])

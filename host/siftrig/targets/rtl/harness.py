@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from siftrig.build import toolchain
-from siftrig.build.cache import cached
 from siftrig.errors import RigTrouble
 from siftrig.targets.rtl import design, regmap
 from siftrig.targets.rtl.design import Design, Room
+from siftrig.toolchain import tools
+from siftrig.toolchain.cache import cached
 from siftrig_sim import wire
 
 # The harness uses none of Verilator's run-time library, and the linker drops the generated code that would need it.
@@ -38,16 +38,16 @@ def command(compiler: tuple[str, ...], node: Design) -> list[str]:
 
 def build(room: Room) -> Path:
     """The program."""
-    node, compiler = design.verilated(room), toolchain.host_cxx()
+    node, compiler = design.verilated(room), tools.host_cxx()
     texts = headers(node, room)
 
     def make(folder: Path) -> None:
         for name, text in texts.items():
             (folder / name).write_text(text)
-        status, output = toolchain.run([*command(compiler, node), "-o", "harness"], folder)
+        status, output = tools.run([*command(compiler, node), "-o", "harness"], folder)
         if status:
             raise RigTrouble(f"{compiler[0]} could not build the simulator:\n{output[-4000:]}", "It must know C++17.")
 
     files = sorted(path for path in design.simulation_file("harness").iterdir() if path.suffix in (".h", ".cpp"))
-    key = [node.folder.name, toolchain.identity(compiler), toolchain.host_triple(), _FLAGS, texts, *files]
+    key = [node.folder.name, tools.identity(compiler), tools.host_triple(), _FLAGS, texts, *files]
     return cached("rtl-harness", key, make) / "harness"

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig.assets import asset
-from siftrig.build import image as images
-from siftrig.build.contract import INPUT_COPIES
-from siftrig.build.layout import Layout
-from siftrig.build.platform import Build, Image, Platform, Region
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
+from siftrig.frame.contract import INPUT_COPIES
+from siftrig.frame.layout import Layout
 from siftrig.targets.rtl import design, regmap, timetable
 from siftrig.targets.rtl.design import ROOMS, Flop, Room
 from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.timetable import Timetable
+from siftrig.toolchain import image as images
+from siftrig.toolchain.platform import Build, Image, Platform, Region
 
 _STACK_BYTES = 4096  # and room for a version to copy its arguments
 
@@ -81,7 +81,7 @@ def assemble(experiment: Experiment) -> Machine:
     fitted = Room(
         code=-(-image.code.size // 4) + 1,  # the CPU fetches one word ahead
         ram=image.ram.size // 4,
-        inbox=(layout.order.itemsize + INPUT_COPIES * layout.inputs.itemsize) // 4,
+        inbox=(layout.command.itemsize + INPUT_COPIES * layout.inputs.itemsize) // 4,
         outbox=layout.record.itemsize // 4,
         mailbox=layout.mailbox.itemsize // 4,
     )
@@ -90,4 +90,4 @@ def assemble(experiment: Experiment) -> Machine:
             cause = f"the stages need {4 * needed} bytes of each node's {name}, and an RTL node has {4 * most}"
             raise BadInput(cause, "Use fewer stages, or smaller arrays.", Place(experiment.file))
     room = next(room for room in ROOMS if all(needed <= most for needed, most in zip(fitted, room, strict=True)))
-    return Machine(build, timetable.plan(layout, image.units), fitted, room, design.verilated(room).flops)
+    return Machine(build, timetable.plan(layout, image.programs), fitted, room, design.verilated(room).flops)

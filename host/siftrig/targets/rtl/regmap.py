@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 
 from siftrig.assets import asset
-from siftrig.build.contract import MAX_NODES, Status
+from siftrig.frame.contract import MAX_NODES, Status
 
 
 class Area(IntEnum):

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.build import symbols
-from siftrig.build.contract import INPUT_COPIES, Status
 from siftrig.errors import RigTrouble
+from siftrig.frame.contract import INPUT_COPIES, Status
 from siftrig.targets.rtl import sites
 from siftrig.targets.rtl.golden import Golden
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import FRACTION_BITS
 from siftrig.targets.rtl.simulator import Simulator
 from siftrig.targets.trace import ACTIVITY, Batch, Trace
+from siftrig.toolchain import symbols
 from siftrig_sim import wire
 from siftrig_sim.wire import Kind
 
 _TIME_BITS = 32 + FRACTION_BITS
-_NO_POKES = np.zeros(0, wire.POKE)
+_NO_INJECTIONS = np.zeros(0, wire.INJECTION)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Played:
 
     records: NDArray[np.void]  # [frame, node]
     endings: NDArray[np.void]  # [frame, node] of `wire.ENDING`
-    landed: NDArray[np.bool_]  # for each poke
+    landed: NDArray[np.bool_]  # for each injection
     activity: NDArray[np.void]
 
 
@@ -46,23 +46,26 @@ class RtlSession:
         simulator.ask(Kind.SETUP, setup, machine.code())
 
     def run(self, batch: Batch) -> Trace:
+        if batch.injections is not None:
+            played = self.play(batch, batch.injections)
+            return replace(self.traced(batch, played, batch.injections), landed=played.landed)
         if not len(batch.upsets):
             return self.traced(batch, self.play(batch))
-        pokes, upsets, struck = sites.aim(self.machine, batch)
-        played = self.play(batch, pokes)
+        injections, upsets, struck = sites.aim(self.machine, batch)
+        played = self.play(batch, injections)
         landed = np.zeros(len(batch.upsets), np.bool_)
         landed[upsets] = played.landed
-        return replace(self.traced(batch, played, pokes), landed=landed, struck=tuple(struck))
+        return replace(self.traced(batch, played, injections), landed=landed, struck=tuple(struck))
 
-    def traced(self, batch: Batch, played: Played, pokes: NDArray[np.void] = _NO_POKES) -> Trace:
-        unsound = self._check(batch, pokes, played.endings)
+    def traced(self, batch: Batch, played: Played, injections: NDArray[np.void] = _NO_INJECTIONS) -> Trace:
+        unsound = self._check(batch, injections, played.endings)
         tick_ns = 1000 / self.machine.experiment.cluster.clock_mhz
         skew_ns = _spread(played.endings["time"], ~unsound) * tick_ns
         return Trace(played.records, (tick_ns,) * self.machine.nodes, activity=played.activity, skew_ns=skew_ns)
 
-    def play(self, batch: Batch, pokes: NDArray[np.void] = _NO_POKES) -> Played:
-        """Runs the frames with these pokes, in place of the batch's upsets."""
-        records, endings, landed, log = self.simulator.ask(Kind.FRAMES, *self._frames(batch), pokes)
+    def play(self, batch: Batch, injections: NDArray[np.void] = _NO_INJECTIONS) -> Played:
+        """Runs the frames with these injections, in place of the batch's upsets."""
+        records, endings, landed, log = self.simulator.ask(Kind.FRAMES, *self._frames(batch), injections)
         shape, changes = (len(batch), self.machine.nodes), np.frombuffer(log, wire.CHANGE)
         return Played(
             np.frombuffer(records, self.machine.layout.record).reshape(shape),
@@ -88,21 +91,21 @@ class RtlSession:
     def _frames(self, batch: Batch) -> tuple[NDArray[np.void], NDArray[np.uint8]]:
         count, nodes = len(batch), self.machine.nodes
         frames = np.zeros(count, wire.FRAME)
-        frames["tag"] = batch.orders["head"]["tag"][:, 0]
+        frames["tag"] = batch.commands["head"]["tag"][:, 0]
         ppm = 0.0 if batch.clock_ppm is None else batch.clock_ppm
         frames["rates"][:, :nodes] = np.rint(np.maximum(1 + ppm / 1e6, 0) * 2**FRACTION_BITS)
-        orders, inputs = _bytes(batch.orders), _bytes(batch.inputs)[:, None]
-        return frames, np.concatenate([orders, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
+        commands, inputs = _bytes(batch.commands), _bytes(batch.inputs)[:, None]
+        return frames, np.concatenate([commands, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
 
-    def _check(self, batch: Batch, pokes: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
+    def _check(self, batch: Batch, injections: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
         """Refuses a reboot that no fault accounts for. Gives [frame, node]: whose timer may have been spoilt."""
         struck = np.zeros(endings.shape, np.bool_)
-        struck[pokes["row"], pokes["node"]] = True
+        struck[injections["row"], injections["node"]] = True
         faulty = np.zeros(endings.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
         clocks_off = np.asarray(faulty.any(axis=1, keepdims=True))
         if batch.clock_ppm is not None and not self.machine.experiment.cluster.synchronise:
             clocks_off = clocks_off | batch.clock_ppm.any(axis=1, keepdims=True)
-        starts = batch.orders["head"]["tag"][:, 0] == 1
+        starts = batch.commands["head"]["tag"][:, 0] == 1
         struck = _so_far(struck, starts, self._struck)
         clocks_off = _so_far(clocks_off, starts, self._clocks_off)
         if len(batch):

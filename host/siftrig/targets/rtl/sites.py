@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.build.contract import Order
+from siftrig.frame.contract import CommandFlag
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.trace import Batch
-from siftrig_sim.wire import POKE, Store
+from siftrig_sim.wire import INJECTION, FaultSite
 
 REGISTER_NAMES = (
     *("zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1"),
@@ -20,7 +20,7 @@ REGISTER_NAMES = (
     *(f"s{n}" for n in range(2, 12)),
     *(f"t{n}" for n in range(3, 7)),
 )
-ASLEEP, IN_EXECUTIVE, IN_UNIT = range(3)
+ASLEEP, IN_EXECUTIVE, IN_SANDBOX = range(3)
 _SYNCHRONISING_WAKES = 2
 
 Integers = NDArray[np.int64]
@@ -31,17 +31,17 @@ class Site:
     """A site's bits, numbered from 0 through its words."""
 
     machine: Machine
-    store: Store
+    store: FaultSite
 
     @cached_property
     def widths(self) -> Integers:
         """The bits in each word that can be struck. x0 has none."""
         machine = self.machine
-        if self.store == Store.FLOPS:
+        if self.store == FaultSite.FLOPS:
             return np.array([flop.bits for flop in machine.flops])
-        if self.store == Store.REGISTERS:
+        if self.store == FaultSite.REGISTERS:
             return np.array([0] + 31 * [32])
-        words = {Store.PC: 1, Store.RAM: machine.fitted.ram, Store.CODE: machine.fitted.code}
+        words = {FaultSite.PC: 1, FaultSite.RAM: machine.fitted.ram, FaultSite.CODE: machine.fitted.code}
         return np.full(words.get(self.store, machine.nodes * machine.fitted.mailbox), 32)
 
     @cached_property
@@ -58,19 +58,21 @@ class Site:
         return words, numbers - (self._ends[words] - self.widths[words])
 
     def word_name(self, index: int) -> str:
-        if self.store == Store.REGISTERS:
+        if self.store == FaultSite.REGISTERS:
             return f"x{index} ({REGISTER_NAMES[index]})"
-        if self.store == Store.FLOPS:
+        if self.store == FaultSite.FLOPS:
             return self.machine.flops[index].path
-        if self.store == Store.DATAFILE:
+        if self.store == FaultSite.DATAFILE:
             return "mailbox {}, word {}".format(*divmod(index, self.machine.fitted.mailbox))
-        return "pc" if self.store == Store.PC else f"{self.store.name.lower()} {Area[self.store.name] + 4 * index:#x}"
+        return (
+            "pc" if self.store == FaultSite.PC else f"{self.store.name.lower()} {Area[self.store.name] + 4 * index:#x}"
+        )
 
-    def describe(self, poke: np.void) -> str:
-        mask = int(poke["mask"])
+    def describe(self, injection: np.void) -> str:
+        mask = int(injection["mask"])
         low, high = (mask & -mask).bit_length() - 1, mask.bit_length() - 1
         bits = f"bit {low}" if low == high else f"bits {low} to {high}"
-        return f"{bits} of {self.word_name(int(poke['index']))} at cycle {poke['cycle']}"
+        return f"{bits} of {self.word_name(int(injection['index']))} at cycle {injection['cycle']}"
 
 
 def spans(activity: NDArray[np.void]) -> tuple[Integers, Integers, Integers]:
@@ -87,19 +89,19 @@ def nth_cycle(starts: Integers, lengths: Integers, n: Integers) -> Integers:
 
 
 def aim(machine: Machine, batch: Batch) -> tuple[NDArray[np.void], Integers, list[str]]:
-    """The pokes for a batch's upsets, the upset that each stands for, and for each upset what it strikes.
+    """The injections for a batch's upsets, the upset that each stands for, and for each upset what it strikes.
 
-    An upset has no poke if its node is never busy in the way that it asks for.
+    An upset has no injection if its node is never busy in the way that it asks for.
     """
-    sites = [Site(machine, store) for store in Store]
-    activity = batch.rehearsal.activity if batch.rehearsal is not None else None
-    assert activity is not None, "upsets are aimed from a rehearsal"
+    sites = [Site(machine, store) for store in FaultSite]
+    activity = batch.golden_run.activity if batch.golden_run is not None else None
+    assert activity is not None, "upsets are aimed from a golden_run"
     keys = activity["row"].astype(np.int64) << 8 | activity["node"]
-    pokes, aimed = np.zeros(len(batch.upsets), POKE), np.zeros(len(batch.upsets), np.bool_)
+    injections, aimed = np.zeros(len(batch.upsets), INJECTION), np.zeros(len(batch.upsets), np.bool_)
     struck = []
     for i, (row, node, store, effect, bits, stage, when, where) in enumerate(batch.upsets.tolist()):
         first, last = np.searchsorted(keys, [row << 8 | node, (row << 8 | node) + 1])
-        synchronising = bool(batch.orders["head"]["flags"][row, node] & Order.SYNCHRONISE)
+        synchronising = bool(batch.commands["head"]["flags"][row, node] & CommandFlag.SYNCHRONISE)
         cycle = 0 if when < 0 else _when(machine, activity[first:last], synchronising, stage, when)
         if cycle is None:
             struck.append(f"nothing: node {node} ran none of that stage's code")
@@ -108,11 +110,11 @@ def aim(machine: Machine, batch: Batch) -> tuple[NDArray[np.void], Integers, lis
         index, bit = (int(found[0]) for found in site.locate(np.array([min(int(where * site.bits), site.bits - 1)])))
         width = int(site.widths[index])
         mask = (1 << min(bits, width)) - 1 << max(0, min(bit, width - bits))
-        pokes[i], aimed[i] = (row, cycle, node, store, effect, index, mask), True
-        struck.append(site.describe(pokes[i]))
-    order = np.lexsort((pokes["cycle"], pokes["row"]))
+        injections[i], aimed[i] = (row, cycle, node, store, effect, index, mask), True
+        struck.append(site.describe(injections[i]))
+    order = np.lexsort((injections["cycle"], injections["row"]))
     order = order[aimed[order]]
-    return pokes[order], order, struck
+    return injections[order], order, struck
 
 
 def _when(machine: Machine, activity: NDArray[np.void], synchronising: bool, stage: int, share: float) -> int | None:
@@ -122,7 +124,7 @@ def _when(machine: Machine, activity: NDArray[np.void], synchronising: bool, sta
         # The executive wakes once for the doorbell, and then once for each step.
         wakes = np.cumsum((states == IN_EXECUTIVE) & (np.roll(activity["state"], 1)[:-1] == ASLEEP))
         steps = [n for n, step in enumerate(machine.layout.steps) if step.kind == "stage" and step.stage == stage]
-        wanted = (states == IN_UNIT) & np.isin(wakes - 2 - _SYNCHRONISING_WAKES * synchronising, steps)
+        wanted = (states == IN_SANDBOX) & np.isin(wakes - 2 - _SYNCHRONISING_WAKES * synchronising, steps)
     total = int(lengths[wanted].sum())
     if not total:
         return None

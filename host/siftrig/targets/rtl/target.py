@@ -6,15 +6,30 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
-from siftrig.build import toolchain
-from siftrig.build.platform import Build
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
-from siftrig.targets.base import SessionOptions
+from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.rtl import cosim, design, harness, simulator, timetable
 from siftrig.targets.rtl.machine import Machine, assemble
 from siftrig.targets.rtl.session import RtlSession
 from siftrig.targets.rtl.simulator import Simulator
+from siftrig.toolchain import tools as toolchain
+from siftrig.toolchain.platform import Build
+from siftrig_sim.wire import FaultSite
+
+_CAPABILITIES = Capability.CYCLE_INJECTION | Capability.WAVEFORMS | Capability.MORE_CLUSTERS
+
+
+@dataclass(frozen=True)
+class CycleAccess:
+    """What a sweep needs of a deployment, beyond its sessions."""
+
+    #: The same machine in the C++ harness, which alone records golden runs.
+    harness: RtlDeployment
+    #: Whether trials may take the harness's shortcuts. If not, each is simulated in full on the deployment itself.
+    shortcuts: bool
+    #: The sites that its simulator can't reach, each with the cause and a hint.
+    unreachable: Mapping[FaultSite, tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,7 @@ class RtlDeployment:
     @property
     def notes(self) -> tuple[str, ...]:
         machine = self.machine
-        notes = timetable.notes(machine.layout, machine.image.units, machine.timetable)
+        notes = timetable.notes(machine.layout, machine.image.programs, machine.timetable)
         if machine.experiment.probe and not self.cocotb_simulator:
             notes += ("The probe was not run: it needs `--target cocotb`.",)
         return notes
@@ -50,6 +65,12 @@ class RtlDeployment:
         if self.cocotb_simulator:
             return tools | cosim.tools(self.cocotb_simulator)
         return tools | {"verilator": design.verilator_version()}
+
+    @property
+    def cycle_access(self) -> CycleAccess:
+        icarus = {FaultSite.FLOPS: ("Icarus can't inject into `flops`", "Unset SIM, to use Verilator.")}
+        unreachable = icarus if self.cocotb_simulator == "icarus" else {}
+        return CycleAccess(RtlDeployment(self.machine), self.cocotb_simulator is None, unreachable)
 
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[RtlSession]:
@@ -69,6 +90,7 @@ class HdlTarget:
     """The RTL cluster in the C++ Verilator harness."""
 
     name = "hdl"
+    capabilities = _CAPABILITIES
 
     def deploy(self, experiment: Experiment) -> RtlDeployment:
         machine = assemble(experiment)
@@ -80,6 +102,7 @@ class CocotbTarget:
     """The RTL cluster under cocotb's runner, on the simulator that $SIM names."""
 
     name = "cocotb"
+    capabilities = _CAPABILITIES
 
     def deploy(self, experiment: Experiment) -> RtlDeployment:
         chosen = cosim.choose_simulator(experiment)

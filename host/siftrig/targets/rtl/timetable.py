@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from siftrig.build import schedule
-from siftrig.build.layout import Layout
-from siftrig.build.platform import Unit
 from siftrig.errors import BadInput, Place
+from siftrig.frame.layout import Layout
+from siftrig.toolchain import schedule
+from siftrig.toolchain.platform import LinkedProgram
 
 MOST_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
 _LEAST_SKEW = 256  # covers the way from the doorbell to the first slot
@@ -36,7 +36,7 @@ def ticks_per_us_q16(clock_mhz: float) -> int:
     return round(clock_mhz * 2**16)
 
 
-def plan(layout: Layout, units: Sequence[Unit]) -> Timetable:
+def plan(layout: Layout, units: Sequence[LinkedProgram]) -> Timetable:
     experiment = layout.experiment
     cluster = experiment.cluster
     budgets = [schedule.budget(layout, step, units) for step in layout.steps]
@@ -71,7 +71,7 @@ def plan(layout: Layout, units: Sequence[Unit]) -> Timetable:
     return Timetable(period, real, skew, tuple(slots))
 
 
-def notes(layout: Layout, units: Sequence[Unit], timetable: Timetable) -> tuple[str, ...]:
+def notes(layout: Layout, units: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
     """What the user should know of a simulated frame that is not as long as the real one."""
     experiment = layout.experiment
     frame_us = 1e6 / experiment.rate_hz

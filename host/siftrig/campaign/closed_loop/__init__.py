@@ -1,0 +1,1 @@
+"""Frames run one at a time, with a plant or a real-time clock between them."""

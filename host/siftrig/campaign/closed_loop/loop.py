@@ -1,0 +1,268 @@
+"""The closed loop: frames run one at a time, with a plant between them, and are then judged like any others.
+
+A lost mission stops. Its remaining frames keep their place in the arrays, so that missions stay of one length, but
+they are marked as not flown, and their faults are struck from the plan.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.campaign.closed_loop.flights import MOST_SIGNALS, Flight, Pace
+from siftrig.campaign.closed_loop.outputs import Delivery
+from siftrig.campaign.closed_loop.pacer import Pacer
+from siftrig.errors import SiftrigError
+from siftrig.faults.plan import Plan
+from siftrig.frame.layout import Layout
+from siftrig.measure.judge.compare import Mask, Values
+from siftrig.stimulus.frames import Drawn
+from siftrig.stimulus.plant import PlantDriver
+from siftrig.targets.base import Session
+from siftrig.targets.trace import Batch, Trace
+
+#: From a frame's number, inputs and a plan, to what a session takes.
+Batcher = Callable[[int, Values, Plan], Batch]
+
+_LEAVING_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Flown:
+    """Whole missions, ready for the judge."""
+
+    drawn: Drawn
+    plan: Plan
+    trace: Trace
+    flown: Mask
+    flights: tuple[Flight, ...]  # none without a plant
+    pace: Pace | None
+
+
+@dataclass
+class _Sortie:
+    """Consecutive missions in the making. Rows count from the first one's first frame."""
+
+    first: int
+    inputs: Values
+    plan: Plan
+    rows: list[int] = field(default_factory=list)
+    records: list[bytes] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)  # with nothing that the session may reuse but `records`
+    flights: list[Flight] = field(default_factory=list)
+
+    def upsets_by_row(self) -> dict[int, slice]:
+        rows, starts, counts = np.unique(self.plan.upsets["row"], return_index=True, return_counts=True)
+        return {row: slice(at, at + n) for row, at, n in zip(rows.tolist(), starts, counts, strict=True)}
+
+
+class _NotThePlants(SiftrigError):
+    """Carries a failure of siftrig's own past the guard, which would blame the plant for it."""
+
+
+class Loop:
+    """Flies missions on a session. Without a plant the inputs are drawn as ever, and it only paces the frames.
+
+    An upset is aimed from a golden_run of its frame. With an `shadow`, a second cluster that is given the same
+    inputs and no upsets, that is just the golden_run that an open loop would have. Without one, the mission is flown
+    first without its upsets.
+    """
+
+    def __init__(
+        self, layout: Layout, seed: int, session: Session, shadow: Session | None, pacer: Pacer | None
+    ) -> None:
+        experiment = layout.experiment
+        self._layout, self._seed, self._length = layout, seed, experiment.mission_frames
+        self._session, self._shadow, self._pacer = session, shadow, pacer
+        self._driver = None if experiment.plant is None else PlantDriver(experiment)
+        self._delivery = Delivery(layout)
+        self._names = experiment.input_dtype.names or ()
+        self._on_rig = threading.Lock()
+        self._calls = 0
+        self._halted = False
+
+    def fly(self, first: int, drawn: Drawn, plan: Plan, batcher: Batcher) -> Iterator[Flown]:
+        """Yields the missions that were finished, if any were, and then raises what stopped the rest."""
+        sortie, failure = _Sortie(first, drawn.inputs, plan), None
+        self._halted = False
+        if self._pacer:
+            self._pacer.clear()
+        try:
+            if self._driver is None:
+                self._missions(sortie, batcher)
+            else:
+                self._driver.guarded(lambda: self._missions(sortie, batcher), self._progress)
+        except _NotThePlants as carrier:
+            raise carrier.__cause__ or carrier from None
+        except SiftrigError as error:
+            failure = error
+        finally:
+            # After an interrupt or a hang the loop's thread may live on. It must be off the session, and stay off.
+            self._halted = True
+            if self._on_rig.acquire(timeout=_LEAVING_SECONDS):
+                self._on_rig.release()
+        if sortie.flights:
+            yield self._joined(sortie, drawn)
+        if failure is not None:
+            raise failure
+
+    def _progress(self) -> int | None:
+        """The rig has deadlines of its own."""
+        return None if self._on_rig.locked() else self._calls
+
+    def _missions(self, sortie: _Sortie, batcher: Batcher) -> None:
+        upsets = sortie.upsets_by_row()
+        for start in range(0, len(sortie.inputs), self._length):
+            rows = range(start, start + self._length)
+            rehearse: Callable[[int], Trace] | None = None
+            if struck := [row for row in rows if row in upsets] if upsets else []:
+                rehearse = self._rehearser(sortie, range(start, struck[-1] + 1), batcher)
+            sortie.flights.append(self._mission(sortie, rows, batcher, upsets, rehearse, self._pacer))
+
+    def _mission(
+        self,
+        sortie: _Sortie,
+        rows: range,
+        batcher: Batcher,
+        upsets: dict[int, slice],
+        rehearse: Callable[[int], Trace] | None,
+        pacer: Pacer | None,
+    ) -> Flight:
+        driver, delivery, inputs, plan = self._driver, self._delivery, sortie.inputs, sortie.plan
+        plotted = driver is not None and sortie.first + rows.start == 0
+        signals: dict[str, NDArray[np.float64]] = {}
+        given: dict[str, Any] = {}
+        if driver is not None:
+            self._calls += 1
+            given = driver.reset(self._seed, (sortie.first + rows.start) // self._length)
+            delivery.start()
+            if plotted:
+                self._plot(driver, signals, 0)
+        if pacer and (driver is not None or rehearse is not None):
+            pacer.restart()
+        for row in rows:
+            with self._on_rig:
+                if self._halted:
+                    raise SystemExit
+                try:
+                    if pacer:
+                        pacer.begin()
+                    if len(given) == len(self._names):
+                        inputs[row] = tuple([given[name] for name in self._names])
+                    else:
+                        for name, value in given.items():
+                            inputs[name][row] = value
+                    batch = batcher(sortie.first + row, inputs[row : row + 1], _part(plan, slice(row, row + 1)))
+                    if rehearse is not None and row in upsets:
+                        own = plan.upsets[upsets[row]].copy()
+                        own["row"] = 0
+                        batch = replace(batch, upsets=own, golden_run=rehearse(row))
+                    trace = self._session.run(batch)
+                    raw = trace.records.tobytes()
+                    sortie.rows.append(row)
+                    sortie.records.append(raw)
+                    sortie.traces.append(_kept(trace))
+                    outputs, missing = delivery.take(trace.records, raw)
+                except SiftrigError:
+                    raise
+                except Exception as error:
+                    if driver is None:
+                        raise
+                    raise _NotThePlants(str(error)) from error
+                self._calls += 1
+            if driver is not None:
+                given = driver.step(outputs, missing)
+                if plotted:
+                    self._plot(driver, signals, row + 1)
+            if pacer:
+                pacer.end()
+            if driver is not None and driver.lost is not None:
+                return Flight(row + 1 - rows.start, driver.lost, signals)
+        return Flight(len(rows), None, signals)
+
+    def _plot(self, driver: PlantDriver, signals: dict[str, NDArray[np.float64]], row: int) -> None:
+        for label, value in (driver.track() or {}).items():
+            if label not in signals and len(signals) < MOST_SIGNALS:
+                signals[label] = np.full(self._length + 1, np.nan)
+            if label in signals:
+                signals[label][row] = value
+
+    def _rehearser(self, sortie: _Sortie, rows: range, batcher: Batcher) -> Callable[[int], Trace]:
+        """Gives the golden_run of a frame, for frames of `rows` in order."""
+        shadow, done = self._shadow, rows.start
+
+        def alongside(row: int) -> Trace:
+            nonlocal done
+            assert shadow is not None
+            behind, done = slice(done, row + 1), row + 1
+            batch = batcher(sortie.first + behind.start, sortie.inputs[behind], _part(sortie.plan, behind))
+            trace, activity = shadow.run(batch), None
+            if trace.activity is not None:
+                activity = trace.activity[trace.activity["row"] == len(batch) - 1]
+                activity["row"] = 0
+            return Trace(trace.records[-1:], trace.tick_ns, activity=activity)
+
+        if shadow is not None:
+            return alongside
+        ahead = _Sortie(sortie.first, sortie.inputs.copy(), sortie.plan)
+        self._mission(ahead, rows, batcher, {}, None, None)
+
+        def beforehand(row: int) -> Trace:
+            at = min(row - rows.start, len(ahead.rows) - 1)  # if the golden_run was lost, its last frame stands in
+            return replace(ahead.traces[at], records=np.frombuffer(ahead.records[at], self._layout.record)[None])
+
+        return beforehand
+
+    def _joined(self, sortie: _Sortie, drawn: Drawn) -> Flown:
+        layout, flights = self._layout, tuple(sortie.flights)
+        count, frames = len(flights) * self._length, sum(flight.frames for flight in flights)
+        rows, traces = np.array(sortie.rows[:frames]), sortie.traces[:frames]
+        flown = np.zeros(count, np.bool_)
+        flown[rows] = True
+        records = np.zeros((count, layout.experiment.cluster.nodes * layout.record.itemsize), np.uint8)
+        records[rows] = np.frombuffer(b"".join(sortie.records[:frames]), np.uint8).reshape(frames, -1)
+        hit = [trace for trace in traces if len(trace.landed)]
+        landed = np.concatenate([np.zeros(0, np.bool_), *(trace.landed for trace in hit)])
+        trace = Trace(records.view(layout.record), traces[0].tick_ns, landed, tuple(w for t in hit for w in t.struck))
+        if activities := [each.activity for each in traces if each.activity is not None]:
+            activity = np.frombuffer(bytearray().join(each.tobytes() for each in activities), activities[0].dtype)
+            activity["row"] = np.repeat(rows, [len(each) for each in activities])
+            trace = replace(trace, activity=activity)
+        if skews := [each.skew_ns for each in traces if each.skew_ns is not None]:
+            skew_ns = np.zeros(count)
+            skew_ns[rows] = np.concatenate(skews)
+            trace = replace(trace, skew_ns=skew_ns)
+        truth = {name: values[:count] for name, values in drawn.truth.items()}
+        drawn = Drawn(drawn.inputs[:count], None if drawn.strata is None else drawn.strata[:count], truth)
+        pace = self._pacer.pace(frames) if self._pacer else None
+        return Flown(drawn, _flown_only(sortie.plan, flown), trace, flown, flights if self._driver else (), pace)
+
+
+def _part(plan: Plan, rows: slice) -> Plan:
+    """The commands and the clocks of some frames."""
+    ppm, faulty = plan.clock_ppm, plan.clock_faulty
+    if ppm is None or faulty is None:
+        return Plan(plan.commands[rows], [], plan.upsets, plan.upset_faults)
+    return Plan(plan.commands[rows], [], plan.upsets, plan.upset_faults, ppm[rows], faulty[rows])
+
+
+def _kept(trace: Trace) -> Trace:
+    if trace.activity is None and trace.skew_ns is None and not len(trace.landed):
+        return trace
+    activity, skew_ns = (None if array is None else array.copy() for array in (trace.activity, trace.skew_ns))
+    return replace(trace, landed=trace.landed.copy(), activity=activity, skew_ns=skew_ns)  # type: ignore[arg-type]
+
+
+def _flown_only(plan: Plan, flown: Mask) -> Plan:
+    """A fault that was due in a frame that never flew was neither injected nor missed."""
+    due = np.zeros(len(plan.commands), np.bool_)
+    due[: len(flown)] = flown
+    activations = [replace(each, rows=each.rows[due[each.rows]]) for each in plan.activations]
+    kept = due[plan.upsets["row"]]
+    part = _part(plan, slice(len(flown)))
+    return replace(part, activations=activations, upsets=plan.upsets[kept], upset_faults=plan.upset_faults[kept])

@@ -1,0 +1,201 @@
+"""What runs and sweeps share: the folder, resuming, the executor, and the files left at the end."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import shlex
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from siftrig.campaign import shards
+from siftrig.campaign.closed_loop.baseline import fly_baseline
+from siftrig.campaign.executors import local
+from siftrig.campaign.provenance import changes, provenance_of
+from siftrig.campaign.rig import Rig
+from siftrig.campaign.summary import summary_of
+from siftrig.campaign.work import Work
+from siftrig.errors import BadInput, RigTrouble, SiftrigError
+from siftrig.experiment.model import Experiment
+from siftrig.measure.tally.counts import Tally
+from siftrig.store import run as store
+from siftrig.store.run import StoredRun
+from siftrig.targets import choose
+
+RUNS_FOLDER = Path("siftrig-runs")
+
+log = logging.getLogger("siftrig")
+
+
+@dataclass(frozen=True)
+class Options:
+    """None means the default or, when resuming, what the run had."""
+
+    target: str | None = None
+    seed: int | None = None
+    jobs: int | None = None
+    out: Path | None = None
+    resume: bool = False
+    scheduler: str | None = None
+    progress: shards.Progress | None = None
+    html: bool = True
+
+
+@dataclass(frozen=True)
+class Campaign:
+    options: Options
+    rig: Rig
+    earlier: StoredRun | None  # what is being resumed
+    build_seconds: float
+    stack: ExitStack
+
+    def carry_out(
+        self, work: Work, settings: dict[str, Any], decided: Callable[[Tally], bool] | None = None
+    ) -> dict[str, Any]:
+        """`settings` has the kind, `planned`, `sequential`, and whatever else must stay the same on resuming."""
+        run = self._stored({**settings, "target": self.rig.target, "seed": self.rig.seed})
+        if decided and run.done and decided(run.tally):
+            run.settings["planned"] = run.done
+        run.seconds["build"] += self.build_seconds
+        run.save()
+        try:
+            with self._executor(work, run.folder / "logs") as executor:
+                shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
+            if settings["kind"] == "run":
+                fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs" / "baseline"))
+        except (SiftrigError, KeyboardInterrupt) as error:
+            _account_for(run, error)
+            raise
+        finally:
+            for folder in sorted(run.folder.glob("logs/**/"), reverse=True):
+                with suppress(OSError):
+                    folder.rmdir()  # only if it is empty
+        return publish(run, html=self.options.html)
+
+    def _stored(self, settings: dict[str, Any]) -> StoredRun:
+        experiment, provenance, run = self.rig.experiment, provenance_of(self.rig), self.earlier
+        if run is None:
+            folder = self.options.out or _new_folder(experiment)
+            self.stack.enter_context(store.claim(folder))
+            _refuse_to_overwrite(folder)
+            run = StoredRun(folder, experiment, settings, provenance)
+            run.create()
+            return run
+        fixed = [key for key in settings if key not in ("planned", "sequential")]
+        differences = [
+            f"{k} was {run.settings.get(k)}, not {settings[k]}" for k in fixed if run.settings.get(k) != settings[k]
+        ]
+        differences += changes(run, experiment, provenance)
+        if not differences and run.provenance["images"] != provenance["images"]:
+            differences.append("the images changed, with a compiler, a board or siftrig's own firmware")
+        if differences:
+            cause = f"the run in {run.folder} can't be resumed: {'; '.join(differences)}"
+            raise BadInput(cause, "Put that back as it was, or start a new run with another --out.")
+        if settings["planned"] < run.done:
+            raise BadInput(
+                f"the run in {run.folder} already has {run.done:,}, more than the {settings['planned']:,} asked for"
+            )
+        # Once a run has been free to stop on its results, only the sequential rule is valid for it.
+        run.settings |= {
+            "planned": settings["planned"],
+            "sequential": settings["sequential"] or run.settings["sequential"],
+        }
+        for stale in (store.SUMMARY_NAME, store.REPORT_NAME):
+            (run.folder / stale).unlink(missing_ok=True)
+        return run
+
+    def _executor(self, work: Work, workdir: Path) -> AbstractContextManager[shards.Executor]:
+        if self.options.scheduler is not None:
+            from siftrig.campaign.executors import dask
+
+            return dask.on_dask(work, self.options.scheduler)
+        jobs = self.options.jobs or len(os.sched_getaffinity(0))
+        return local.local(work, min(jobs, self.rig.deployment.most_sessions or jobs), workdir.resolve())
+
+
+@contextmanager
+def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
+    """Checks the options, and builds. A new run's folder is not made until `carry_out`."""
+    if options.jobs is not None and options.jobs < 1:
+        raise BadInput(f"--jobs is {options.jobs}", "Give 1 or more.")
+    with ExitStack() as stack:
+        earlier = None
+        if options.resume:
+            if options.out is None:
+                raise BadInput("--resume does not say which run", "Give its folder as --out.")
+            if store.holds_run(options.out):
+                stack.enter_context(store.claim(options.out))
+                earlier = store.read(options.out)
+            else:
+                log.info("%s holds no run yet: starting one", options.out)
+        elif options.out is not None:
+            _refuse_to_overwrite(options.out)
+        was: dict[str, Any] = earlier.settings if earlier else {"target": choose.DEFAULT, "seed": 0}
+        target, seed = options.target or was["target"], was["seed"] if options.seed is None else options.seed
+        if options.scheduler is not None:
+            from siftrig.campaign.executors import dask
+
+            dask.check(target)
+        started = time.monotonic()
+        rig = Rig.prepare(
+            experiment, target, seed, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="siftrig-")))
+        )
+        yield Campaign(options, rig, earlier, time.monotonic() - started, stack)
+
+
+def _account_for(run: StoredRun, error: BaseException) -> None:
+    """Says what a run that was cut short has kept. Fixing bad input changes the sources, so that can't be resumed."""
+    done, unit = store.read(run.folder).done, "frames" if run.settings["kind"] == "run" else "trials"
+    kept = f"{done:,} of {run.settings['planned']:,} {unit} are kept in {run.folder}."
+    if not isinstance(error, BadInput):
+        error.add_note(f"{kept} To go on, add: --out {shlex.quote(str(run.folder))} --resume")
+    elif done:
+        error.add_note(kept)
+    else:
+        (run.folder / store.FILE_NAME).unlink()  # it holds nothing, and would stand in the way of the next try
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
+    if store.holds_run(folder):
+        raise BadInput(f"{folder} holds a run already", "Give another --out, or go on with that run with --resume.")
+    for name in (store.SUMMARY_NAME, store.REPORT_NAME):
+        if (folder / name).exists():
+            raise BadInput(f"{folder} has a {name} that a run would overwrite", "Give another --out.")
+
+
+def _new_folder(experiment: Experiment) -> Path:
+    file = experiment.file
+    name = f"{datetime.now():%Y%m%d-%H%M%S}-{file.parent.name if file.stem == 'experiment' else file.stem}"
+    for number in count(1):
+        folder = RUNS_FOLDER / (name if number == 1 else f"{name}-{number}")
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if folder.exists():
+                continue
+            raise BadInput(f"{folder} can't be made: {error.strerror}", "Give a folder for the run as --out.") from None
+        break
+    return folder
+
+
+def publish(run: StoredRun, *, html: bool) -> dict[str, Any]:
+    """Writes summary.json and report.html, and gives the summary."""
+    summary = summary_of(run)
+    try:
+        (run.folder / store.SUMMARY_NAME).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if html:
+            from siftrig.report.html.page import write_html
+
+            write_html(run, summary, run.folder / store.REPORT_NAME)
+    except OSError as error:
+        hint = f"The run itself is stored. Make room, then use: siftrig report {run.folder}"
+        raise RigTrouble(f"the report can't be written in {run.folder}: {error.strerror}", hint) from None
+    return summary

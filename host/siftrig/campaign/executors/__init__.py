@@ -1,0 +1,1 @@
+"""Where shards run: in worker processes on this machine, or on Dask."""

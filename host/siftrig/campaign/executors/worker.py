@@ -1,0 +1,67 @@
+"""A worker process: it is sent its work, and then shards, and sends back what came of each, its log and a heartbeat."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from siftrig.campaign.work import Done, do
+from siftrig.errors import RigTrouble, SiftrigError
+from siftrig.measure.tally.counts import Tally
+
+HEARTBEAT_SECONDS = 2.0
+
+
+class _Channel(logging.Handler):
+    """The connection to the run, shared by the log, the heartbeat and the results."""
+
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self._connection, self._sending = connection, threading.Lock()
+
+    def send(self, message: object) -> None:
+        with self._sending, suppress(OSError):
+            self._connection.send(message)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send((record.levelno, record.getMessage()))
+
+    def beat(self) -> None:
+        while True:
+            self.send(None)
+            time.sleep(HEARTBEAT_SECONDS)
+
+
+def serve(connection: Connection) -> None:
+    channel, log = _Channel(connection), logging.getLogger("siftrig")
+    log.addHandler(channel)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    threading.Thread(target=channel.beat, daemon=True).start()
+    with suppress(EOFError, ConnectionError), ExitStack() as stack:
+        work, workdir = connection.recv()
+        labour = None
+        while True:
+            shard = connection.recv()
+            try:
+                Path(workdir).mkdir(parents=True, exist_ok=True)
+                labour = labour or stack.enter_context(work.open(workdir))
+                channel.send(do(labour, shard))
+            except SiftrigError as error:
+                channel.send(Done(shard, 0, Tally(), 0, error))
+            except (OSError, MemoryError) as error:
+                channel.send(
+                    Done(shard, 0, Tally(), 0, RigTrouble(f"a worker could not go on: {error or 'no memory'}"))
+                )
+
+
+if __name__ == "__main__":
+    # Asked to stop, it leaves through its sessions' exits, which free ports and finish waveforms.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    serve(Connection(int(sys.argv[1])))

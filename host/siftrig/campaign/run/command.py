@@ -1,0 +1,77 @@
+"""A run: each frame gets a fresh input and the experiment's faults."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from siftrig.campaign.driver import Campaign, Options, begin
+from siftrig.campaign.work import Frames
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.measure.stats import requirements
+from siftrig.store import run as store
+from siftrig.targets import choose
+from siftrig.targets.base import Capability
+
+DEFAULT_FRAMES = 1000
+_OPEN_ENDED = 10**9  # where --until-decided gives up, if a rate lies too near its limit to be told from it
+
+log = logging.getLogger("siftrig")
+
+
+def run(
+    experiment: Experiment,
+    options: Options,
+    *,
+    frames: int | None = None,
+    until_decided: bool = False,
+    transcript: Path | None = None,
+    realtime: bool = False,
+) -> dict[str, Any]:
+    """Runs or resumes, and gives the summary."""
+    if frames is not None and frames < 1:
+        raise BadInput(f"--frames is {frames}", "Give 1 or more.")
+    if until_decided and not experiment.requirements:
+        raise BadInput("--until-decided has nothing to decide", "Add a `require:` section.", Place(experiment.file))
+    if transcript is not None and (options.jobs not in (None, 1) or options.scheduler):
+        raise BadInput("--transcript follows one cluster", "Leave out --jobs and --scheduler.")
+    if realtime:
+        _check_realtime(options)
+    with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as campaign:
+        earlier = campaign.earlier
+        sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
+        settings = {"kind": "run", "planned": _planned(campaign, frames, until_decided), "sequential": sequential}
+        work = Frames(campaign.rig, transcript and transcript.resolve(), realtime)
+        return campaign.carry_out(work, settings, partial(requirements.decided, experiment) if sequential else None)
+
+
+def _check_realtime(options: Options) -> None:
+    target = options.target
+    if target is None and options.resume and options.out and store.holds_run(options.out):
+        target = store.read(options.out).settings["target"]
+    target = target or choose.DEFAULT
+    if Capability.REAL_TIME not in choose.choose(target).capabilities:
+        cause = f"--realtime paces boards, and the target is {target}"
+        raise BadInput(cause, "Give --target BENCH.yaml or --target qemu:BOARD.")
+    if options.jobs not in (None, 1) or options.scheduler:
+        raise BadInput("--realtime paces one cluster", "Leave out --jobs and --scheduler.")
+
+
+def _planned(campaign: Campaign, frames: int | None, until_decided: bool) -> int:
+    experiment, rows = campaign.rig.experiment, campaign.rig.stimulus.rows
+    if frames is None and campaign.earlier is not None and not until_decided:
+        return int(campaign.earlier.settings["planned"])
+    if frames is None:
+        frames = (rows or _OPEN_ENDED) if until_decided else experiment.frames or rows or DEFAULT_FRAMES
+    elif frames % experiment.mission_frames:
+        log.warning("a run is whole missions of %s frames: --frames is rounded up", f"{experiment.mission_frames:,}")
+    frames += -frames % experiment.mission_frames
+    if rows is not None and frames > rows:
+        # A row run twice is not two trials.
+        log.warning("%s has only %s rows: each is run once", experiment.vectors, f"{rows:,}")
+        return rows
+    return frames

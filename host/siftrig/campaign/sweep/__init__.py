@@ -1,0 +1,1 @@
+"""`siftrig sweep`: single bit flips, one a trial."""

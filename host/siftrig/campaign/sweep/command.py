@@ -1,0 +1,155 @@
+"""A sweep: single bit flips, one a trial, in a few frames that serve as workloads."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from siftrig.campaign import replay
+from siftrig.campaign.driver import Options, begin
+from siftrig.campaign.rig import Rig
+from siftrig.campaign.sweep.space import injections_of
+from siftrig.campaign.sweep.work import Sweep
+from siftrig.campaign.sweep.workloads import cycle_access, workloads
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.faults.upsets import SITES
+from siftrig.measure.tally.counts import FAULT_OUTCOMES
+from siftrig.store.run import StoredRun
+from siftrig.targets.base import Capability, SessionOptions
+from siftrig.targets.choose import choose
+from siftrig.targets.rtl.sites import Site
+from siftrig_sim.wire import FaultSite
+
+DEFAULT_FRAMES = 10
+MOST_FRAMES = 10_000
+_MOST_TRIALS = 2**62
+
+log = logging.getLogger("siftrig")
+
+
+def sweep(
+    experiment: Experiment,
+    options: Options,
+    *,
+    sites: Sequence[str] | None = None,
+    faults: int | Literal["all"] | None = None,
+    frames: int | None = None,
+    shortcuts: bool | None = None,
+) -> dict[str, Any]:
+    """Runs or resumes, and gives the summary. None means the default or, when resuming, what the sweep had."""
+    _check(experiment, options, sites, faults, frames)
+    with begin(experiment, options) as campaign:
+        rig = campaign.rig
+        was: dict[str, Any] = campaign.earlier.settings if campaign.earlier else {"kind": "sweep"}
+        if was["kind"] != "sweep":
+            raise BadInput(f"{options.out} holds a run, and not a sweep", "Give another --out.")
+        if (sites is None and "sites" not in was) or (faults is None and "planned" not in was):
+            raise BadInput(f"{options.out} holds no sweep to resume", "Give --site and --faults, to start one.")
+        names = [site for site in SITES if site in (sites or was["sites"])]
+        exhaustive = was["exhaustive"] if faults is None else faults == "all"
+        work = Sweep(
+            rig,
+            tuple(FaultSite[name.upper()] for name in names),
+            was["frames"] if frames is None and "frames" in was else _frames(rig, frames),
+            exhaustive,
+            cycle_access(rig).shortcuts and (was.get("shortcuts", True) if shortcuts is None else shortcuts),
+        )
+        size, space = survey(work)
+        planned = size if exhaustive else int(faults or was["planned"])
+        if planned > _MOST_TRIALS:
+            raise BadInput(f"{planned:,} trials are more than can be counted", "Ask for fewer.")
+        settings = {"kind": "sweep", "planned": planned, "sequential": False, "sites": names, "frames": work.frames}
+        settings |= {"exhaustive": exhaustive, "shortcuts": work.shortcuts, "space": space}
+        return campaign.carry_out(work, settings)
+
+
+def _check(
+    experiment: Experiment, options: Options, sites: Sequence[str] | None, faults: int | str | None, frames: int | None
+) -> None:
+    """What can be refused before anything is built."""
+    known = ", ".join(SITES)
+    if not _injects_at_cycles(options.target):
+        raise BadInput(
+            f"a sweep flips bits at chosen cycles, which the target {options.target} can't do",
+            "Use hdl or cocotb. For upsets on boards, use `siftrig run` with a `bitflip` fault.",
+        )
+    if (sites is not None and not sites) or (sites is None and not options.resume):
+        raise BadInput("a sweep needs --site", f"Give one or more of {known}, with commas between.")
+    for site in sites or ():
+        if site not in SITES:
+            guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(site, SITES, 1))
+            raise BadInput(f"there is no site {site!r}", f"{guess}The sites are {known}.")
+    if faults is None and not options.resume:
+        raise BadInput("a sweep needs --faults", "Give a number of trials, or `all`.")
+    if faults not in (None, "all") and not (isinstance(faults, int) and faults >= 1):
+        raise BadInput(f"--faults is {faults}", "Give a number of trials, 1 or more, or `all`.")
+    if frames is not None and not 1 <= frames <= MOST_FRAMES:
+        raise BadInput(f"--frames is {frames}", f"A sweep takes 1 to {MOST_FRAMES:,} frames as workloads.")
+    if experiment.plant is not None:
+        hint = "Export a flight with `siftrig replay RUN --vectors FILE`, and sweep an experiment with those vectors."
+        raise BadInput("a sweep can't take its workloads from a plant", hint, Place(experiment.file))
+
+
+def _injects_at_cycles(target: str | None) -> bool:
+    return target is None or Capability.CYCLE_INJECTION in choose(target).capabilities
+
+
+def _frames(rig: Rig, asked: int | None) -> int:
+    """Part of one mission, or a whole number of them."""
+    length, rows = rig.experiment.mission_frames, rig.stimulus.rows
+    frames = max(asked or DEFAULT_FRAMES, min(length, 2))
+    frames += -frames % length if frames > length else 0
+    frames = min(frames, rows or frames)
+    if asked not in (None, frames):
+        reason = "the vectors have no more" if frames == rows else "of how frames make up missions"
+        log.warning("the sweep takes %s frames, not %s, because %s", f"{frames:,}", f"{asked:,}", reason)
+    return frames
+
+
+def survey(work: Sweep) -> tuple[int, dict[str, Any]]:
+    """Runs the workloads once, since the fault space is as large as they are long."""
+    access = cycle_access(work.rig)
+    for site in access.unreachable.keys() & set(work.stores):
+        raise BadInput(*access.unreachable[site])
+    rig = replace(work.rig, deployment=access.harness)
+    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
+        options = SessionOptions(Path(scratch))
+        with rig.open(options) as runner, workloads(runner, options, work.frames, work.stores) as frames:
+            return frames.space.size, frames.space.to_json()
+
+
+def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: Path | None = None) -> dict[str, Any]:
+    """Simulates one trial in full, and describes its frame as `replay.replay` does."""
+    settings = run.settings
+    if settings["kind"] != "sweep":
+        raise BadInput(f"{run.folder} holds a run, which has frames and no trials", "Give --frame.")
+    if not 0 <= trial < run.done:
+        raise BadInput(f"the sweep has no trial {trial}", f"It has {run.done:,}, counted from 0.")
+    if not _injects_at_cycles(target):
+        raise BadInput(f"the target {target} can't flip a bit at a chosen cycle", "Use hdl or cocotb.")
+    stores = [FaultSite[name.upper()] for name in settings["sites"]]
+    with (
+        replay.reopened(run, target, waves) as runner,
+        tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
+        workloads(runner, SessionOptions(Path(scratch)), settings["frames"], stores) as frames,
+    ):
+        space, one = frames.space, range(trial, trial + 1)
+        if space.to_json() != settings["space"]:
+            cause = f"the code has changed since the sweep, so trial {trial} would strike another bit at another time"
+            raise BadInput(cause, "Put the sources back as they were, or sweep again.")
+        flips = next(space.enumerate(one, None)) if settings["exhaustive"] else space.draw(settings["seed"], one)
+        frame, node = int(flips["frame"][0]), int(flips["node"][0])
+        records = frames.in_full(frame, flips)[1]
+        harm, (evidence, rows) = frames.judge(frame, records), frames.evidence(frame, records)
+        struck = Site(frames.machine, FaultSite(flips["store"][0])).describe(injections_of(flips)[0])
+        return replay.describe(runner.rig, evidence, int(rows[0])) | {
+            "faults": [{"kind": "bitflip", "node": node, "struck": struck, "landed": True}],
+            "trial": trial,
+            "outcome": FAULT_OUTCOMES[frames.harms.outcomes[harm[0]]],
+        }

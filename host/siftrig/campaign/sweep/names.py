@@ -1,0 +1,74 @@
+"""What a flipped bit belongs to, in the user's own names."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from siftrig.frame.layout import span
+from siftrig.targets.rtl.machine import Machine
+from siftrig.targets.rtl.regmap import Area
+from siftrig.targets.rtl.sites import Site
+from siftrig.toolchain import symbols
+from siftrig.toolchain.platform import LinkedProgram
+from siftrig.toolchain.programs import Arena
+from siftrig_sim.wire import FaultSite
+
+
+def _owner(unit: LinkedProgram | None) -> str:
+    if unit is None:
+        return "executive"
+    return f"{unit.stage}/{unit.program.name}" + ("" if unit.kind == "version" else f" ({unit.kind})")
+
+
+class Names:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._image = machine, machine.image
+        self._arena = Arena.plan(machine.experiment, machine.image.platform, [])
+        self._function = cache(self._function_at)
+
+    def of(self, store: FaultSite, index: int, pc: int, executed: bool) -> dict[str, str]:
+        """A name for each of the lists that a flip belongs in.
+
+        `pc` is the instruction that first used the flipped word. `executed`: the word is itself an instruction.
+        """
+        if store == FaultSite.CODE and executed:
+            return {"functions": self._function(Area.CODE + 4 * index)}
+        if store in (FaultSite.RAM, FaultSite.CODE):
+            what = "variables", self._variable(Area[store.name] + 4 * index, symbols.program_at(self._image, pc))
+        elif store == FaultSite.DATAFILE:
+            what = "variables", self._message(index)
+        else:
+            what = "flops" if store == FaultSite.FLOPS else "registers", Site(self._machine, store).word_name(index)
+        return dict([what, ("functions", self._function(pc))])
+
+    def _function_at(self, pc: int) -> str:
+        unit = symbols.program_at(self._image, pc)
+        # The executive's debugging information takes seconds to read, and its functions are not the user's to fix.
+        return f"{_owner(unit)}: {symbols.locate(self._image, pc).function or f'{pc:#x}'}" if unit else "executive"
+
+    def _variable(self, address: int, reader: LinkedProgram | None) -> str:
+        image = self._image
+        if address < Area.RAM:
+            unit = symbols.program_at(image, address)
+            initial = unit is not None and address >= unit.data_load
+            name = symbols.name_at(
+                image, unit.data.start + address - unit.data_load if unit and initial else address, unit
+            )
+            return f"{_owner(unit)}: {name or 'constants'}" + (" (initial value)" if initial else "")
+        if address >= image.arena.end:
+            return f"executive: {symbols.name_at(image, address) or 'stack'}"
+        if address < self._arena.stack_top:
+            return f"{_owner(reader)}: stack"
+        if address < min(unit.data.start for unit in image.programs):
+            return f"{_owner(reader)}: arguments" if reader else "executive: a unit's results"
+        if reader is None:
+            return "executive: a unit's static data"
+        name = "heap" if address >= reader.bss.end else symbols.name_at(image, address, reader) or "static data"
+        return f"{_owner(reader)}: {name}"
+
+    def _message(self, index: int) -> str:
+        layout = self._machine.layout
+        sender, word = divmod(index, self._machine.fitted.mailbox)
+        key = [key for key in layout.mailbox.names or () if span(layout.mailbox, key).offset <= 4 * word][-1]
+        stages = {f"stage{k}": stage.name for k, stage in enumerate(layout.experiment.stages)}
+        return f"data file: {stages.get(key, key)} from node {sender}"

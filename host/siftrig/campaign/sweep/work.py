@@ -1,0 +1,152 @@
+"""The work of `siftrig sweep`: a shard of trials, into the tally that `measure.sweep` reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.campaign.rig import Rig
+from siftrig.campaign.sweep import summary
+from siftrig.campaign.sweep.names import Names
+from siftrig.campaign.sweep.space import Flips, injections_of
+from siftrig.campaign.sweep.workloads import Workloads, workloads
+from siftrig.campaign.work import ShardRunner
+from siftrig.measure.judge.effects import NO_EFFECT
+from siftrig.measure.tally.counts import FAULT_OUTCOMES, Tally
+from siftrig.targets.base import SessionOptions
+from siftrig.targets.rtl.golden import Integers
+from siftrig.targets.rtl.regmap import Area
+from siftrig.targets.rtl.sites import Site
+from siftrig_sim.wire import FaultSite
+
+#: A sampled sweep has a draw asleep for each trial. Sleep is too long to exhaust, so an exhaustive one has this many.
+EXHAUSTIVE_DRAWS_ASLEEP = 100_000
+_MOST_DRAWN = 1 << 18
+
+
+@dataclass(frozen=True)
+class Sweep:
+    rig: Rig
+    stores: tuple[FaultSite, ...]
+    frames: int
+    exhaustive: bool
+    shortcuts: bool
+
+    @property
+    def quantum(self) -> int:
+        """Each shard visits every frame, and a golden run costs as much as some tens of trials."""
+        return 32 * self.frames if self.shortcuts and not self.exhaustive else 1
+
+    @property
+    def first_shard(self) -> int:
+        return self.quantum * -(-(4096 if self.shortcuts else 16) // self.quantum)
+
+    @contextmanager
+    def open(self, workdir: Path) -> Iterator[ShardRunner]:
+        options = SessionOptions(workdir)
+        with self.rig.open(options) as runner, workloads(runner, options, self.frames, self.stores) as frames:
+            yield _Counter(self, frames).labour
+
+
+def _sums(weights: Integers, *columns: NDArray[np.integer | np.bool_]) -> Iterator[tuple[list[int], int]]:
+    """The total weight of each different row of the columns."""
+    order = np.lexsort(columns)
+    rows = np.column_stack(columns)[order]
+    if len(rows):
+        starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
+        yield from zip(rows[starts].tolist(), np.add.reduceat(weights[order], starts).tolist(), strict=True)
+
+
+def _by_frame(flips: Flips) -> Iterator[tuple[int, Flips]]:
+    flips = flips[np.argsort(flips["frame"], kind="stable")]
+    frames, starts = np.unique(flips["frame"], return_index=True)
+    return zip(frames.tolist(), np.split(flips, starts[1:]), strict=False)
+
+
+class _Counter:
+    def __init__(self, work: Sweep, frames: Workloads) -> None:
+        self.work, self.frames, self.space = work, frames, frames.space
+        self.names = Names(frames.machine)
+        self.in_field = work.rig.experiment.upset_rate is not None
+
+    def labour(self, shard: range, tally: Tally) -> Iterator[int]:
+        done = shard.start
+        for flips in self._chunks(shard):
+            trials = range(done, done + int(flips["weight"].sum()))
+            part = Tally()  # so that an error leaves nothing half counted
+            if trials.start == 0:
+                self.frames.fault_free.count(part)
+                part.counts["sweep/flawed"][()] = int(self.frames.errors.any(axis=1).sum())
+            busy, asleep = dict(_by_frame(flips)), dict(_by_frame(self._asleep(trials)))
+            for frame in sorted({*busy, *asleep}):
+                for stratum, some in ((summary.BUSY, busy.get(frame)), (summary.ASLEEP, asleep.get(frame))):
+                    if some is not None:
+                        self._count(part, frame, some, stratum)
+            tally.add(part)
+            done = trials.stop
+            yield len(trials)
+
+    def _chunks(self, shard: range) -> Iterator[Flips]:
+        if self.work.exhaustive:
+            return self.space.enumerate(shard, self.frames.golden if self.work.shortcuts else None)
+        parts = (range(start, min(start + _MOST_DRAWN, shard.stop)) for start in shard[::_MOST_DRAWN])
+        return (self.space.draw(self.work.rig.seed, trials) for trials in parts)
+
+    def _asleep(self, trials: range) -> Flips:
+        if self.work.exhaustive:
+            trials = range(*(n * EXHAUSTIVE_DRAWS_ASLEEP // self.space.size for n in (trials.start, trials.stop)))
+        return self.space.draw(self.work.rig.seed, trials if self.in_field else range(0), asleep=True)
+
+    def _count(self, tally: Tally, frame: int, flips: Flips, stratum: int) -> None:
+        harm, harms = self.frames.harm(frame, flips, self.work.shortcuts), self.frames.harms
+        if self.in_field:
+            self._count_field(tally, frame, flips, harm, stratum)
+        if stratum == summary.ASLEEP:
+            return
+        for (store, number), weight in _sums(flips["weight"], flips["store"], harm):
+            tally.counts["sweep/outcomes"][store, int(harms.outcomes[number])] += weight
+            for event in np.flatnonzero(harms.events[number]).tolist():
+                tally.counts["sweep/events"][event,] += weight
+        outcomes = harms.outcomes[harm]
+        if (harmful := outcomes != NO_EFFECT).any():
+            self._count_names(tally, frame, flips[harmful], outcomes[harmful])
+
+    def _count_field(self, tally: Tally, frame: int, flips: Flips, harm: Integers, stratum: int) -> None:
+        """In the field another frame follows. A flip that outlasts this one is also tried at the start of a frame."""
+        lasting = self.frames.outlasts(frame, flips)
+        again, later = flips[lasting], np.zeros_like(harm)
+        again["cycle"] = 0
+        later[lasting] = self.frames.harm(frame, again, self.work.shortcuts)
+        events = self.frames.harms.events
+        for (store, first, second), weight in _sums(flips["weight"], flips["store"], harm, later):
+            tally.counts["sweep/draws"][stratum,] += weight
+            for event in np.flatnonzero(events[first] | events[second]).tolist():
+                tally.counts["sweep/field"][stratum, store, event] += weight
+
+    def _count_names(self, tally: Tally, frame: int, flips: Flips, outcomes: Integers) -> None:
+        golden, weights = self.frames.golden(frame), flips["weight"]
+        uses = golden.first_use(flips)
+        pcs = golden.pc_at(flips["node"], uses)
+        executed = golden.was_executed(Area.CODE + 4 * flips["index"])
+        for (store, index, pc, is_code, outcome), weight in _sums(
+            weights, flips["store"], flips["index"], pcs, executed, outcomes
+        ):
+            for kind, name in self.names.of(FaultSite(store), index, pc, bool(is_code)).items():
+                tally.counts[f"sweep/{kind}/{name}"][outcome,] += weight
+        mapped = flips["store"] <= FaultSite.PC
+        rows = np.where(flips["store"] == FaultSite.PC, summary.PC_ROW, flips["index"])
+        for cell, weight in _sums(weights[mapped], rows[mapped], flips["bit"][mapped], outcomes[mapped]):
+            tally.counts["sweep/map"][tuple(cell)] += weight
+        # Of the flips that come to the same, an exhaustive sweep shows only the last.
+        shown = uses == flips["cycle"] if self.work.exhaustive else np.True_
+        for outcome in np.unique(outcomes).tolist():
+            for flip in flips[shown & (outcomes == outcome)][: summary.EXAMPLES]:
+                struck = Site(self.frames.machine, FaultSite(flip["store"])).describe(injections_of(flip[None])[0])
+                struck = f"node {flip['node']}: {struck}"
+                example = {"frame": int(flip["trial"] + flip["weight"] - 1), "workload": frame, "struck": struck}
+                tally.samples[f"sweep/{FAULT_OUTCOMES[outcome]}"].append(example)

@@ -1,0 +1,139 @@
+"""The experiment file's faults. One that could never land is refused: a run without it would look like a pass."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import PurePosixPath
+from typing import get_args
+
+from siftrig.experiment import schema
+from siftrig.experiment.blocks import several
+from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, struck
+from siftrig.experiment.location import SourceLocation
+from siftrig.experiment.model import Experiment, Fault, Field, Site
+from siftrig.formats import scalars
+from siftrig.formats.text import choices, listed, shown
+
+BYZANTINE_NODES = 4  # 3m + 1, for m = 1
+
+_PINS = {"frame", "node", "versions", "sensor"}
+_SITES = listed(get_args(Site))
+
+log = logging.getLogger("siftrig")
+
+
+def read_faults(
+    faults: list[schema.Fault], experiment: Experiment, overridden: bool, at: SourceLocation
+) -> tuple[Fault, ...]:
+    """Where the schemes are `overridden`, a fault that the new scheme has no place for is left out, with a warning."""
+    kept = []
+    for n, given in enumerate(faults):
+        fault = _fault(given, experiment, at[n])
+        if (why := _why_never(fault, experiment)) is None:
+            _check_tolerances(fault, experiment, at[n])
+            kept.append(fault)
+        elif overridden:
+            log.warning("%s: under this scheme the %s fault is left out: %s", fault.place, fault.kind, why)
+        else:
+            raise at[n].refuse(f"this {fault.kind} fault could never land: {why}")
+    return tuple(kept)
+
+
+def _fault(given: schema.Fault, experiment: Experiment, at: SourceLocation) -> Fault:
+    kind, keys = given.kind, (*KINDS[given.kind].keys, *COMMON_KEYS)
+    for key in sorted(given.model_fields_set - {"kind", *keys}):
+        raise at[key].refuse(f"a {kind} fault takes no `{key}`", f"It takes: {listed(keys)}.")
+    if "site" in keys and given.site is None:
+        raise at.refuse(f"a {kind} fault needs a `site`", f"The sites are: {_SITES}.")
+    if given.probability is None and not given.model_fields_set & _PINS and given.duration != "permanent":
+        hint = "Give it a `probability` (1 for every frame), or pin it with `frame` or `node`."
+        raise at.refuse(f"this {kind} fault does not say how often it strikes", hint)
+    if given.frame is not None and given.frame >= experiment.mission_frames:
+        cause = f"there is no frame {given.frame} in a mission: mission_frames is {experiment.mission_frames}"
+        raise at["frame"].refuse(cause, "`frame` counts from 0 in each mission. Raise mission_frames.")
+    if kind == "clock" and given.ppm == 0:
+        raise at["ppm"].refuse("a clock that is 0 ppm off is not faulty")
+    if kind == "clock" and experiment.cluster.synchronise and experiment.cluster.nodes < BYZANTINE_NODES:
+        cause = (
+            f"synchronising clocks with m = 1 of them faulty needs 3m+1 = {BYZANTINE_NODES} nodes, "
+            f"and the cluster has {experiment.cluster.nodes}"
+        )
+        raise at.refuse(cause, "Set `cluster: {nodes: 4}`, or `synchronise: false` to see the clocks drift apart.")
+    names = [stage.name for stage in experiment.stages]
+    if given.stage is not None and given.stage not in names:
+        raise at["stage"].refuse(f"there is no stage {shown(given.stage)}", choices(given.stage, names, "stages"))
+    return Fault(
+        kind,
+        at.place,
+        probability=1.0 if given.probability is None else given.probability,
+        stage=given.stage,
+        versions=None if given.versions is None else _versions(given, several(given.versions), experiment, at),
+        common=given.common,
+        node=given.node,
+        frame=given.frame,
+        duration=None if given.duration == "permanent" else given.duration,
+        site=given.site,
+        bits=given.bits,
+        value=given.value,
+        sensor=given.sensor,
+        ppm=given.ppm,
+    )
+
+
+def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at: SourceLocation) -> tuple[str, ...]:
+    known = [part.name for stage in stages_named(given.stage, experiment) for part in list(stage.block.walk())[1:]]
+    if not names:
+        raise at["versions"].refuse("`versions` is empty", "For all the versions, leave it out.")
+    found = []
+    for n, name in enumerate(names):
+        found.append(name if name in known or not name.endswith((".c", ".cpp")) else PurePosixPath(name).stem)
+        if found[-1] not in known:
+            cause = f"{given.stage or 'the experiment'} has no version {shown(name)}"
+            raise at["versions"][n].refuse(cause, choices(name, known, "versions"))
+    return tuple(dict.fromkeys(found))
+
+
+def _why_never(fault: Fault, experiment: Experiment) -> str | None:
+    nodes = experiment.cluster.nodes
+    if fault.node is not None and fault.node >= nodes:
+        return f"there is no node {fault.node}: the cluster has {nodes}, counted from 0"
+    if fault.kind == "sensor" and all(entry.node is not None for entry in experiment.inputs):
+        return "every input reaches one node only, so none has copies to spoil"
+    if "stage" not in KINDS[fault.kind].keys:
+        return None
+    reached = list(struck(fault, experiment))
+    named = {part.name for _, lineage in reached for part in lineage[1:]}
+    idle = [name for name in fault.versions or () if name not in named]
+    if idle or not reached:
+        where = listed(idle) or fault.stage or "any stage"
+        if fault.kind == "voter":
+            return f"{where} shares its voter with the rest of its block, which runs on one node"
+        if fault.kind == "recovery":
+            return f"there is no recovery block (rb) with an alternate to go on to, for {where}"
+        return f"there is no acceptance test in use (rb, crb or av) for {where}"
+    spare = experiment.mission_frames > 1 and fault.node is not None and fault.node >= experiment.width
+    if fault.node is None or spare or (fault.site and fault.stage is None and fault.versions is None):
+        return None
+    homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in reached}
+    return None if fault.node in homes else f"what it strikes runs on node {listed(sorted(homes))}, not on {fault.node}"
+
+
+def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) -> None:
+    if fault.kind not in ("corrupt", "voter"):
+        return
+    for stage in {stage.name: stage for stage, _ in struck(fault, experiment)}.values():
+        fields = stage.outputs if fault.kind == "corrupt" else tuple(read.field for read in stage.reads)
+        if all(field.tolerance >= _least_error(field) for field in fields):
+            field = fields[0]
+            cause = (
+                f"a {fault.kind} fault in {stage.name} may move {field.name} by as little as {_least_error(field):g}, "
+                f"which its tolerance of {field.tolerance:g} counts as right"
+            )
+            raise at.refuse(cause, f"Narrow the tolerance, or give {field.name} a wider type than {field.type}.")
+
+
+def _least_error(field: Field) -> float:
+    """The executive spoils an integer by adding 1 to 15 sixteenths of its type's range."""
+    if field.type == "bool" or scalars.is_float(field.type):
+        return float("inf")
+    return float(2 ** (int(field.type[1:]) - 4))

@@ -1,0 +1,1 @@
+"""YAML and tables, as users save them. It knows nothing of experiments."""

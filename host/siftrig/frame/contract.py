@@ -1,0 +1,183 @@
+"""The words that the host and the executive exchange, defined once. `c_header` writes the firmware's copy."""
+
+from __future__ import annotations
+
+import re
+from enum import IntEnum, IntFlag
+from typing import Any
+
+import numpy as np
+
+MAX_NODES = 12
+MAX_MEMBERS = 9
+INPUT_COPIES = 3
+CONSOLE_BYTES = 508
+VACANT = 0xF  # the holder of a role that has lost its node
+
+
+class Status(IntEnum):
+    """How a version or a nested block ended."""
+
+    NOT_RUN = 0
+    OK = 1
+    NO_INPUT = 2  # its voter had nothing to hand it
+    DEADLINE = 3
+    TRAP = 4  # an undefined instruction, a breakpoint, a misaligned access or an arithmetic trap
+    MEMORY = 5  # an access or a jump outside its memory
+    ASSERT = 6
+    ABORT = 7
+    EXIT = 8
+    NO_RESULT = 9  # a block without a consensus or an accepted result
+
+
+class Verdict(IntEnum):
+    """What an acceptance test said."""
+
+    UNTESTED = 0
+    PASSED = 1
+    REFUSED = 2
+
+
+class Vote(IntEnum):
+    """What a voter arrived at."""
+
+    ABSENT = 0
+    NOTHING = 1
+    VALUE = 2
+
+
+class Fate(IntEnum):
+    """What became of a stage's message."""
+
+    SENT = 0
+    LOST = 1
+    CORRUPTED = 2
+
+
+class Header(IntFlag):
+    """The low byte of a message's first word. Above it is the frame's tag, so an old message is never taken."""
+
+    VALUE = 1
+    ACCEPTED = 2
+
+
+class CommandFlag(IntFlag):
+    """An order's `flags`."""
+
+    SYNCHRONISE = 1  # the nodes' clocks can drift in this run
+
+
+class PartFault(IntFlag):
+    """Faults of a version or a nested block. The low byte comes back in `landed`."""
+
+    CORRUPT = 1
+    HANG = 2
+    CRASH = 4
+    VOTER = 8
+    ACCEPT_WRONG = 16
+    REJECT_RIGHT = 32
+    RECOVERY = 64
+    COMMON_CORRUPT = 256
+    COMMON_VOTER = 512
+
+
+class NodeFault(IntFlag):
+    """Faults of a node or of its messages. The low byte comes back in `landed`."""
+
+    SILENT = 1
+    BABBLE = 2
+    TWO_FACED = 4
+    RESET = 8
+    DROP = 16
+    GARBLE = 32
+    LATE = 64
+    SENSOR = 128
+    COMMON_SENSOR = 256
+
+
+def _struct(*members: tuple[Any, ...]) -> np.dtype[np.void]:
+    return np.dtype(list(members))
+
+
+#: The start of what the host gives one node for one frame. `tag` is the frame's number in its mission, from 1, and 1
+#: starts a mission. `lies` has two bits a sender: 0 for the truth, or which lie this node is told. `sensors` has a bit
+#: for each spoilt copy of the inputs.
+COMMAND_HEAD = _struct(("tag", "<u4"), ("flags", "<u2"), ("faults", "<u2"), ("lies", "<u4"), ("sensors", "<u4"))
+#: The start of a node's record of one stage. `role` is 0 if the node took no part, or else its role + 1.
+#: `round` is 0 unless its member was called up in a later round than the first.
+TURN_HEAD = _struct(("role", "u1"), ("fate", "u1"), ("landed", "u1"), ("round", "u1"))
+#: The start of a voter's record. `phase` is the round that settled the vote, from 1. `dissent` has the members
+#: whose results it looked for, and found missing or outside the majority.
+BALLOT_HEAD = _struct(("vote", "u1"), ("phase", "u1"), ("dissent", "<u2"))
+#: The start of the record of one version or nested block. `ticks` is the target's time in a version, `test_ticks` its
+#: time in the acceptance test of the result, and `pc` is where a version failed.
+RUN_HEAD = _struct(
+    ("status", "u1"),
+    ("verdict", "u1"),
+    ("phase", "u1"),
+    ("landed", "u1"),
+    ("ticks", "<u4"),
+    ("test_ticks", "<u4"),
+    ("pc", "<u4"),
+)
+#: Who does what. `holders` has a node for each role, four bits each. `suspects` likewise has the node that was retired
+#: from a role for its results alone, and `blamed` has the roles whose errors followed the version to another node.
+CONFIG = _struct(("holders", "<u4", (2,)), ("suspects", "<u4", (2,)), ("retired", "<u2"), ("blamed", "<u2"))
+#: A node's error report, broadcast at the end of each frame of a mission. `wrong` has the nodes that it accuses, and
+#: `missing` those against which it has evidence that no version could have caused: a message that never came, or junk.
+REPORT = _struct(("wrong", "<u2"), ("missing", "<u2"), ("config", CONFIG))
+#: What a version prints. The runtime keeps one named `sift_console`; `length` counts what did not fit, too.
+CONSOLE = _struct(("length", "<u4"), ("text", "u1", (CONSOLE_BYTES,)))
+#: Between the sandbox's stack and its arguments. The executive sets `fresh` (static data has just been restored, so
+#: constructors must run), `n` and `present` (for a voter), and clears `termination`. The program leaves a voter's or a
+#: test's answer in `answer`. Before it traps on purpose, it leaves a `Status` in `termination` and its caller's address
+#: in `termination_pc`.
+CALL = _struct(
+    ("fresh", "<u4"),
+    ("termination", "<u4"),
+    ("termination_pc", "<u4"),
+    ("answer", "<u4"),
+    ("n", "<u4"),
+    ("present", "u1", (12,)),
+)
+
+_STRUCTS = {
+    "sift_command_head": COMMAND_HEAD,
+    "sift_turn_head": TURN_HEAD,
+    "sift_ballot_head": BALLOT_HEAD,
+    "sift_run_head": RUN_HEAD,
+    "sift_config": CONFIG,
+    "sift_report": REPORT,
+    "sift_console_buffer": CONSOLE,
+    "sift_call_head": CALL,
+}
+
+
+def c_enum(enum: type[IntEnum] | type[IntFlag]) -> str:
+    """`Status.NOT_RUN` as `SIFT_STATUS_NOT_RUN`."""
+    prefix = re.sub(r"(?<!^)(?=[A-Z])", "_", enum.__name__).upper()
+    members = "".join(f"    SIFT_{prefix}_{name} = {member.value},\n" for name, member in enum.__members__.items())
+    return f"enum {{\n{members}}};"
+
+
+def c_struct(name: str, dtype: np.dtype[np.void]) -> str:
+    """A struct of unsigned integers, and of this module's structs, that may overlay an array of words."""
+    lines = []
+    for member in dtype.names or ():
+        base, shape = dtype[member].base, "".join(f"[{n}]" for n in dtype[member].shape)
+        nested = [other for other, struct in _STRUCTS.items() if struct == base]
+        lines.append(f"    {nested[0] if nested else f'uint{8 * base.itemsize}_t'} {member}{shape};\n")
+    return f"typedef struct __attribute__((may_alias, aligned(4))) {{\n{''.join(lines)}}} {name};"
+
+
+def c_header() -> str:
+    """The text of `sift_contract.h`."""
+    limits = {"MAX_NODES": MAX_NODES, "MAX_MEMBERS": MAX_MEMBERS, "INPUT_COPIES": INPUT_COPIES, "VACANT": VACANT}
+    parts = [
+        "/* Generated by siftrig.frame.contract, where each name is explained. */\n#pragma once\n#include <stdint.h>",
+        "typedef uint32_t __attribute__((may_alias)) sift_word;",
+        "\n".join(f"#define SIFT_{name} {value}u" for name, value in limits.items()),
+        *(c_enum(enum) for enum in (Status, Verdict, Vote, Fate, Header, CommandFlag, PartFault, NodeFault)),
+        *(c_struct(name, dtype) for name, dtype in _STRUCTS.items()),
+    ]
+    return "\n\n".join(parts) + "\n"

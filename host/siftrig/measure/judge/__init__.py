@@ -1,0 +1,1 @@
+"""Who was right in each frame."""

@@ -1,0 +1,224 @@
+"""The one judge: from the nodes' records, who was right in each frame. docs/counting.md states its rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig.experiment.model import Block, Field, Program, Stage
+from siftrig.frame.contract import Fate, Status
+from siftrig.frame.layout import Source, parts, spread
+from siftrig.frame.schemes import first_round, initial_values
+from siftrig.measure.judge import compare
+from siftrig.measure.judge.compare import Mask, Values
+from siftrig.measure.judge.records import Records, Turn
+
+#: From a stage's inputs, and a mask of the rows before which its static data is restored, to the right outputs.
+Oracle = Callable[[Values, Mask], Values]
+#: The frames in which any voter saw dissent, and [voter, one of those frames] the members that it saw it from.
+Dissent = tuple[NDArray[np.intp], NDArray[np.uint16]]
+
+
+@dataclass(frozen=True)
+class PartVerdict:
+    """One version or nested block, in each frame."""
+
+    part: Program | Block
+    turn: Turn
+    run: Values
+    fed: Mask  # its voter handed it a right input
+    counted: Mask  # it ran, or should have, and the frame is not inherited
+    right: Mask  # it computed a right result for its input
+    heard: Mask  # its node's message went out as it was meant to
+
+    @property
+    def erred(self) -> Mask:
+        return self.counted & ~(self.fed & self.right & self.heard)
+
+
+@dataclass(frozen=True)
+class StageVerdict:
+    """One stage, in each frame."""
+
+    stage: Stage
+    inputs: Values  # what it should have been given
+    truth: Values  # the oracle's outputs for those; without an oracle, the vote
+    value: Values
+    delivered: Mask
+    inherited: Mask  # or never flown: either way the frame is not an execution
+    detected: Mask
+    undetected: Mask
+    parts: Mapping[str, PartVerdict]
+
+    @property
+    def failed(self) -> Mask:
+        return self.detected | self.undetected
+
+    def is_right(self, fields: tuple[Field, ...], value: Values) -> Mask:
+        return (compare.agree if self.stage.oracle is None else compare.right)(fields, value, self.truth)
+
+
+def judge(
+    records: Records, inputs: Values, oracles: Mapping[str, Oracle], truths: Mapping[str, Values]
+) -> list[StageVerdict]:
+    """Judges whole missions. `truths` has the outputs of the stages whose oracle is the vectors."""
+    verdicts: list[StageVerdict] = []
+    previous = _previous(records)
+    for k, stage in enumerate(records.layout.experiment.stages):
+        trial = _Trial(records, k, inputs, previous, verdicts, oracles.get(stage.name))
+        verdicts.append(trial.verdict(truths.get(stage.name)))
+    return verdicts
+
+
+def _previous(records: Records) -> Values | None:
+    source = records.layout.sources.get("previous")
+    if source is None:
+        return None
+    initial = initial_values(source)
+    values = np.repeat(initial, len(records))
+    for k, stage in enumerate(records.layout.experiment.stages):
+        names = [field.name for field in stage.outputs if field in source.fields]
+        if names and records.layout.missions:
+            fresh, voted = records.remembered(k)
+            first = np.zeros(1, voted.dtype)
+            first[names] = initial[names]
+            values[names] = records.delayed(records.held(fresh, voted, first), first)[names]
+    return values
+
+
+def _always_run(part: Program | Block) -> set[str]:
+    inner = [_always_run(member) for member in part.members[: first_round(part)]] if isinstance(part, Block) else []
+    return {part.name}.union(*inner)
+
+
+class _Trial:
+    """The judging of one stage."""
+
+    def __init__(
+        self,
+        records: Records,
+        k: int,
+        inputs: Values,
+        previous: Values | None,
+        earlier: list[StageVerdict],
+        oracle: Oracle | None,
+    ) -> None:
+        layout = records.layout
+        self.records, self.k, self.oracle = records, k, oracle
+        self.stage = stage = layout.experiment.stages[k]
+        self.upstream = {f"stage{j}": verdict for j, verdict in enumerate(earlier)}
+        self.reads: dict[str, tuple[Source, tuple[Field, ...]]] = {}
+        self.reference: dict[str, Values] = {}
+        self.inherited = ~records.flown
+        self.has_input = ~self.inherited
+        for source in layout.read_by(stage):
+            wanted = [read.field for read in stage.reads if read.previous == (source.kind == "previous")]
+            self.reads[source.key] = source, tuple(field for field in source.fields if field in wanted)
+            self.reference[source.key] = previous if source.kind == "previous" and previous is not None else inputs
+            if source.kind == "stage":
+                verdict = self.upstream[source.key]
+                self.reference[source.key] = verdict.value
+                self.inherited |= verdict.failed | verdict.inherited
+                self.has_input &= verdict.delivered
+        self.inputs = self._assembled(self.reference, slice(None), len(records))
+        self.persistent = isinstance(stage.oracle, Program) and stage.oracle.persistent and layout.missions
+
+    def _assembled(self, values: Mapping[str, Values], rows: slice | Mask, count: int) -> Values:
+        assembled = np.zeros(count, self.stage.in_dtype)
+        for key, (source, fields) in self.reads.items():
+            target = assembled["previous"] if source.kind == "previous" else assembled
+            for field in fields:
+                target[field.name] = values[key][field.name][rows]
+        return assembled
+
+    def _truth(self, oracle: Oracle) -> Values:
+        """An oracle is not asked about inherited frames, whose inputs may be senseless, unless it must keep in step."""
+        asked = self.has_input if self.persistent else ~self.inherited
+        if asked.all() and not self.persistent:
+            return oracle(self.inputs, asked)
+        rows = np.flatnonzero(asked)
+        missions = rows // self.records.layout.experiment.mission_frames if self.persistent else rows
+        truth = np.zeros(len(asked), self.stage.out_dtype)
+        truth[rows] = oracle(self.inputs[rows], np.diff(missions, prepend=-1) != 0)
+        return truth
+
+    def verdict(self, truth: Values | None) -> StageVerdict:
+        stage, counted = self.stage, ~self.inherited
+        delivered, value = self.records.delivered(self.k)
+        if self.oracle is not None:
+            truth = self._truth(self.oracle)
+        wrong = np.zeros_like(counted) if truth is None else ~compare.right(stage.outputs, value, truth)
+        judged: dict[str, PartVerdict] = {}
+        verdict = StageVerdict(
+            stage,
+            self.inputs,
+            value if truth is None else truth,
+            value,
+            delivered,
+            self.inherited,
+            counted & ~delivered,
+            counted & delivered & wrong,
+            judged,
+        )
+        masks = np.stack([turn.record[f"stage{self.k}"]["dissent"] for turn in self.records.voters(self.k)])
+        rows = np.flatnonzero(masks.any(axis=0))
+        dissent = rows, masks[:, rows]
+        for role, member in enumerate(spread(stage).members):
+            judged |= self._member(verdict, role, member, dissent)
+        return verdict
+
+    def _fed(self, turn: Turn) -> tuple[Mask, Mask]:
+        """Where a voter handed over a right input, and where that was the very input that the stage is judged on."""
+        fed, alike = np.ones(len(turn.record), np.bool_), np.ones(len(turn.record), np.bool_)
+        for key, (source, fields) in self.reads.items():
+            has, value = turn.ballot(key)
+            fine = compare.same(fields, value, self.reference[key])
+            alike &= fine
+            if source.kind == "stage" and not fine.all():
+                fine |= self.upstream[key].is_right(fields, value)
+            elif source.kind == "previous" and not fine.all():
+                fine |= compare.agree(fields, value, self.reference[key])
+            fed &= has & fine
+        return fed, alike
+
+    def _member(
+        self, verdict: StageVerdict, role: int, member: Program | Block, dissent: Dissent
+    ) -> dict[str, PartVerdict]:
+        stage, turn = self.stage, self.records.turn(f"stage{self.k}", role)
+        fed, alike = self._fed(turn)
+        truth = verdict.truth
+        if self.oracle is not None and not self.persistent and (own := fed & ~alike & ~self.inherited).any():
+            given = {key: turn.ballot(key)[1] for key in self.reads}
+            truth = truth.copy()
+            truth[own] = self.oracle(self._assembled(given, own, int(own.sum())), own[own])
+        runs = turn.record["runs"]
+        heard = (turn.record["head"]["fate"] == Fate.SENT.value) & ~self._garbled(verdict, role, runs[:, 0], dissent)
+        called = np.True_ if role < first_round(spread(stage)) else runs["status"][:, 0] != Status.NOT_RUN.value
+        always, judged = _always_run(member), {}
+        for place, part in enumerate(parts(member)):
+            run = runs[:, place]
+            ran = called if part.name in always else run["status"] != Status.NOT_RUN.value
+            if stage.oracle is None:
+                right = verdict.delivered & compare.agree(stage.outputs, run["value"], truth)
+            else:
+                right = compare.right(stage.outputs, run["value"], truth)
+            right &= run["status"] == Status.OK.value
+            # A vacant role has no voter to blame: its output is simply missing.
+            judged[part.name] = PartVerdict(part, turn, run, fed | turn.vacant, ran & ~self.inherited, right, heard)
+        return judged
+
+    def _garbled(self, verdict: StageVerdict, role: int, run: Values, dissent: Dissent) -> Mask:
+        """Where a node recorded a result that agrees with the vote, yet most voters found it missing or outvoted it.
+
+        Only an upset in the executive, between the record and the broadcast, does that.
+        """
+        garbled = np.zeros(len(run), np.bool_)
+        rows, masks = dissent
+        if len(rows):
+            accused = 2 * (masks >> role & 1).sum(axis=0) > len(masks)
+            agrees = compare.agree(self.stage.outputs, run["value"][rows], verdict.value[rows])
+            garbled[rows] = accused & agrees & verdict.delivered[rows] & (run["status"][rows] == Status.OK.value)
+        return garbled

@@ -1,0 +1,204 @@
+"""What a stage's scheme would deliver if its measured parts erred independently.
+
+A part is right, silent or wrong, and wrong results never agree with one another. In that order of harm every scheme's
+failure is monotone, and so it is in the error rates of acceptance tests and recovery. The interval is therefore the
+model at the two corners of a box that holds all the parts' rates at once. What is not monotone is how a nested block's
+failures divide into silent and wrong, so the corners take the mildest and the worst division.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from siftrig.experiment.model import Block, Program, Stage
+from siftrig.measure.stats.intervals import Estimate, Rate, Sampling
+from siftrig.measure.tally.counts import Ratio, Tally
+from siftrig.wording import listed
+
+ADJUDICATOR_RATES = {
+    "rb": ("accept_wrong", "reject_right", "recovery_fail"),
+    "crb": ("accept_wrong", "reject_right"),
+    "av": ("accept_wrong", "reject_right"),
+}
+
+#: (a version's or block's name, which of its rates) to that rate.
+Rates = dict[tuple[str, str], float]
+
+
+@dataclass(frozen=True)
+class Chances:
+    """How a version or a block fails."""
+
+    silent: float
+    wrong: float
+
+    @property
+    def failed(self) -> float:
+        return min(1.0, self.silent + self.wrong)
+
+    @property
+    def right(self) -> float:
+        return 1 - self.failed
+
+
+def _rule(block: Block) -> str:
+    """The rule that the model takes the block's voters to follow."""
+    first = block.voters[0]
+    alike = isinstance(first, str) and all(voter == first for voter in block.voters)
+    return str(first) if alike and block.scheme in ("nvp", "av") else "majority"
+
+
+def _vote(members: Sequence[Chances], rule: str, of_all: bool) -> Chances:
+    """A vote whose majority is of all the members, or else of the results that reach it."""
+    states = {(0, 0): 1.0}
+    for member in members:
+        after: defaultdict[tuple[int, int], float] = defaultdict(float)
+        for (right, wrong), chance in states.items():
+            after[right + 1, wrong] += chance * member.right
+            after[right, wrong + 1] += chance * member.wrong
+            after[right, wrong] += chance * member.silent
+        states = after
+    silent = misled = 0.0
+    averaging = rule in ("median", "weighted")
+    for (right, wrong), chance in states.items():
+        voting = len(members) if of_all and not averaging else right + wrong
+        if 2 * right > voting or (rule == "plurality" and right >= 2):
+            continue
+        if wrong and (averaging or voting == 1):
+            misled += chance
+        else:
+            silent += chance
+    return Chances(silent, misled)
+
+
+def _recovery_block(members: Sequence[Chances], passes: float, refuses: float, stuck: float) -> Chances:
+    reached, silent, wrong = 1.0, 0.0, 0.0
+    for position, member in enumerate(members):
+        if position:
+            silent += reached * stuck
+            reached *= 1 - stuck
+        wrong += reached * member.wrong * passes
+        reached *= member.right * refuses + member.wrong * (1 - passes) + member.silent
+    return Chances(silent + reached, wrong)
+
+
+def _consensus_block(members: Sequence[Chances], passes: float, refuses: float) -> Chances:
+    """The vote fails only if one member at most is right, and the test then meets just those cases."""
+    if len(members) == 1:
+        return members[0]
+    silent = wrong = 0.0
+    for sound in (None, *range(len(members))):
+        undecided, misled = 1.0, 0.0
+        for position, member in enumerate(members):
+            if position == sound:
+                undecided, misled = undecided * member.right * refuses, misled * member.right
+            else:
+                misled = misled * member.failed + undecided * member.wrong * passes
+                undecided *= member.silent + member.wrong * (1 - passes)
+        silent, wrong = silent + undecided, wrong + misled
+    return Chances(silent, wrong)
+
+
+def _self_checking(members: Sequence[Chances]) -> Chances:
+    couples = zip(members[::2], members[1::2], strict=False)
+    return Chances(math.prod(a.failed + a.right * b.failed for a, b in couples), 0.0)
+
+
+def chances(part: Program | Block, rates: Rates, corner: Literal["low", "high"] | None = None) -> Chances:
+    """The model of a version or a block."""
+    if isinstance(part, Program):
+        failed = rates[part.name, "errors"]
+        wrong = min(failed, rates.get((part.name, "wrong"), 0.0 if corner == "low" else failed))
+        return Chances(failed - wrong, wrong)
+    members = [chances(member, rates, corner) for member in part.members]
+    tests = [rates[part.name, name] for name in ADJUDICATOR_RATES.get(part.scheme, ())]
+    if part.scheme == "rb":
+        found = _recovery_block(members, *tests)
+    elif part.scheme == "crb":
+        found = _consensus_block(members, *tests)
+    elif part.scheme == "nscp":
+        found = _self_checking(members)
+    elif part.scheme == "av":
+        passes, refuses = tests
+        passed = [Chances(m.silent + m.wrong * (1 - passes) + m.right * refuses, m.wrong * passes) for m in members]
+        found = _vote(passed, _rule(part), of_all=False)
+    elif part.scheme == "scop" and part.rounds == 1:  # only a bare majority ever runs
+        first = len(members) // 2 + 1
+        found = _vote(members[:first] + [Chances(1.0, 0.0)] * (len(members) - first), "majority", of_all=True)
+    else:
+        found = _vote(members, _rule(part), of_all=True)
+    if corner is None:
+        return found
+    return Chances(found.failed, 0.0) if corner == "low" else Chances(0.0, found.failed)
+
+
+def adjudicator_rate(stage: Stage, block: Block, name: str, tally: Tally, sampling: Sampling) -> Rate:
+    """One of a block's `ADJUDICATOR_RATES`. Each member may give it a trial in a frame."""
+    return sampling.rate(tally.ratios.get(f"{stage.name}/block/{block.name}/{name}"), len(block.members))
+
+
+def _wrong_results(stage: Stage, tally: Tally, index: int) -> Ratio:
+    """Frames in which a version gave a wrong result rather than none, of those in which it ran."""
+    ratio: Ratio = Counter()
+    for (stratum, ran, erred, silent), count in tally.counts.get(f"{stage.name}/pattern", {}).items():
+        if ran >> index & 1:
+            ratio[stratum, (erred & ~silent) >> index & 1, 1] += count
+    return ratio
+
+
+def _notes(stage: Stage, unmeasured: list[str]) -> list[str]:
+    blocks = [part for part in stage.block.walk() if isinstance(part, Block)]
+    voting = [block for block in blocks if block.scheme in ("nvp", "av")]
+    notes = []
+    if any(isinstance(voter, Program) for block in blocks for voter in block.voters):
+        notes.append("A voter written in C is predicted as a majority voter.")
+    elif any(len(set(block.voters)) > 1 for block in voting):
+        notes.append("Voters that follow different rules are predicted as majority voters.")
+    if any(_rule(block) in ("median", "weighted") for block in voting):
+        notes.append("A median or weighted vote is predicted to fail unless most of the results that arrive are right.")
+    if any(block.scheme in ("rb", "scop") and len(block.members) > 1 for block in blocks):
+        notes.append(
+            "Later versions are measured only in the frames that reach them, so their rates already hold any "
+            "dependence on the earlier ones, and the prediction is no check of independence."
+        )
+    if unmeasured:
+        notes.append(f"Never tried, and so taken as anything from 0 to 1: {listed(unmeasured)}.")
+    return notes
+
+
+def predict(stage: Stage, tally: Tally, sampling: Sampling, confidence: float) -> tuple[Estimate, list[str]]:
+    """The chance that the stage fails in a frame, and what a reader must know about that figure."""
+    blocks = [part for part in stage.block.walk() if isinstance(part, Block)]
+    versions = stage.block.versions
+    bounded = {
+        (v.name, "errors"): sampling.rate(tally.ratios.get(f"{stage.name}/pair/{v.name}/errors")) for v in versions
+    }
+    for block in blocks:
+        for name in ADJUDICATOR_RATES.get(block.scheme, ()):
+            bounded[block.name, name] = adjudicator_rate(stage, block, name, tally, sampling)
+    unmeasured = [n if what == "errors" else f"{n}'s {what}" for (n, what), r in bounded.items() if r.value is None]
+
+    parts = dict(bounded)
+    if any(block.scheme in ADJUDICATOR_RATES or _rule(block) in ("median", "weighted") for block in blocks):
+        wrong = {(v.name, "wrong"): sampling.rate(_wrong_results(stage, tally, i)) for i, v in enumerate(versions)}
+        parts |= {key: rate for key, rate in wrong.items() if rate.value is not None}
+        if sampling.mission_frames == 1:  # patterns are not kept by mission, so in missions they give no bounds
+            bounded = parts
+
+    def model(
+        rates: dict[tuple[str, str], Rate], take: Callable[[Rate], float], corner: Literal["low", "high"] | None = None
+    ) -> float:
+        return chances(stage.block, {key: take(rate) for key, rate in rates.items()}, corner).failed
+
+    alpha = (1 - confidence) / (2 * len(bounded))
+    low = model(bounded, lambda rate: rate.lower(alpha), "low")
+    high = model(bounded, lambda rate: rate.upper(alpha), "high")
+    best = model(parts, lambda rate: rate.value or 0.0)
+    worst = model(parts, lambda rate: 1.0 if rate.value is None else rate.value)
+    if not math.isclose(best, worst, rel_tol=1e-9):
+        return Estimate(None, low, high), _notes(stage, unmeasured)
+    return Estimate(best, min(low, best), max(high, best)), _notes(stage, unmeasured)

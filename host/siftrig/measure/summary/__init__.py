@@ -1,0 +1,1 @@
+"""A tally as the run's summary: typed JSON, with its verdict and notes."""

@@ -1,0 +1,1 @@
+"""Counts that add up exactly, however a run is split into shards."""

@@ -1,0 +1,110 @@
+"""A run's report as one HTML file, which needs no network and no script. To add a section, list it in `_run`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from siftrig.report.figures import flight, rates
+from siftrig.report.figures.timeline import timeline
+from siftrig.report.parts import Heading, Json, Part, Row, Section, printable, table
+from siftrig.report.sections import analysis, provenance, samples, stages, sweep, system
+from siftrig.store.run import StoredRun
+from siftrig.wording import percent
+
+
+def _under(title: str, parts: Sequence[Part]) -> list[Part]:
+    return [Heading(title), *parts] if parts else []
+
+
+def _stage(run: StoredRun, stage: Json, summary: Json) -> Section:
+    together = [
+        *rates.coincidence(stage, summary),
+        *rates.against_n(stage, summary),
+        *analysis.coincidence(stage, summary),
+    ]
+    parts = [
+        *stages.outcomes(stage),
+        *stages.findings(stage),
+        *rates.pair_rates(stage, summary),
+        *stages.rates(stage, summary),
+        *stages.causes(stage),
+        *stages.scheme(stage, summary),
+        *_under("Coincident errors", together),
+        *_under("The frames in error", [*samples.input_plots(run, stage), *samples.failing_frames(run, stage)]),
+        *_under("Time", [*rates.times(stage), *stages.times(stage)]),
+        *_under("What follows from the rates", analysis.consequences(stage, summary)),
+    ]
+    return Section(f"Stage {stage['name']}", parts, stages.aside(stage))
+
+
+def _terms(summary: Json) -> list[Part]:
+    terms = {
+        "pair": "A version with the voter in front of it. It errs if it is handed a wrong input or none, or gives a "
+        "wrong result or none.",
+        "q, λ": "The chance of an error in a frame, and the errors an hour that it makes: λ = 3600 · rate · q.",
+        "detected": "The stage gave no result, so the system knows that it failed.",
+        "undetected": "The stage delivered a wrong result.",
+        "the model": "What the scheme's model predicts from the measured parts, if they err independently. It is no "
+        "measurement.",
+        "interval": f"Two-sided, at {percent(summary['confidence'])}, and rounded outwards. Where no error was seen, "
+        "only its upper end is given. A requirement is judged by a one-sided bound, which is tighter.",
+    }
+    return table("", [("", "t"), ("", "t")], map(Row, terms.items()))
+
+
+def _run(run: StoredRun, summary: Json) -> list[Section]:
+    if "sweep" in summary:
+        return sweep.sections(summary)
+    if not summary["frames"]:
+        return []
+    return [
+        Section("Overview", [*stages.overview(summary), *rates.stage_rates(summary)]),
+        Section("Faults", [*rates.faults(summary), *system.faults(summary)]),
+        Section("Cluster", [*timeline(run, summary), *system.cluster(summary)]),
+        Section("Plant", [*system.plant(summary), *flight.figures(run)]),
+        *(_stage(run, stage, summary) for stage in summary["stages"]),
+        Section("Terms", _terms(summary)),
+    ]
+
+
+def _page(run: StoredRun, summary: Json) -> str:
+    sections = [
+        Section("Requirements", system.requirements(summary)),
+        Section("Limits of these figures", system.notes(summary)),
+        *_run(run, summary),
+        Section("The experiment", provenance.experiment_tables(run.experiment, faults="sweep" not in summary)),
+        Section("Provenance", provenance.provenance(run.experiment, summary)),
+    ]
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+    )
+    environment.filters["kind"] = lambda part: type(part).__name__
+    here, file = files("siftrig.report.html"), run.experiment.file
+    return environment.from_string((here / "page.html").read_text(encoding="utf-8")).render(
+        style=(here / "page.css").read_text(encoding="utf-8"),
+        name=file.parent.name if file.stem == "experiment" else file.stem,
+        size=system.size(summary),
+        summary=summary,
+        tone=system.verdict_tone(summary),
+        sections=[section for section in sections if section.parts],
+    )
+
+
+def write_html(run: StoredRun, summary: Json, path: Path) -> None:
+    """The file is replaced whole or not at all: a full disk leaves no report that is cut short. Raises OSError."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        draft.write_text(_page(run, summary), encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

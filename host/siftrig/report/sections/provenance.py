@@ -1,0 +1,117 @@
+"""What was run, and what it was made from: enough to judge the figures' scope, and to get them again."""
+
+from __future__ import annotations
+
+from siftrig.experiment.model import Distribution, Experiment, Fault, Field, Program, PythonName, Stage
+from siftrig.frame.formatting import show
+from siftrig.report.numbers import share
+from siftrig.report.parts import Json, Part, Row, table
+from siftrig.wording import counted, exactly
+
+
+def _python(name: PythonName) -> str:
+    return f"{name.file.name}:{name.name}"
+
+
+def _drawn(distribution: Distribution) -> str:
+    arguments = [list(argument) if isinstance(argument, tuple) else argument for argument in distribution.arguments]
+    match distribution.kind, arguments:
+        case "uniform", [low, high]:
+            return f"uniform from {low} to {high}"
+        case "normal", [mean, deviation]:
+            return f"normal, with mean {mean} and standard deviation {deviation}"
+        case "constant", [value]:
+            return f"always {show(value)}"
+    return f"{distribution.kind} {show(arguments)}"
+
+
+def _type(field: Field) -> str:
+    return field.type + (f"[{field.count}]" if field.count else "")
+
+
+def _inputs(experiment: Experiment) -> list[Part]:
+    source = "by stratum"
+    if experiment.plant:
+        source = f"from the plant, {_python(experiment.plant.source) if experiment.plant.source else 'JSBSim'}"
+    elif experiment.vectors:
+        source = f"from {experiment.vectors.name}"
+    elif experiment.profile:
+        source = f"from {_python(experiment.profile)}"
+    rows = []
+    for entry in experiment.inputs:
+        values = _drawn(entry.distribution) if entry.distribution else source
+        reach = "" if entry.node is None else f"; reaches only node {entry.node}"
+        rows.append(Row([entry.field.name, _type(entry.field), values + reach]))
+    note = "Every rate is for inputs like these, and says nothing of others."
+    return table("Inputs", [("name", "t"), ("type", "t"), ("values", "t")], rows, note)
+
+
+def _strata(experiment: Experiment) -> list[Part]:
+    rows = []
+    for stratum in experiment.strata:
+        inputs = [f"{name}: {_drawn(distribution)}" for name, distribution in stratum.distributions]
+        inputs += [f"from {_python(stratum.profile)}"] if stratum.profile else []
+        rows.append(
+            Row([stratum.name, exactly(stratum.weight), share(stratum.share, 1), "; ".join(inputs) or "as above"])
+        )
+    return table("Strata", [("name", "t"), ("weight", "n"), ("of the run", "n"), ("inputs", "t")], rows)
+
+
+def _stage(stage: Stage) -> Row:
+    def output(field: Field) -> str:
+        margins = [exactly(field.tolerance)] if field.tolerance else []
+        margins += [f"{exactly(100 * field.rel_tolerance)}%"] if field.rel_tolerance else []
+        return f"{field.name}, {'within ' + ' or '.join(margins) if margins else 'exactly'}"
+
+    block, oracle = stage.block, stage.oracle
+    judges = [] if block.scheme in ("rb", "nscp") else [v.name if isinstance(v, Program) else v for v in block.voters]
+    judges += [f"test {block.accept.name}"] if block.accept else []
+    truth = (
+        _python(oracle) if isinstance(oracle, PythonName) else oracle.name if isinstance(oracle, Program) else oracle
+    )
+    reads = ", ".join(("previous." if read.previous else "") + read.field.name for read in stage.reads)
+    scheme = ", ".join([block.scheme, *judges])
+    return Row([stage.name, reads, "; ".join(map(output, stage.outputs)), scheme, truth or "none"])
+
+
+def _fault(fault: Fault) -> Row:
+    aims = [fault.stage, ", ".join(fault.versions or ()), "in common" if fault.common else None]
+    aims += [f"{key} {value}" for key in ("node", "sensor") if (value := getattr(fault, key)) is not None]
+    aims += [f"{counted(fault.bits, 'bit')} of {fault.site}"] if fault.site else []
+    start = "any frame" if fault.frame is None else f"frame {fault.frame}"
+    lasts = "permanent" if fault.duration is None else counted(fault.duration, "frame")
+    aim = "; ".join(filter(None, aims)) or "wherever it applies"
+    return Row([str(fault.place.line or ""), fault.kind, aim, start, exactly(fault.probability), lasts])
+
+
+def experiment_tables(experiment: Experiment, *, faults: bool) -> list[Part]:
+    """`faults` says whether the file's faults were injected, which a sweep does not do."""
+    stage_heads = [(head, "t") for head in ("name", "reads", "must give", "scheme", "oracle")]
+    fault_heads = [("line", "n"), ("kind", "t"), ("strikes", "t"), ("in", "t"), ("probability", "n"), ("lasts", "t")]
+    return [
+        *_inputs(experiment),
+        *_strata(experiment),
+        *table("Stages", stage_heads, map(_stage, experiment.stages)),
+        *table("Faults to inject", fault_heads, map(_fault, experiment.faults if faults else ())),
+    ]
+
+
+def provenance(experiment: Experiment, summary: Json) -> list[Part]:
+    found, seconds = summary["provenance"], summary["seconds"]
+    facts = {
+        "experiment": found["experiment"],
+        "target": summary["target"],
+        "seed": str(summary["seed"]),
+        "cluster": f"{counted(experiment.cluster.nodes, 'node')}, {experiment.width} of them in service at the start",
+        "started": found["started"],
+        "took": f"{seconds['build']:,.1f} s to build and {seconds['run']:,.1f} s to run",
+        "tools": "; ".join(
+            f"{name} {version}" for name, version in {"siftrig": found["siftrig"], **found["tools"]}.items()
+        ),
+    }
+    sources = [(experiment.file.name, found["experiment_sha256"]), *found["sources"].items()]
+    return [
+        *table("The run", [("", "t"), ("", "t")], map(Row, facts.items())),
+        *table("Sources", [("file", "t"), ("SHA-256", "c")], map(Row, sources)),
+        *table("Images", [("platform", "t"), ("SHA-256", "c")], map(Row, found["images"].items())),
+    ]

@@ -1,0 +1,48 @@
+"""A run's summary, for the terminal. The verdict is last, where the eye is when the output ends."""
+
+from __future__ import annotations
+
+from rich.console import RenderableType
+
+from siftrig.report.parts import Json, Section, Words
+from siftrig.report.sections import stages, sweep, system
+from siftrig.report.terminal.layout import Page
+
+_KEY = (
+    "q is the chance of an error in a frame. The model's row is a prediction from the measured parts, which holds "
+    "only if they err independently."
+)
+
+
+def _stage(stage: Json, summary: Json) -> Section:
+    parts = [
+        *stages.outcomes(stage),
+        *stages.rates(stage, summary),
+        *stages.findings(stage),
+        *stages.causes(stage),
+        *stages.scheme(stage, summary),
+        *stages.times(stage),
+    ]
+    return Section(f"Stage {stage['name']}", parts, stages.aside(stage))
+
+
+def _run(summary: Json, only: str | None) -> list[Section]:
+    if "sweep" in summary:
+        return sweep.sections(summary, brief=True, only=only)
+    key = [Words(_KEY, "quiet")] if summary["frames"] else []
+    sections = [Section("", [Words(system.size(summary), "strong"), *key])]
+    if summary["frames"]:
+        sections += [_stage(stage, summary) for stage in summary["stages"] if only in (None, stage["name"])]
+        sections += [
+            Section("Faults", system.faults(summary)),
+            Section("Cluster", system.cluster(summary)),
+            Section("Plant", system.plant(summary)),
+        ]
+    return [*sections, Section("Requirements", system.requirements(summary))]
+
+
+def render(summary: Json, stage: str | None = None) -> RenderableType:
+    """`stage` leaves the other stages' tables out."""
+    notes = Section("Notes", system.notes(summary))
+    verdict = Section("", [Words(summary["verdict"], system.verdict_tone(summary))])
+    return Page([*_run(summary, stage), notes, verdict])

@@ -1,0 +1,1 @@
+"""Each frame's inputs: draws, vectors, users' Python and plants."""

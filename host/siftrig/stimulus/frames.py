@@ -1,0 +1,133 @@
+"""Each frame's inputs, as a pure function of the seed and the frame's number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftrig import seeds
+from siftrig.errors import BadInput, Place, RigTrouble
+from siftrig.experiment.model import Distribution, Experiment, PythonName, Stratum
+from siftrig.formats.text import listed
+from siftrig.stimulus import python, vectors
+from siftrig.stimulus.draws import Draws, Rows
+
+# Draws are made in pieces of about this many values an input, whose temporaries stay in the CPU's cache.
+_PIECE = 1 << 15
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A row a frame. Padding bytes are zero."""
+
+    inputs: NDArray[np.void]  # of `Experiment.input_dtype`
+    strata: NDArray[np.intp] | None = None  # an index into `Experiment.strata`, the same throughout a mission
+    truth: dict[str, NDArray[np.void]] = field(default_factory=dict)  # by stage, for `oracle: vectors`
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """Made by `prepare`. It can be pickled, and a worker then needs only `files` and the users' Python."""
+
+    experiment: Experiment
+    rows: int | None = None  # of the vectors
+    files: tuple[Path, ...] = ()  # the vectors' inputs, and then the truth of each of `vectors.judged`
+    tabled: frozenset[str] = frozenset()  # the inputs that the vectors give
+
+    def draw(self, seed: int, first_frame: int, count: int) -> Drawn:
+        """Inputs that only a plant gives are left zero."""
+        experiment = self.experiment
+        if self.rows is None:
+            drawn = Drawn(np.zeros(count, experiment.input_dtype), self._strata(seed, first_frame, count))
+        else:
+            drawn = self._read(self.rows, first_frame, count)
+        size = max(64, _PIECE // max(entry.field.count or 1 for entry in experiment.inputs))
+        for start in range(-(first_frame % size), count, size):
+            piece = slice(max(start, 0), start + size)
+            strata = None if drawn.strata is None else drawn.strata[piece]
+            self._fill(drawn.inputs[piece], strata, seed, first_frame + piece.start)
+        return drawn
+
+    def _read(self, rows: int, first: int, count: int) -> Drawn:
+        if first + count > rows:
+            cause = f"the vectors have {rows:,} rows, so there is no frame {max(first, rows):,} (counted from 0)"
+            raise BadInput(cause, "Ask for fewer frames.", Place(self.experiment.vectors or self.experiment.file))
+        stages = vectors.judged(self.experiment)
+        dtypes = [self.experiment.input_dtype, *(stage.out_dtype for stage in stages)]
+        try:
+            parts = [
+                np.fromfile(f, d, count, offset=first * d.itemsize) for f, d in zip(self.files, dtypes, strict=True)
+            ]
+        except OSError as error:
+            raise RigTrouble(f"can't read the run's copy of the vectors: {error}") from None
+        if any(len(part) != count for part in parts):
+            raise RigTrouble(f"the run's copy of the vectors, in {self.files[0].parent}, has been cut short")
+        return Drawn(parts[0], None, {stage.name: part for stage, part in zip(stages, parts[1:], strict=True)})
+
+    def _strata(self, seed: int, first: int, count: int) -> NDArray[np.intp] | None:
+        strata, length = self.experiment.strata, self.experiment.mission_frames
+        if not strata:
+            return None
+        mission, offset = divmod(first, length)
+        draws = seeds.uniforms(seed, "stratum", mission, -(-(offset + count) // length))
+        picks = np.searchsorted(np.cumsum([stratum.share for stratum in strata[:-1]]), draws, side="right")
+        return picks if length == 1 else picks[np.arange(offset, offset + count) // length]
+
+    def _fill(self, inputs: NDArray[np.void], strata: NDArray[np.intp] | None, seed: int, first: int) -> None:
+        experiment = self.experiment
+        groups: list[tuple[Stratum, Rows]] = [(Stratum("", 1, 1), slice(None))]
+        if strata is not None:
+            groups = [(stratum, np.flatnonzero(strata == n)) for n, stratum in enumerate(experiment.strata)]
+        replaced = [dict(stratum.distributions) for stratum, _ in groups]
+        for entry in experiment.inputs:
+            name, draws = entry.field.name, Draws(entry.field, seed, first, len(inputs))
+            for (_, rows), own in zip(groups, replaced, strict=True):
+                if name not in self.tabled and (distribution := own.get(name, entry.distribution)) is not None:
+                    inputs[name][rows] = draws.take(distribution, rows)
+        for (stratum, rows), own in zip(groups, replaced, strict=True):
+            if (profile := stratum.profile or experiment.profile) is not None:
+                numbers = np.arange(len(inputs))[rows].tolist()
+                self._profile(profile, own, stratum.profile is None, inputs, numbers, seed, first)
+
+    def _profile(
+        self,
+        profile: PythonName,
+        replaced: dict[str, Distribution],
+        inherited: bool,
+        inputs: NDArray[np.void],
+        rows: list[int],
+        seed: int,
+        first: int,
+    ) -> None:
+        """A stratum's distributions outrank the experiment's profile, but not the stratum's own."""
+        entries = self.experiment.inputs
+        needed = {entry.field.name for entry in entries if entry.distribution is None} - replaced.keys()
+        columns = {entry.field.name: inputs[entry.field.name] for entry in entries}
+        results = python.profile(profile, [entry.field for entry in entries], seed, [first + row for row in rows])
+        for row, result in zip(rows, results, strict=True):
+            if lacking := needed - result.keys():
+                cause = f"the profile {profile.name} gave no {listed(sorted(lacking))} in frame {first + row}"
+                raise BadInput(cause, "Return it, or give the input a distribution.", python.definition(profile))
+            for name, value in result.items():
+                if not (inherited and name in replaced):
+                    columns[name][row] = value
+
+
+def prepare(experiment: Experiment, scratch: Path) -> Stimulus:
+    """Checks all that can be checked before a run: every row of the vectors, and the users' Python's signatures."""
+    for stage in experiment.stages:
+        if isinstance(stage.oracle, PythonName):
+            python.oracle(stage)
+    for profile in (experiment.profile, *(stratum.profile for stratum in experiment.strata)):
+        if profile is not None:
+            python.profile(profile, [], 0, [])
+    if experiment.vectors is None:
+        return Stimulus(experiment)
+    rows, files, tabled = vectors.convert(experiment, experiment.vectors, scratch)
+    if rows % experiment.mission_frames:
+        cause = f"{rows:,} rows are not a whole number of missions of {experiment.mission_frames:,} frames"
+        raise BadInput(cause, "Change mission_frames, or drop the last rows.", Place(experiment.vectors))
+    return Stimulus(experiment, rows, files, tabled)

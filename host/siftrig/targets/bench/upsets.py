@@ -1,0 +1,120 @@
+"""Turns the upsets that the plan drew into strikes: a tick of users' code, a register or an address, and bits."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment
+from siftrig.faults.upsets import SITES
+from siftrig.frame.layout import Layout
+from siftrig.targets.bench import wire
+from siftrig.targets.bench.boards import Board
+from siftrig.targets.trace import Batch
+from siftrig.toolchain.platform import Image, Region
+
+_SITES = ("registers", "pc", "ram")
+
+
+@dataclass(frozen=True, order=True)
+class Aimed:
+    strike: wire.Strike
+    upset: int  # its place in the batch's upsets
+    what: str
+
+
+def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
+    instead = "Run it on `hdl`."
+    for fault in experiment.faults:
+        if fault.kind in ("stuck", "clock"):
+            raise BadInput(f"boards can't inject a `{fault.kind}` fault", instead, fault.place)
+        if fault.kind == "bitflip" and fault.site not in _SITES:
+            hint = f"Their sites are {', '.join(_SITES)}. {instead}"
+            raise BadInput(f"boards can't flip bits at the site `{fault.site}`", hint, fault.place)
+    flips = [fault for fault in experiment.faults if fault.kind == "bitflip"]
+    if len(flips) > wire.MOST_STRIKES:
+        cause = f"boards can't inject more than {wire.MOST_STRIKES} `bitflip` faults"
+        raise BadInput(cause, instead, flips[wire.MOST_STRIKES].place)
+    if experiment.cluster.drift_ppm:
+        cause = "boards can't do `cluster.drift_ppm`: the host paces them, and not their own clocks"
+        raise BadInput(cause, instead, Place(experiment.file))
+    if experiment.probe:
+        raise BadInput("boards can't run a `probe`", "Run it on `cocotb`.", experiment.probe.place)
+
+
+def exposed_ram(image: Image) -> list[Region]:
+    """All the RAM in use, but for the link's and the injector's own, which are the rig."""
+    regions, start = [], image.ram.start
+    for name in sorted(("sift_link", "sift_cell", "sift_canary"), key=image.symbols.__getitem__):
+        regions.append(Region(start, image.symbols[name] - start))
+        start = image.symbols[name] + _size_of(image, name)
+    return [*regions, Region(start, image.ram.end - start)]
+
+
+def _size_of(image: Image, name: str) -> int:
+    from siftrig.toolchain.elf import Elf
+
+    return next(int(symbol["st_size"]) for symbol in Elf.read(image.elf).symbols() if symbol.name == name)
+
+
+class Sights:
+    """What can be struck on each node."""
+
+    def __init__(self, layout: Layout, boards: Sequence[Board], images: Sequence[Image]) -> None:
+        self._layout, self._boards, self._images = layout, boards, images
+        self._ram: dict[str, list[Region]] = {}
+
+    def aim(self, batch: Batch) -> dict[tuple[int, int, int], list[Aimed]]:
+        """By (row, node, stage), in order of time. An upset of a node that runs no users' code is left out."""
+        aimed = defaultdict(list)
+        stages = range(len(self._layout.experiment.stages))
+        for number, upset in enumerate(batch.upsets):
+            assert batch.golden_run is not None
+            row, node = int(upset["row"]), int(upset["node"])
+            record = batch.golden_run.records[row, node]
+            busy = [(k, self._ticks(record, k)) for k in stages if upset["stage"] in (k, -1)]
+            tick = int(max(0.0, upset["when"]) * sum(ticks for _, ticks in busy))
+            for k, ticks in busy:
+                if tick < ticks:
+                    place, bits, what = self._target(node, SITES[upset["site"]], upset["where"], int(upset["bits"]))
+                    what = f"{what}, {tick} ticks into {self._layout.experiment.stages[k].name}"
+                    aimed[row, node, k].append(Aimed(wire.Strike(min(tick, 2**32 - 1), place, bits), number, what))
+                    break
+                tick -= ticks
+        return {key: sorted(strikes) for key, strikes in aimed.items()}
+
+    def _ticks(self, record: np.void, k: int) -> int:
+        runs = record[f"stage{k}"]["runs"]
+        return int(runs["ticks"].sum(dtype=np.uint64) + runs["test_ticks"].sum(dtype=np.uint64))
+
+    def _target(self, node: int, site: str, where: float, width: int) -> tuple[int, int, str]:
+        board = self._boards[node]
+        lowest = 1 if site == "pc" else 0  # an instruction's address is even
+        width = min(width, 32 - lowest)
+        starts = 32 - lowest - width + 1
+
+        def choose(words: int) -> tuple[int, int, str]:
+            word, bit = divmod(int(where * words * starts), starts)
+            bit += lowest
+            return word, (1 << width) - 1 << bit, f"bit {bit}" if width == 1 else f"bits {bit} to {bit + width - 1}"
+
+        if site == "pc":
+            _, bits, which = choose(1)
+            return wire.PROGRAM_COUNTER, bits, f"{which} of pc"
+        if site == "registers":
+            word, bits, which = choose(len(board.registers))
+            return word, bits, f"{which} of {board.registers[word]}"
+        if board.name not in self._ram:
+            self._ram[board.name] = exposed_ram(self._images[node])
+        regions = self._ram[board.name]
+        word, bits, which = choose(sum(region.size for region in regions) // 4)
+        offset = 4 * word
+        for region in regions:
+            if offset < region.size:
+                break
+            offset -= region.size
+        return region.start + offset, bits, f"{which} of the word at {region.start + offset:#010x}"

@@ -1,0 +1,221 @@
+"""Builds an experiment: its units for every platform, and then each platform's executive around them.
+
+flash:  .boot (1 KiB) | each unit's code and initial data | the executive's code and initial data
+RAM:    the arena | the executive's data, bss and stack
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from siftrig.assets import asset
+from siftrig.errors import BadInput, Place
+from siftrig.experiment.model import Experiment, Program
+from siftrig.frame.layout import Layout
+from siftrig.toolchain import cache, compilers, library, link, schedule
+from siftrig.toolchain import tools as toolchain
+from siftrig.toolchain.headers import stage_headers
+from siftrig.toolchain.objects import Object, ToolFailed, compile_file
+from siftrig.toolchain.platform import Build, Image, LinkedProgram, Platform, Region
+from siftrig.toolchain.programs import Arena, Compiled, Piece, compile_piece, link_program, pieces_of, round_up
+
+_STACK_MARGIN = 2048  # for a little recursion, and for code whose frames are not recorded
+BOOT_BYTES = 1024
+
+Headers = Callable[[Layout, Platform, tuple[LinkedProgram, ...], Region, int, str], Mapping[str, str]]
+
+
+def build(experiment: Experiment, platforms: Sequence[Platform]) -> Build:
+    """One image for each platform, all with the same layout."""
+    return _build(experiment, list(dict.fromkeys(platforms)), pieces_of(experiment), schedule.headers)
+
+
+def build_oracles(experiment: Experiment, platform: Platform) -> Build:
+    """An image whose units are the C oracles, in the stages' order."""
+    pieces = [Piece("oracle", stage, stage.oracle) for stage in experiment.stages if isinstance(stage.oracle, Program)]
+    return _build(experiment, [platform], pieces, schedule.oracle_headers)
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """One platform's units, at their addresses."""
+
+    platform: Platform
+    compiled: tuple[Compiled, ...]
+    programs: tuple[LinkedProgram, ...]
+    arena: Region
+    stack_top: int
+    blob: bytes  # their part of flash
+
+
+def _build(experiment: Experiment, platforms: list[Platform], pieces: list[Piece], headers: Headers) -> Build:
+    folder = experiment.file.parent.resolve()
+    includes = cache.folder_of("headers", stage_headers(experiment))
+
+    def place(platform: Platform) -> _Placed:
+        compiled = link.in_parallel(lambda piece: compile_piece(piece, platform, folder, includes), pieces)
+        if platform.elastic_stack and experiment.cluster.stack_bytes is None:
+            trial = _place(platform, compiled, Arena.plan(experiment, platform, pieces))
+            needed = max(unit.stack_frames for unit in trial.programs) + _STACK_MARGIN
+            if needed <= platform.stack_bytes:
+                return trial
+            platform = replace(platform, stack_bytes=round_up(needed, 1024))
+        return _place(replace(platform, elastic_stack=False), compiled, Arena.plan(experiment, platform, pieces))
+
+    placed = [place(platform) for platform in platforms]
+    layout = Layout(experiment, console=any(unit.console is not None for each in placed for unit in each.programs))
+    images = link.in_parallel(lambda each: _image(layout, each, headers), placed)
+
+    compiled = [one for each in placed for one in each.compiled]
+    sources = {name: digest for one in compiled for each in one.objects[1:] for name, digest in each.read.items()}
+    tools = {"zig": toolchain.zig_version(), "picolibc": compilers.picolibc_version()}
+    ours = (str(toolchain.zig()), "cc")
+    tools |= {" ".join(one.compiler.command): one.compiler.version for one in compiled if one.compiler.command != ours}
+    return Build(layout, {image.platform.name: image for image in images}, dict(sorted(sources.items())), tools)
+
+
+def _place(platform: Platform, compiled: list[Compiled], arena: Arena) -> _Placed:
+    units, blob = [], b""
+    for each in compiled:
+        units.append(link_program(each, platform, arena, platform.flash.start + BOOT_BYTES + len(blob)))
+        blob += units[-1].elf.with_suffix(".bin").read_bytes()
+        blob = blob.ljust(round_up(len(blob), 16), b"\0")
+    used = max((unit.end for unit in units), default=arena.data_start) - arena.start
+    region = Region(arena.start, fitted(used, platform.arena_fit))
+    return _Placed(platform, tuple(compiled), tuple(units), region, arena.stack_top, blob)
+
+
+def fitted(size: int, fit: str) -> int:
+    """The least that a port's guard can cover and that holds `size` bytes."""
+    if fit == "eighths":
+        return round_up(size, max(256, 1 << (size - 1).bit_length()) // 8)
+    return round_up(size, 65536 if fit == "page" else 4)
+
+
+def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
+    platform = placed.platform
+    script = _script(placed)
+
+    def compile_port(digest: str, *more: str) -> list[Object]:
+        texts = {**headers(layout, platform, placed.programs, placed.arena, placed.stack_top, digest)}
+        folders = [cache.folder_of("headers", texts | dict(platform.generated)), asset("firmware", "executive")]
+        flags = ["-O2" if platform.specialise else "-Os", *library.STRICT]
+        flags += [f"-I{folder}" for folder in (*folders, *platform.includes)]
+        flags += [f"-D{name}={value}" for name, value in platform.defines] + list(platform.flags)
+
+        def one(source: Path) -> Object:
+            standard = ["-std=gnu11"] if source.suffix == ".c" else []
+            return compile_file(compilers.zig_for(platform), source.name, [*flags, *standard, *more], source.parent)
+
+        return link.in_parallel(one, platform.sources)
+
+    def make(folder: Path) -> None:
+        (folder / "units.bin").write_bytes(placed.blob)
+        inputs = ["-e", "sift_boot", *(str(each.path) for each in objects), "-b", "binary", "units.bin", "-b", "elf"]
+        members = link.survey(platform, objects, "sift_boot").members
+        link.link(platform, folder, "image.elf", script, inputs, members)
+        (folder / "units.bin").unlink()
+        _extract(folder, platform)
+
+    # Far past the end of its memory the linker fails, and less helpfully.
+    _check_fit(layout, placed, BOOT_BYTES + len(placed.blob), 0 if platform.arena_start else placed.arena.size)
+    try:
+        # The image holds its own digest. Preprocessed text is exactly what the compiler reads, with no paths in it.
+        texts = [each.digest for each in compile_port("0" * 64, "-E", "-P", "-g0", "-Wno-unused-command-line-argument")]
+        settings = [library.key(), platform.triple, platform.cpu, platform.specialise, platform.flags, script]
+        digest = cache.digest([*settings, placed.blob, *texts])
+        objects = compile_port(digest)
+        folder = cache.cached("images", [digest, *(each.digest for each in objects)], make)
+    except ToolFailed as failure:
+        raise BadInput(f"the executive and the port do not build for {platform.name}:\n{failure}") from None
+    symbols = json.loads((folder / "symbols.json").read_bytes())
+    code = Region(platform.flash.start, symbols["sift_flash_end"] - platform.flash.start)
+    ram = Region(platform.ram.start, symbols["sift_executive_stack_top"] - platform.ram.start)
+    _check_fit(layout, placed, code.size, ram.size)
+    return Image(platform, folder / "image.elf", digest, placed.programs, placed.arena, code, ram, symbols)
+
+
+def _extract(folder: Path, platform: Platform) -> None:
+    """Writes `flash.bin` and `symbols.json` beside the image."""
+    from siftrig.toolchain.elf import Elf
+
+    elf = Elf.read(folder / "image.elf")
+    sections, symbols = elf.sections(), elf.defined(local=True)
+    if strays := sorted(set(sections) - {".boot", ".units", ".text", ".data", ".bss", ".noinit", ".stack", ".arena"}):
+        raise ToolFailed(f"the section {strays[0]} has no place in the image")
+    flash = b""
+    for name in (".boot", ".units", ".text", ".data"):
+        if name in sections:
+            address = symbols["sift_data_image"] if name == ".data" else sections[name].address
+            flash = flash.ljust(address - platform.flash.start, b"\0") + elf.contents(name)
+    (folder / "flash.bin").write_bytes(flash)
+    (folder / "symbols.json").write_text(json.dumps(symbols))
+
+
+def _script(placed: _Placed) -> str:
+    platform, arena = placed.platform, placed.arena
+    apart, process = platform.arena_start is not None, link.is_process(platform)
+    segments = {"flash": (platform.flash.start, 5), "ram": (platform.ram.start, 6)}
+    segments |= {"arena": (arena.start, 6)} if apart else {}
+    segments |= {} if process else {"zeros": (platform.ram.start + 1, 6)}  # or a flash tool would write them to flash
+    headers = [f"{name} PT_LOAD FLAGS({segments[name][1]});" for name in sorted(segments, key=segments.__getitem__)]
+    headers += ["stack PT_GNU_STACK FLAGS(6);"] if process else []
+    zeros, in_place = (":ram", "") if process else (":zeros", "AT(ADDR(.bss))")
+    return f"""\
+PHDRS {{ {" ".join(headers)} }}
+SECTIONS {{
+    {link.DISCARD}
+    .boot {platform.flash.start:#x} : {{
+        KEEP(*(.boot .boot.*))
+        ASSERT(. <= {platform.flash.start + BOOT_BYTES:#x}, "the section .boot is over {BOOT_BYTES} bytes");
+    }} :flash
+    .units {platform.flash.start + BOOT_BYTES:#x} : {{ KEEP(units.bin(*)) }} :flash
+    .text : {{ {link.READ_ONLY} . = ALIGN(8); sift_data_image = .; }} :flash
+    {f".arena {arena.start:#x} (NOLOAD) : {{ . += {arena.size}; }} :arena" if apart else ""}
+    .data {platform.ram.start if apart else round_up(arena.end, 16):#x} : {"" if process else "AT(sift_data_image)"} {{
+        sift_data_start = .; {link.DATA} . = ALIGN(4); sift_data_end = .;
+    }} :ram
+    .bss (NOLOAD) : {in_place} {{
+        . = ALIGN(4); sift_bss_start = .; {link.BSS} . = ALIGN(4); sift_bss_end = .;
+    }} {zeros}
+    .noinit (NOLOAD) : {{ *(.noinit .noinit.*) }} {zeros}
+    .stack (NOLOAD) : {{
+        . = ALIGN(. + {platform.executive_stack_bytes}, 16); sift_executive_stack_top = .;
+    }} {zeros}
+}}
+sift_data_load = {"sift_data_start" if process else "sift_data_image"};
+sift_flash_end = sift_data_image + (sift_data_end - sift_data_start);
+"""
+
+
+def _check_fit(layout: Layout, placed: _Placed, flash_bytes: int, ram_bytes: int) -> None:
+    """Refuses an image that is too large for its node, and names the unit that takes the most."""
+    platform, pairs = placed.platform, list(zip(placed.programs, placed.compiled, strict=True))
+    if not pairs:
+        return
+    if flash_bytes > platform.flash.size:
+        unit, compiled = max(pairs, key=lambda pair: pair[0].code.size + pair[0].data.size)
+        raise BadInput(
+            f"the image is too large for {platform.name}: it needs at least {flash_bytes} bytes of flash, and there "
+            f"are {platform.flash.size}. The largest part is {compiled.piece}, with {unit.code.size + unit.data.size}",
+            "Every node holds every version. Make them smaller (`cflags: [-Os]`), or use a board with more flash.",
+            unit.program.place,
+        )
+    room = platform.ram.size
+    if platform.arena_start is not None and ram_bytes <= room:  # it may grow up to whatever lies above it
+        above = [region.start for region in (platform.flash, platform.ram) if region.start > placed.arena.start]
+        ram_bytes, room = placed.arena.size, min(above, default=2**31) - placed.arena.start
+    if ram_bytes > room:
+        unit, compiled = max(pairs, key=lambda pair: pair[0].end)
+        stack = placed.stack_top - placed.arena.start
+        raise BadInput(
+            f"the image is too large for {platform.name}: it needs at least {ram_bytes} bytes of RAM, and there are "
+            f"{room}. The largest unit is {compiled.piece}, with {unit.bss.end - unit.data.start} of static data, "
+            f"{unit.end - unit.bss.end} of heap, {stack} of stack and {unit.data.start - placed.stack_top} of "
+            f"arguments; the executive takes {max(ram_bytes - placed.arena.size, 0) or 'more'}",
+            "Make tables `const`, lower `heap_bytes` or `cluster.stack_bytes`, or use a board with more RAM.",
+            unit.program.place if unit.end > unit.data.start else Place(layout.experiment.file),
+        )

@@ -1,0 +1,182 @@
+"""What users' code and the executive are linked with: the runtime, picolibc, and the compiler's arithmetic helpers.
+
+All of picolibc takes 15 s to compile for each CPU, and most programs call little or none of it. So a member is compiled
+only when a link lacks one of its symbols. Most members are named after what they define; the tables hold the rest.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from functools import cache as memoised
+from pathlib import Path
+
+from siftrig.assets import asset
+from siftrig.errors import RigTrouble
+from siftrig.frame import contract
+from siftrig.toolchain import cache, tools
+from siftrig.toolchain.compilers import architecture, picolibc, picolibc_version, zig_for
+from siftrig.toolchain.objects import Object, ToolFailed, compile_file, store
+from siftrig.toolchain.platform import Platform
+
+STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
+
+#: Files of firmware/runtime, and a pattern for the symbols of each. They come before picolibc.
+_RUNTIME = {
+    "endings.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
+    "streams.c": r"std(in|out|err)",
+    "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
+    "heap.c": r"sbrk",
+    "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
+    "divide.c": r"__div[sd]f3|__aeabi_[fd]div",
+    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__1\d+__libcpp_verbose\w+"
+    r"|__dso_handle|__aeabi_atexit|__cxa_(pure_virtual|atexit|guard_acquire|guard_release)",
+}
+
+#: The parts of LLVM's C++ library that its headers don't hold, and that need no operating system.
+_LIBCXX = {
+    "algorithm.cpp": r"_ZNSt3__16__sort\w+",
+    "string.cpp": r"_ZNK?St3__1(12basic_string|9to_string|plI|\dsto)\w+",
+    "hash.cpp": r"_ZNSt3__112__next_prime\w+",
+    "functional.cpp": r"_ZNSt3__113__hash_memory\w+",
+    "memory.cpp": r"_ZNK?St3__1\d+__shared_(weak_)?count\w+",
+}
+
+_FOLDERS = (
+    *("libm/math", "libm/common", "libc/tinystdio", "libc/string"),
+    *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno"),
+)
+#: The members of picolibc that are not named after a symbol: a pattern for the symbol, and the member.
+_ODD_MEMBERS = {
+    r"__kernel_(cos|sin|tan|rem_pio2)": r"libm/math/k_\1.c",
+    r"__kernel_(cos|sin|tan|rem_pio2)f": r"libm/math/kf_\1.c",
+    r"erfc(f?)": r"libm/math/s\1_erf.c",
+    r"y([01n])(f?)": r"libm/math/s\2_j\1.c",
+    r"significand(f?)": r"libm/math/s\1_signif.c",
+    r"(?:__math_)?lgamma(f?)_r": r"libm/math/sr\1_lgamma.c",
+    r"__math_(check_[ou]flow|divzero|invalid|may_uflow|[ou]flow|with_errno)([fl]?)": r"libm/common/math_err\2_\1\2.c",
+    r"__(fpclassify|iseqsig)d": r"libm/common/s_\1.c",
+    r"__signbit[df]": "libm/common/s_signbit.c",
+    r"__(isinf|isnan)f": r"libm/common/sf_\1f.c",
+    r"ldexp(f?)": r"libm/common/s\1_scalbn.c",
+    r"__(ato[df]|[df]toa)_engine": r"libc/tinystdio/\1_ryu.c",
+    r"__file_str_(get|put)": r"libc/tinystdio/filestr\1.c",
+    r"__file_str_put_alloc": "libc/tinystdio/filestrputalloc.c",
+    r"(getc|putc)": r"libc/tinystdio/f\1.c",
+    r"__match_(inf|inity|nan)": "libc/tinystdio/matchcaseprefix.c",
+    r"__mulPow5(InvD|d)ivPow2": "libc/tinystdio/ryu_divpow2.c",
+    r"__log10Pow[25]": "libc/tinystdio/ryu_log10.c",
+    r"__(ceil_)?log2pow5": "libc/tinystdio/ryu_log2pow5.c",
+    r"__pow5bits": "libc/tinystdio/ryu_pow5bits.c",
+    r"__double_compute(Inv)?Pow5|__pow5Factor": "libc/tinystdio/ryu_table.c",
+    r"__(shiftright|umul)128": "libc/tinystdio/ryu_umul128.c",
+    r"_strerror_r": "libc/string/strerror.c",
+    r"_user_strerror": "libc/string/u_strerr.c",
+    r"isgraph": "libc/ctype/isprint.c",
+    r"__malloc_free": "libc/stdlib/nano-malloc-free.c",
+    r"__malloc_\w+": "libc/stdlib/nano-malloc-malloc.c",
+    r"aligned_alloc": "libc/stdlib/nano-malloc-memalign.c",
+    r"_rand_next": "libc/stdlib/random.c",
+    r"_(\w+48)_r": r"libc/stdlib/\1.c",
+    r"__dorand48": "libc/stdlib/rand48.c",
+    r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
+}
+
+#: zig's divisions are given other names, since divide.c stands in front of them.
+_ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
+#: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
+_USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-z]+[sd][if]\d?")
+
+
+@memoised
+def key() -> str:
+    """Changes with anything that decides what a link is given, or how it is done."""
+    files = [*Path(__file__).parent.glob("*.py"), *asset("firmware", "runtime").rglob("*.[ch]*")]
+    return cache.digest([tools.zig_version(), picolibc_version(), *sorted(files)])
+
+
+def compile_runtime(platform: Platform, name: str, flags: Iterable[str] = ()) -> Object:
+    generated = cache.folder_of("headers", {"sift_contract.h": contract.c_header()})
+    flags = ["-O2", *STRICT, "-iquote", str(generated), *flags]
+    return compile_file(zig_for(platform), name, flags, asset("firmware", "runtime"))
+
+
+def provider(symbol: str) -> str | None:
+    """The name of the member that should define a symbol, if there is one."""
+    for name, pattern in (_RUNTIME | _LIBCXX).items():
+        if re.fullmatch(pattern, symbol):
+            return name
+    for pattern, template in _ODD_MEMBERS.items():
+        if match := re.fullmatch(pattern, symbol):
+            return match.expand(template)
+    if symbol.startswith("sift_rough_"):
+        return "helpers"
+    if symbol in _helper_names():
+        return "helpers" if _USUAL_HELPER.fullmatch(symbol) else "wide helpers"
+    bare = symbol.lstrip("_")
+    stems = [f"nano-malloc-{bare}", f"s_{bare}", *([f"sf_{bare[:-1]}"] if bare.endswith("f") else []), bare]
+    return next((_libc_files()[stem] for stem in stems if stem in _libc_files()), None)
+
+
+def member(platform: Platform, name: str) -> Object:
+    """Compiles what `provider` named."""
+    if name in _RUNTIME:
+        return compile_runtime(platform, name)
+    if name in _LIBCXX:
+        flags = ["-O2", "-w", "-std=gnu++23", "-D_LIBCPP_BUILDING_LIBRARY"]
+        return compile_file(zig_for(platform), name, flags, tools.zig().parent / "lib/libcxx/src")
+    if name.endswith("helpers"):
+        return _helpers(platform, wide=name != "helpers")
+    flags = ["-Os", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
+    if "ARCH" in name:
+        name = name.replace("ARCH", architecture(platform))
+        flags.append(f"-I{Path(name).parent}")
+    return compile_file(zig_for(platform), name, flags, picolibc())
+
+
+@memoised
+def _libc_files() -> dict[str, str]:
+    """Each member by its stem. Where two folders have one, the first wins."""
+    files = (file for folder in reversed(_FOLDERS) for file in (picolibc() / folder).glob("*.c"))
+    return {file.stem: str(file.relative_to(picolibc())) for file in files}
+
+
+@memoised
+def _helper_names() -> frozenset[str]:
+    """The reserved names in zig's runtime. Its `sin`, `sqrt` and so on must never stand in for picolibc's."""
+    library = tools.zig().parent / "lib"
+    files = [library / "compiler_rt.zig", *(library / "compiler_rt").glob("*.zig")]
+    names = {name for file in files for name in re.findall(r'"(__\w+)"', file.read_text(encoding="utf-8"))}
+    return frozenset(name for name in names if re.search(r"^__(aeabi|gnu|atomic|sync)_|[sdtxh][ifc]\d?$", name))
+
+
+def _helpers(platform: Platform, *, wide: bool) -> Object:
+    """Soft float, long division and the like. Leaving out the rarely used wide types makes it four times quicker."""
+    names = {name: name for name in sorted(_helper_names()) if bool(_USUAL_HELPER.fullmatch(name)) != wide}
+    names |= {} if wide else {name: f"sift_rough_{rough}" for name, rough in _ROUGH.items()}
+    table = "".join(f'pub const @"{name}" = "{exported}"; ' for name, exported in names.items())
+    edits = {
+        "pub inline fn symbol(": f"const wanted = struct {{ {table}}};\npub inline fn symbol(",
+        "if (!builtin.is_test) @export(": "if (@hasDecl(wanted, name)) @export(",
+        ".name = name,": ".name = @field(wanted, name),",
+    }
+    library = tools.zig().parent / "lib"
+    options = ["-target", platform.triple, "-mcpu", platform.cpu, "-OReleaseFast", "-fno-compiler-rt", "-fno-builtin"]
+    options += ["-ffunction-sections", "-fdata-sections", "-fstrip", "-fno-unwind-tables", "-fomit-frame-pointer"]
+
+    def make(folder: Path) -> None:
+        root = (library / "compiler_rt.zig").read_text(encoding="utf-8")
+        for old, new in edits.items():
+            if root.count(old) != 1:
+                raise RigTrouble(f"ziglang {tools.zig_version()} is not the version that siftrig needs")
+            root = root.replace(old, new)
+        (folder / "compiler_rt.zig").write_text(root, encoding="utf-8")
+        (folder / "compiler_rt").symlink_to(library / "compiler_rt")
+        command = [str(tools.zig()), "build-obj", "compiler_rt.zig", *options, "-fno-PIC", "-femit-bin=helpers.o"]
+        status, output = tools.run(command, folder)
+        if status:
+            raise ToolFailed(output)
+        (folder / "compiler_rt").unlink()
+
+    folder = cache.cached("helpers", [tools.zig_version(), options, edits], make)
+    return store(folder / "helpers.o", "helpers.o")

@@ -1,0 +1,119 @@
+"""Runs the linker, and finds out which members of the library a set of objects needs."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from siftrig.toolchain import cache, library, tools
+from siftrig.toolchain.objects import Object, ToolFailed
+from siftrig.toolchain.platform import Platform
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+#: Where debugging information puts code that the linker dropped. The default, 0, can be an address in flash.
+DROPPED = 0xFFFF_FFFF
+
+_UNUSED = ".ARM.exidx* .ARM.extab* .eh_frame* .sframe .note* .comment .fini_array* .dtors* .rel*.dyn .rel*.plt"
+DISCARD = f"/DISCARD/ : {{ *({_UNUSED}) }}"
+READ_ONLY = "*(.text .text.*) *(.rodata .rodata.* .srodata .srodata.* .data.rel.ro .data.rel.ro.* .got .got.*)"
+DATA = "*(.data .data.* .sdata .sdata.*)"
+BSS = "*(.bss .bss.* .sbss .sbss.* COMMON)"
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Maps on a thread a core. If several items fail, the error is the first one's, whichever failed sooner."""
+    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a trial link showed of some objects, once all that their entry can't reach was dropped."""
+
+    members: tuple[str, ...]  # of the library, as far as they are needed
+    missing: tuple[str, ...]  # symbols that the objects themselves lack
+    constructors: bool
+    thread_local: bool
+
+
+def survey(platform: Platform, objects: Sequence[Object], entry: str) -> Survey:
+    def make(folder: Path) -> None:
+        from siftrig.toolchain.elf import Elf
+
+        script = f"SECTIONS {{ .boot : {{ KEEP(*(.boot .boot.*)) }} {DISCARD} }}"
+        options = ["-e", entry, "--unresolved-symbols=ignore-all", "--noinhibit-exec", "--strip-debug"]
+        _run(folder, script, [*options, *(str(each.path) for each in objects)], "trial.elf")
+        trial = Elf.read(folder / "trial.elf")
+        (folder / "trial.elf").unlink()
+        sections, missing = trial.sections(), trial.needed()
+        found = {
+            "members": _closure(platform, missing, set(trial.defined())),
+            "missing": missing if entry in trial.defined() else [entry, *missing],
+            "constructors": any(name.startswith((".init_array", ".preinit_array", ".ctors")) for name in sections),
+            "thread_local": any(section.thread_local for section in sections.values()),
+        }
+        (folder / "survey.json").write_text(json.dumps(found))
+
+    key = [library.key(), platform.triple, platform.cpu, entry, *(each.digest for each in objects)]
+    found = json.loads((cache.cached("surveys", key, make) / "survey.json").read_bytes())
+    return Survey(tuple(found["members"]), tuple(found["missing"]), found["constructors"], found["thread_local"])
+
+
+def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> list[str]:
+    """The members that define these symbols, and those that they need in turn."""
+    from siftrig.toolchain.elf import Elf
+
+    def compiled(name: str) -> Elf | None:
+        try:
+            return Elf.read(library.member(platform, name).path)
+        except ToolFailed:  # a part of picolibc that is not for this configuration: the link will name the symbol
+            if name.startswith("lib"):
+                return None
+            raise
+
+    tried: set[str] = set()
+    members = []
+    while wanted := sorted({name for s in missing if s not in defined and (name := library.provider(s))} - tried):
+        tried.update(wanted)
+        missing = []
+        for name, elf in zip(wanted, in_parallel(compiled, wanted), strict=True):
+            if elf is not None:
+                members.append(name)
+                missing += elf.needed()
+    return members
+
+
+def link(
+    platform: Platform, folder: Path, output: str, script: str, inputs: Sequence[str], members: Sequence[str]
+) -> None:
+    """Links in `folder`. Where the inputs define one of the library's names themselves, theirs is the one used."""
+    # The survey has already refused a name that the inputs define twice.
+    page = 65536 if is_process(platform) else 4
+    options = ["--allow-multiple-definition", "--no-check-sections", "-z", f"max-page-size={page}"]
+    options += [word for part in ("info", "line") for word in ("-z", f"dead-reloc-in-nonalloc=.debug_{part}={DROPPED}")]
+    libraries = [str(library.member(platform, name).path) for name in members]
+    _run(folder, script, [*options, *inputs, *libraries], output)
+
+
+def is_process(platform: Platform) -> bool:
+    """Whether Linux loads the image, rather than its lying in flash."""
+    return "-linux" in platform.triple
+
+
+def _run(folder: Path, script: str, arguments: list[str], output: str) -> None:
+    (folder / "link.ld").write_text(script)
+    options = ["--gc-sections", "--static", "--threads=1", "-z", "norelro", "-z", "noexecstack", "-T", "link.ld"]
+    status, message = tools.run([tools.zig(), "ld.lld", *options, "-o", output, *arguments], folder)
+    if status or "error: " in message or "duplicate symbol" in message:
+        raise ToolFailed(re.sub(rf"{re.escape(str(cache.root()))}/objects/\w+/", "", message))

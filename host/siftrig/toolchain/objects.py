@@ -1,0 +1,166 @@
+"""Compiles one file, unless nothing that the compiler would read has changed.
+
+What a compilation reads is known only afterwards, so the cache has two levels. The command leads to a *manifest*: each
+file that was read, with its digest, and each place where a new header would hide one of those. If all that still holds,
+the manifest's object is the answer. Objects are stored by their own digest, which is all that a link is keyed on.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from siftrig.assets import asset
+from siftrig.errors import BadInput
+from siftrig.toolchain import cache, tools
+from siftrig.toolchain.compilers import LANGUAGES, Compiler
+
+_ATTEMPTS = 3
+_MOST_MESSAGE_LINES = 60
+_INCLUDE_FLAG = re.compile(r"(?:-I|-iquote|-isystem|-idirafter)(.*)")
+#: What makes a compiler look at files that its dependency list leaves out. Such a file is compiled every time.
+_UNTRACKED = re.compile(rb"__has_include|__has_embed|\.incbin|\.include\s*\\?\"")
+
+
+class ToolFailed(Exception):
+    """A compiler or the linker refused its input. The caller knows whose input that was."""
+
+    def __init__(self, output: str) -> None:
+        lines = output.strip().splitlines()
+        if len(lines) > _MOST_MESSAGE_LINES:  # old C can bury its one error under warnings
+            first = next((number for number, line in enumerate(lines) if "error" in line), 0)
+            lines = [*lines[max(first - 2, 0) :][:_MOST_MESSAGE_LINES], "..."]
+        super().__init__("\n".join(lines))
+
+
+@dataclass(frozen=True)
+class Object:
+    """An object file or an archive in the cache."""
+
+    path: Path
+    digest: str
+    read: Mapping[str, str] = field(default_factory=dict, hash=False)  # the user's files behind it, and their digests
+
+
+def store(file: Path, name: str) -> Object:
+    """Copies a file into the cache. `name` is what the linker will call it."""
+    data = file.read_bytes()
+    digest = cache.digest([name, data])
+
+    def write(folder: Path) -> None:
+        (folder / name).write_bytes(data)
+
+    return Object(cache.cached("objects", [digest], write) / name, digest)
+
+
+def compile_file(compiler: Compiler, source: str, flags: Sequence[str], folder: Path) -> Object:
+    """Compiles in `folder`. With `source` and `flags` relative to it, the object is the same wherever that lies."""
+    arguments = [*compiler.flags(LANGUAGES[Path(source).suffix]), *flags]
+    named = [folder / word[1:] for word in (*compiler.command, *flags) if word.startswith("@")]
+    named += [folder / word.partition("=")[2] for word in flags if "=" in word and not word.startswith("-D")]
+    key = [compiler.key, arguments, source, folder / source, *(file for file in named if os.path.isfile(file))]  # noqa: PTH113
+    manifest = cache.place("manifests", key)
+    if found := _recall(manifest, folder):
+        return found
+    with cache.workshop(manifest) as scratch:
+        for _ in range(_ATTEMPTS):
+            if found := _recall(manifest, folder) or _compile(compiler, source, arguments, folder, scratch, manifest):
+                return found
+    raise BadInput(f"{source}, or a file that it includes, keeps changing while it is compiled")
+
+
+def _compile(
+    compiler: Compiler, source: str, arguments: list[str], folder: Path, scratch: Path, manifest: Path
+) -> Object | None:
+    """Gives None if a file changed meanwhile: nobody can tell which of its contents the compiler saw."""
+    output, listing, clock = scratch / "output.o", scratch / "output.d", scratch / "clock"
+    before = _digest(folder / source)
+    clock.touch()
+    started = clock.stat().st_ctime_ns
+    command = [*compiler.command, *arguments, f"-ffile-prefix-map={folder.resolve()}=.", "-MD", "-MF", str(listing)]
+    mode = [] if "-E" in arguments else ["-c"]
+    status, message = tools.run([*command, *mode, os.path.join(".", source), "-o", str(output)], folder.resolve())  # noqa: PTH118
+    if status or not output.is_file():
+        raise ToolFailed(message or f"{compiler.command[0]} made no object file")
+
+    names = [source, *(_dependencies(os.fsdecode(listing.read_bytes())) if listing.is_file() else [])]
+    # The packages' headers are covered by their versions, which are in the key.
+    pinned = (f"{tools.zig().parent}/", f"{tools.zig().parent.parent}/pythondata_software_picolibc/")
+    read = {name: _digest(folder / name) for name in map(_tidy, names) if not name.startswith(pinned)}
+    now = time.time_ns()
+    if None in read.values() or read[_tidy(source)] != before:
+        return None
+    if any(started < (folder / name).stat().st_ctime_ns <= now for name in read):
+        return None
+
+    made = store(output, f"{Path(source).name}.o")
+    theirs = [name for name in read if not name.startswith(_ours(compiler))]
+    entry = {
+        "object": [str(made.path.relative_to(cache.root())), made.digest],
+        "read": read,
+        "theirs": theirs,
+        "absent": _hiding_places(arguments, [_tidy(name) for name in names], theirs, folder, _ours(compiler) + pinned),
+    }
+    if not any(_UNTRACKED.search((folder / name).read_bytes()) for name in theirs):
+        (scratch / "manifest").write_text(json.dumps(entry))
+        (scratch / "manifest").replace(manifest)
+    return Object(made.path, made.digest, {name: str(read[name]) for name in theirs})
+
+
+def _recall(manifest: Path, folder: Path) -> Object | None:
+    try:
+        entry = json.loads(manifest.read_bytes())
+    except (OSError, ValueError):
+        return None
+    path, read = cache.root() / entry["object"][0], entry["read"]
+    if not path.is_file() or any(_digest(folder / name) != digest for name, digest in read.items()):
+        return None
+    if any(os.access(f"{folder}/{name}" if name[0] != "/" else name, os.F_OK) for name in entry["absent"]):
+        return None
+    return Object(path, entry["object"][1], {name: read[name] for name in entry["theirs"]})
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return cache.file_digest(path)
+    except OSError:
+        return None
+
+
+def _tidy(name: str) -> str:
+    """Without `./`. A `..` stays, since it may follow a symbolic link."""
+    return str(Path(name))
+
+
+def _ours(compiler: Compiler) -> tuple[str, ...]:
+    return (
+        f"{cache.root()}/",
+        f"{asset('firmware', 'runtime')}/",
+        *(f"{compiler.own_headers}{end}" for end in ("/", "-fixed/")),
+    )
+
+
+def _dependencies(rule: str) -> list[str]:
+    """The prerequisites of a rule in Make's syntax."""
+    prerequisites = rule.replace("\\\n", " ").partition("\n")[0].partition(": ")[2]
+    words = re.findall(r"(?:\\[ #]|[^ ])+", prerequisites)
+    return [re.sub(r"\\([ #])", r"\1", word).replace("$$", "$") for word in words]
+
+
+def _hiding_places(
+    arguments: list[str], names: list[str], theirs: list[str], folder: Path, fixed: tuple[str, ...]
+) -> list[str]:
+    """Where a new file might be included instead of one that was: any of their spellings, in any folder searched."""
+    searched = {Path(name).parent for name in theirs}
+    for word, following in zip(arguments, [*arguments[1:], ""], strict=True):
+        if flag := _INCLUDE_FLAG.fullmatch(word):
+            searched.add(Path(flag[1] or following))
+    spellings = {name[len(f"{root}/") :] for root in searched for name in names if name.startswith(f"{root}/")}
+    spellings |= {name for name in theirs if name[0] != "/"}
+    places = {root / name for root in searched if not f"{root}/".startswith(fixed) for name in spellings}
+    return sorted(str(place) for place in places if not os.access(folder / place, os.F_OK))

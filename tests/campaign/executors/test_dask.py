@@ -1,0 +1,72 @@
+"""The same shards on a real Dask scheduler and workers, on loopback."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+from siftrig import RigTrouble
+from siftrig.campaign.driver import Options
+from siftrig.campaign.executors import dask as remote
+from siftrig.campaign.run.command import run as run_campaign
+from siftrig.children import child
+from siftrig.experiment.load import load
+from siftrig.store import run as store
+from support.rig import run
+from support.toy import counting, toy
+
+FAULTS = [{"kind": "corrupt", "probability": 0.05}]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    host, port = free_address()
+    address, dask = f"tcp://{host}:{port}", [sys.executable, "-m", "dask"]
+    with ExitStack() as stack:
+        local = ["--host", host, "--no-dashboard", "--dashboard-address", f"{host}:0"]
+        stack.enter_context(child([*dask, "scheduler", *local, "--port", str(port)], cwd=tmp_path, **QUIET))
+        worker = [*dask, "worker", address, *local, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path]
+        workers = [stack.enter_context(child(worker, cwd=tmp_path, **QUIET)) for _ in range(2)]
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path, monkeypatch):
+    address, workers = cluster
+    files = {"model.py": "from gain import GAIN\ndef half(y):\n    return y // GAIN\n", "gain.py": "GAIN = 2\n"}
+    file = counting(tmp_path / "mine", 150_000, chained=True, faults=FAULTS, files=files)
+    file.write_text(file.read_text().replace('"oracle": "half.c"', '"oracle": "model.py:half"'))
+    local = run(file, out=tmp_path / "local")
+
+    def meddle(done, _planned):
+        shutil.rmtree(tmp_path / "mine", ignore_errors=True)
+        if done and workers[0].poll() is None:
+            os.kill(workers[0].pid, signal.SIGKILL)
+
+    monkeypatch.chdir(tmp_path)
+    run_campaign(
+        load(file.relative_to(tmp_path)),
+        Options("native", out=tmp_path / "remote", scheduler=address, progress=meddle, html=False),
+    )
+    assert workers[0].wait(10) == -signal.SIGKILL
+    assert store.read(tmp_path / "remote").tally.to_json() == store.read(local.folder).tally.to_json()
+
+
+def test_a_scheduler_that_is_not_there_is_rig_trouble(tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
+    with pytest.raises(RigTrouble, match="Dask cluster"):
+        run(toy(tmp_path), scheduler="tcp://{}:{}".format(*free_address()))
