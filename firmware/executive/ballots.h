@@ -10,7 +10,7 @@ SIFT_INLINE sift_word *sift_ballot_value(const sift_reading *reading) {
     return (sift_word *)(sift_ballot(reading) + 1);
 }
 
-SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word *value, unsigned copy) {
+SIFT_INLINE const sift_word *sift_sensor_copy(const sift_type *type, const sift_word *value, unsigned copy) {
     if (!SIFT_RARELY(sift_command()->sensors >> copy & 1))
         return value;
     bool common = sift_command()->faults & SIFT_NODE_FAULT_COMMON_SENSOR;
@@ -23,7 +23,7 @@ SIFT_INLINE const sift_word *sift_sensed(const sift_type *type, const sift_word 
 SIFT_INLINE void sift_announce(const sift_source *source) {
     if (sift_self() == source->node)
         sift_send(source->type, source->message, SIFT_HEADER_VALUE,
-                  sift_sensed(source->type, sift_command_words() + source->given, 0), sift_command()->faults,
+                  sift_sensor_copy(source->type, sift_command_words() + source->given, 0), sift_command()->faults,
                   SIFT_FIRST_LIE_CORRUPTION);
 }
 
@@ -42,8 +42,10 @@ SIFT_COLD const sift_word *sift_relayed(const sift_source *source) {
     unsigned echoes = 0;
     sift_open_poll(&poll, SIFT_NODES);
     for (unsigned node = 0; node < SIFT_NODES; node++)
-        if (node != source->node && !(sift_retired() >> node & 1))
-            sift_receive(&poll, node, source->type, node, source->echo), echoes++;
+        if (node != source->node && !(sift_retired() >> node & 1)) {
+            sift_receive(&poll, node, source->type, node, source->echo);
+            echoes++;
+        }
     return sift_exact_majority(&poll.results, echoes, source->type->words);
 }
 
@@ -51,7 +53,7 @@ SIFT_COLD const sift_word *sift_contested_inputs(const sift_type *type) {
     const sift_word *values[SIFT_INPUT_COPIES];
     sift_candidates copies = {values, SIFT_INPUT_COPIES, (1u << SIFT_INPUT_COPIES) - 1};
     for (unsigned copy = 0; copy < SIFT_INPUT_COPIES; copy++)
-        values[copy] = sift_sensed(type, sift_inputs(copy), copy);
+        values[copy] = sift_sensor_copy(type, sift_inputs(copy), copy);
     return sift_exact_majority(&copies, SIFT_INPUT_COPIES, type->words);
 }
 
@@ -77,16 +79,17 @@ SIFT_INLINE bool sift_all_agree(const sift_source *source, const sift_voter *vot
     if (SIFT_RARELY(c.present != poll->heard))
         return false;
     sift_median(source->type, &c, poll->heard, result);
-    return poll->unanimous = __builtin_expect(sift_agreeing(source->type, &c, result) == poll->heard, 1);
+    poll->unanimous = __builtin_expect(sift_agreeing(source->type, &c, result) == poll->heard, 1);
+    return poll->unanimous;
 }
 
 /* Votes as the voter of `role`, and records the ballot. For a stage, `poll` gets what was voted on. */
-SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t console, sift_poll *poll) {
+SIFT_INLINE bool sift_vote_on(const sift_reading *reading, unsigned role, uint32_t console, sift_poll *poll) {
     const sift_source *source = reading->source;
     unsigned phase = 1, wanted;
     bool decided;
     if (source->kind == SIFT_FROM_STAGE) {
-        sift_vote_context context = {NULL, source, sift_voter_of(source->block, role), console};
+        sift_vote_context context = {NULL, NULL, source, sift_voter_of(source->block, role), console};
         if (SIFT_UNROLL && sift_all_agree(source, context.voter, poll, sift_ballot_value(reading))) {
             *sift_ballot(reading) = (sift_ballot_head){SIFT_VOTE_VALUE, 1, 0};
             return true;
@@ -107,7 +110,7 @@ SIFT_INLINE bool sift_cast(const sift_reading *reading, unsigned role, uint32_t 
 }
 
 /* Copies the fields that are wanted from a ballot. */
-SIFT_INLINE void sift_hand_over(const sift_reading *reading, sift_word *to) {
+SIFT_INLINE void sift_copy_fields(const sift_reading *reading, sift_word *to) {
     SIFT_EACH(unsigned m = 0; m < reading->n_moves; m++) {
         const sift_move *move = &reading->moves[m];
         const uint8_t *from = (const uint8_t *)sift_ballot_value(reading) + move->from_bytes;

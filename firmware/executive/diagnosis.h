@@ -1,8 +1,9 @@
 /* Error reports, diagnosis and reconfiguration, which every node does for itself at the end of each frame of a mission.
  *
- * A node that at least two others accuse for SIFT_RETIRE_AFTER frames running is retired, and a spare takes its role.
- * If the only evidence was its results, the fault may be the version's, so the node is remembered as a suspect: should
- * the role's results be accused again on the next node, the version is blamed, and the suspect is a spare once more.
+ * A node that at least two others accuse for SIFT_RETIRE_AFTER consecutive frames is retired, and a spare takes its
+ * role. If the only evidence was its results, the fault may be the version's, so the node is remembered as a suspect:
+ * should the role's results be accused again on the next node, the version is blamed, and the suspect is a spare once
+ * more.
  *
  * Reports carry the sender's configuration, and each node adopts the majority's. That brings back a node that was
  * reset, or that a two-faced report led astray.
@@ -29,7 +30,7 @@ SIFT_INLINE void sift_examine(const sift_reading *reading, const sift_poll *poll
 }
 
 /* A lying report accuses everybody; junk has a senseless configuration too. */
-SIFT_COLD const sift_report *sift_falsified(const sift_report *report, unsigned place, bool junk) {
+SIFT_COLD const sift_report *sift_false_report(const sift_report *report, unsigned place, bool junk) {
     sift_report *copy = (sift_report *)sift_scratch + place;
     sift_copy((sift_word *)copy, (const sift_word *)report, SIFT_WORDS(sift_report));
     copy->wrong = copy->missing = 0xFFFF;
@@ -46,13 +47,14 @@ SIFT_COLD void sift_send_report(sift_evidence evidence) {
     sift_report own = {evidence.wrong | (node->bad_reports & ~evidence.examined), evidence.missing | node->bad_reports,
                        node->config};
     unsigned faults = sift_command()->faults;
-    const sift_report *report = SIFT_RARELY(faults & SIFT_CORRUPTING) ? sift_falsified(&own, sift_self(), true) : &own;
+    const sift_report *report =
+        SIFT_RARELY(faults & SIFT_CORRUPTING) ? sift_false_report(&own, sift_self(), true) : &own;
     sift_send(&type, SIFT_MAILBOX_REPORT, SIFT_HEADER_VALUE, (const sift_word *)report, faults, 0);
 }
 
-/* Until anything happens in a mission, a report is just a header, which stands for sift_calm_report. */
+/* Until anything happens in a mission, a report is just a header, which stands for sift_quiet_report. */
 SIFT_INLINE void sift_report_errors(sift_evidence evidence) {
-    if (SIFT_RARELY(evidence.wrong | sift_node()->troubled | sift_command()->faults))
+    if (SIFT_RARELY(evidence.wrong | sift_node()->eventful | sift_command()->faults))
         sift_send_report(evidence);
     else
         sift_broadcast()[SIFT_MAILBOX_REPORT] = sift_header(0);
@@ -61,6 +63,7 @@ SIFT_INLINE void sift_report_errors(sift_evidence evidence) {
 SIFT_COLD void sift_retire(unsigned accused, bool hardware) {
     sift_config *config = &sift_node()->config;
     unsigned role = sift_role_of(accused);
+    SIFT_ASSERT(accused < SIFT_NODES && !(config->retired >> accused & 1));
     if (role < SIFT_ROLES && !hardware) {
         unsigned suspect = sift_nibble(config->suspects, role);
         if (suspect != SIFT_VACANT) {
@@ -90,8 +93,10 @@ SIFT_COLD void sift_adopt_configuration(const sift_report *const *reports) {
     const sift_word *values[SIFT_NODES];
     sift_candidates configs = {values, SIFT_NODES, 0};
     for (unsigned k = 0; k < SIFT_NODES; k++)
-        if (reports[k] && !(sift_retired() >> k & 1))
-            configs.value[k] = (const sift_word *)&reports[k]->config, configs.present |= 1u << k;
+        if (reports[k] && !(sift_retired() >> k & 1)) {
+            configs.value[k] = (const sift_word *)&reports[k]->config;
+            configs.present |= 1u << k;
+        }
     const sift_word *agreed =
         sift_exact_majority(&configs, sift_count(configs.present, SIFT_NODES), SIFT_WORDS(sift_config));
     /* One voice is not enough: it could be the only faulty node's. */
@@ -103,17 +108,33 @@ SIFT_INLINE const sift_report *sift_report_from(unsigned sender) {
     const sift_word *message = sift_mailbox(sender) + SIFT_MAILBOX_REPORT;
     if ((message[0] & ~(uint32_t)SIFT_HEADER_VALUE) != sift_header(0))
         return NULL;
-    const sift_report *report = message[0] & SIFT_HEADER_VALUE ? (const sift_report *)(message + 1) : &sift_calm_report;
-    return SIFT_RARELY(sift_command()->lies) && sift_lie(sender) ? sift_falsified(report, sender, sift_lie(sender) > 1)
-                                                                 : report;
+    const sift_report *report =
+        message[0] & SIFT_HEADER_VALUE ? (const sift_report *)(message + 1) : &sift_quiet_report;
+    return SIFT_RARELY(sift_command()->lies) && sift_lie(sender)
+               ? sift_false_report(report, sender, sift_lie(sender) > 1)
+               : report;
 }
 
-SIFT_INLINE bool sift_in_step(const sift_report *report) {
+SIFT_INLINE bool sift_same_config(const sift_report *report) {
     return report && sift_same((const sift_word *)&report->config, (const sift_word *)&sift_node()->config,
                                SIFT_WORDS(sift_config));
 }
 
-SIFT_COLD void sift_weigh_reports(void) {
+/* No node has two roles, and a retired node has none. */
+SIFT_COLD bool sift_config_is_valid(void) {
+    unsigned taken = sift_retired();
+    for (unsigned role = 0; role < SIFT_ROLES; role++) {
+        unsigned holder = sift_holder(role);
+        if (holder == SIFT_VACANT)
+            continue;
+        if (holder >= SIFT_NODES || taken >> holder & 1)
+            return false;
+        taken |= 1u << holder;
+    }
+    return true;
+}
+
+SIFT_COLD void sift_process_reports(void) {
     sift_memory *node = sift_node();
     const sift_report *reports[SIFT_NODES];
     for (unsigned k = 0; k < SIFT_NODES; k++)
@@ -123,13 +144,15 @@ SIFT_COLD void sift_weigh_reports(void) {
     for (unsigned k = 0; k < SIFT_NODES; k++) {
         if (sift_retired() >> k & 1)
             continue;
-        if (!sift_in_step(reports[k])) {
+        if (!sift_same_config(reports[k])) {
             bad |= 1u << k;
             continue;
         }
         unsigned wrong = reports[k]->wrong & ~(1u << k), missing = reports[k]->missing & ~(1u << k);
-        twice |= once & wrong, once |= wrong;
-        missed_twice |= missed_once & missing, missed_once |= missing;
+        twice |= once & wrong;
+        once |= wrong;
+        missed_twice |= missed_once & missing;
+        missed_once |= missing;
     }
     node->bad_reports = bad;
     twice &= ~sift_retired();
@@ -142,15 +165,16 @@ SIFT_COLD void sift_weigh_reports(void) {
     }
     if (sift_retired())
         sift_call_spares();
-    node->troubled = bad | twice || !sift_in_step(&sift_calm_report);
+    SIFT_ASSERT(sift_config_is_valid());
+    node->eventful = bad | twice || !sift_same_config(&sift_quiet_report);
 }
 
 SIFT_INLINE void sift_diagnose(void) {
-    uint32_t eventful = sift_node()->troubled | sift_command()->lies;
+    uint32_t any_event = sift_node()->eventful | sift_command()->lies;
     SIFT_EACH(unsigned k = 0; k < SIFT_NODES; k++) {
-        eventful |= sift_mailbox(k)[SIFT_MAILBOX_REPORT] ^ sift_header(0);
+        any_event |= sift_mailbox(k)[SIFT_MAILBOX_REPORT] ^ sift_header(0);
     }
-    if (SIFT_RARELY(eventful))
-        sift_weigh_reports();
+    if (SIFT_RARELY(any_event))
+        sift_process_reports();
     sift_copy(sift_record() + SIFT_RECORD_CONFIG, (const sift_word *)&sift_node()->config, SIFT_WORDS(sift_config));
 }

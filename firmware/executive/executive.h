@@ -16,12 +16,12 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
     SIFT_EACH(unsigned r = 0; r < output->n_readings; r++) {
         const sift_reading *reading = &output->readings[r];
         SIFT_POLL(poll, SIFT_MAX_MEMBERS);
-        bool decided = sift_cast(reading, role, 0, &poll);
+        bool decided = sift_vote_on(reading, role, 0, &poll);
         if (SIFT_MISSIONS && reading->source->kind == SIFT_FROM_STAGE) {
             if (SIFT_RARELY(!poll.unanimous || sift_node()->bad_reports))
                 sift_examine(reading, &poll, decided, &evidence);
             if (decided)
-                sift_hand_over(reading, sift_node()->previous);
+                sift_copy_fields(reading, sift_node()->previous);
         }
     }
     if (SIFT_MISSIONS)
@@ -33,6 +33,7 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
 }
 
 SIFT_INLINE void sift_step(unsigned step) {
+    SIFT_ASSERT(step < SIFT_STEPS && sift_self() < SIFT_NODES && sift_command()->tag >= 1);
     const sift_slot *slot = &sift_slots[step];
     if (SIFT_MISSIONS && step == 0 &&
         SIFT_RARELY(sift_command()->tag == 1 || !sift_node()->started ||

@@ -14,7 +14,7 @@ enum {
     SIFT_SENSING = SIFT_NODE_FAULT_SENSOR | SIFT_NODE_FAULT_COMMON_SENSOR,
 };
 
-/* Room for a spoilt copy of each candidate of one vote, and one more value. */
+/* Room for a corrupted copy of each candidate of one vote, and one more value. */
 static sift_word sift_scratch[SIFT_SCRATCH_WORDS];
 
 SIFT_INLINE uint32_t sift_header(unsigned flags) {
@@ -23,6 +23,7 @@ SIFT_INLINE uint32_t sift_header(unsigned flags) {
 
 SIFT_COLD const sift_word *sift_corrupted_copy(const sift_type *type, const sift_word *value, unsigned place,
                                                unsigned corruption_id) {
+    SIFT_ASSERT((place + 1) * type->words <= SIFT_SCRATCH_WORDS);
     sift_word *copy = sift_scratch + place * type->words;
     sift_copy(copy, value, type->words);
     sift_corrupt(type, copy, corruption_id);
@@ -35,12 +36,14 @@ SIFT_INLINE unsigned sift_lie(unsigned sender) {
 }
 
 SIFT_INLINE void sift_write(unsigned at, uint32_t header, const sift_word *value, unsigned words) {
+    SIFT_ASSERT(at + 1 + words <= SIFT_MAILBOX_WORDS);
     if (header & SIFT_HEADER_VALUE)
         sift_copy(sift_broadcast() + at + 1, value, words);
     sift_broadcast()[at] = header;
 }
 
-/* `corruption_id` is 0 if the value is to go as it is, even under a fault that spoils it. Gives the message's fate. */
+/* `corruption_id` is 0 if the value is to go as it is, even under a fault that corrupts it. Gives the message's fate.
+ */
 SIFT_COLD unsigned sift_send_faulty(const sift_type *type, unsigned at, unsigned flags, const sift_word *value,
                                     unsigned faults, unsigned corruption_id) {
     if (faults & SIFT_LOSING) {
@@ -92,15 +95,15 @@ SIFT_INLINE void sift_open_poll(sift_poll *poll, unsigned n) {
 
 /* Takes the results of the first `count` members at once, if each has one and nobody lies, as is nearly always so. */
 SIFT_INLINE bool sift_receive_all(sift_poll *poll, unsigned count, unsigned at) {
-    uint32_t amiss = sift_command()->lies;
+    uint32_t unusual = sift_command()->lies;
     SIFT_EACH(unsigned k = 0; k < count; k++) {
         if (SIFT_RARELY(sift_holder(k) >= SIFT_NODES))
             return false;
         const sift_word *message = sift_mailbox(sift_holder(k)) + at;
         poll->results.value[k] = message + 1;
-        amiss |= message[0] ^ sift_header(SIFT_HEADER_VALUE);
+        unusual |= message[0] ^ sift_header(SIFT_HEADER_VALUE);
     }
-    if (SIFT_RARELY(amiss))
+    if (SIFT_RARELY(unusual))
         return false;
     poll->results.present = poll->heard = (1u << count) - 1;
     poll->asked = count;

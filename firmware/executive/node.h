@@ -1,4 +1,4 @@
-/* What a node knows: its order for this frame, and what it carries from frame to frame in a mission. */
+/* What a node knows: its frame command for this frame, and what it carries from frame to frame in a mission. */
 #pragma once
 #include "port.h"
 #include "sift_schedule.h"
@@ -6,10 +6,10 @@
 
 typedef struct {
     bool started;
-    bool troubled;        /* somebody is under accusation, or the configuration is no longer the first */
+    bool eventful;        /* somebody is under accusation, or the configuration is no longer the first */
     uint16_t bad_reports; /* the nodes whose last report was missing or junk */
     sift_config config;
-    uint16_t accused_for[SIFT_NODES]; /* frames running */
+    uint16_t accused_for[SIFT_NODES]; /* consecutive frames */
     uint32_t kept[SIFT_STAGES];       /* two bits a persistent version: 0 if it has not run, or 1 + its newer place */
     sift_word previous[SIFT_PREVIOUS_WORDS];
     sift_word stores[SIFT_STORE_WORDS];
@@ -65,13 +65,13 @@ SIFT_INLINE unsigned sift_retired(void) {
 #define SIFT_HALVES(nibbles) {(uint32_t)(nibbles), (uint32_t)((nibbles) >> 32)}
 
 /* No accusation, and a mission's first configuration: role k on node k, and no suspects. */
-static const sift_report sift_calm_report = {
+static const sift_report sift_quiet_report = {
     .config = {.holders = SIFT_HALVES(0x876543210ull & SIFT_ROLE_NIBBLES), .suspects = SIFT_HALVES(SIFT_ROLE_NIBBLES)}};
 
 SIFT_COLD void sift_start_mission(void) {
     sift_memory *node = sift_node();
     sift_fill((sift_word *)node, 0, offsetof(sift_memory, previous) / sizeof(sift_word));
     sift_copy(node->previous, sift_initial, SIFT_PREVIOUS_WORDS);
-    sift_copy((sift_word *)&node->config, (const sift_word *)&sift_calm_report.config, SIFT_WORDS(sift_config));
+    sift_copy((sift_word *)&node->config, (const sift_word *)&sift_quiet_report.config, SIFT_WORDS(sift_config));
     node->started = true;
 }

@@ -1,13 +1,13 @@
 /* What a port gives the executive. A port's "port.h" defines each of these, as a static inline function where it can.
  *
- * The port's main loop includes "executive.h". For each frame it presents the order, the inputs and a record of zeros,
- * and calls sift_step(0) ... sift_step(SIFT_STEPS - 1), with everyone's broadcasts delivered between the calls.
+ * The port's main loop includes "executive.h". For each frame it presents the frame command, the inputs and a record of
+ * zeros, and calls sift_step(0) ... sift_step(SIFT_STEPS - 1), with everyone's broadcasts delivered between the calls.
  * Zeroed bss is a valid state: a node that has been reset rejoins by itself.
  *
  * "sift_sizes.h" is generated for each image, and holds only macros:
  *   SIFT_NODES, SIFT_STEPS, SIFT_MISSIONS (0 or 1), SIFT_IMAGE_ID (64 bits)
  *   SIFT_COMMAND_WORDS, SIFT_INPUT_WORDS (may be 0), SIFT_MAILBOX_WORDS, SIFT_RECORD_WORDS
- *   SIFT_ARENA_START, SIFT_ARENA_BYTES, SIFT_STACK_TOP (a unit's initial stack pointer, a multiple of 16)
+ *   SIFT_ARENA_START, SIFT_ARENA_BYTES, SIFT_STACK_TOP (a program's initial stack pointer, a multiple of 16)
  * A port that runs several nodes in one address space defines SIFT_SHARED_NODES in "port.h".
  */
 #pragma once

@@ -9,20 +9,20 @@
 #define SIFT_ARGUMENTS (SIFT_AT(SIFT_STACK_TOP) + SIFT_WORDS(sift_call_head))
 
 /* Data, bss and heap: all that a persistent version keeps. */
-SIFT_INLINE unsigned sift_static_words(const sift_program *unit) {
-    return (unit->end - unit->data) / sizeof(sift_word);
+SIFT_INLINE unsigned sift_static_words(const sift_program *program) {
+    return (program->end - program->data) / sizeof(sift_word);
 }
 
-SIFT_INLINE void sift_restore(const sift_program *unit, const sift_word *kept) {
+SIFT_INLINE void sift_restore(const sift_program *program, const sift_word *kept) {
     SIFT_CALL->fresh = !kept;
     if (kept) {
-        sift_copy(SIFT_AT(unit->data), kept, sift_static_words(unit));
+        sift_copy(SIFT_AT(program->data), kept, sift_static_words(program));
     } else {
-        sift_copy(SIFT_AT(unit->data), SIFT_AT(unit->data_load), unit->data_words);
-        sift_fill(SIFT_AT(unit->data) + unit->data_words, 0, unit->bss_words);
+        sift_copy(SIFT_AT(program->data), SIFT_AT(program->data_load), program->data_words);
+        sift_fill(SIFT_AT(program->data) + program->data_words, 0, program->bss_words);
     }
-    if (SIFT_USES_CONSOLE && unit->console)
-        ((sift_console_buffer *)SIFT_AT(unit->console))->length = 0;
+    if (SIFT_USES_CONSOLE && program->console)
+        ((sift_console_buffer *)SIFT_AT(program->console))->length = 0;
 }
 
 SIFT_COLD void sift_keep_printed(const sift_console_buffer *from, sift_console_buffer *to) {
@@ -31,26 +31,26 @@ SIFT_COLD void sift_keep_printed(const sift_console_buffer *from, sift_console_b
     to->length += from->length;
 }
 
-/* `entry` is the unit's own, or what stands in for it. `console` is in the record, or 0. */
-SIFT_INLINE sift_termination sift_execute(const sift_program *unit, uintptr_t entry, uint32_t console) {
+/* `entry` is the program's own, or what stands in for it. `console` is in the record, or 0. */
+SIFT_INLINE sift_termination sift_execute(const sift_program *program, uintptr_t entry, uint32_t console) {
     SIFT_CALL->termination = 0;
-    sift_termination termination = sift_call(entry, unit->end, unit->deadline_us);
+    sift_termination termination = sift_call(entry, program->end, program->deadline_us);
     if (SIFT_RARELY(termination.status == SIFT_STATUS_TRAP) && SIFT_CALL->termination >= SIFT_STATUS_ASSERT &&
         SIFT_CALL->termination <= SIFT_STATUS_EXIT) {
         termination.status = SIFT_CALL->termination;
         termination.pc = SIFT_CALL->termination_pc;
     }
-    if (SIFT_USES_CONSOLE && unit->console && console)
-        sift_keep_printed((sift_console_buffer *)SIFT_AT(unit->console),
+    if (SIFT_USES_CONSOLE && program->console && console)
+        sift_keep_printed((sift_console_buffer *)SIFT_AT(program->console),
                           (sift_console_buffer *)(sift_record() + console));
     return termination;
 }
 
 /* Runs a voter or an acceptance test whose arguments are in place. One that traps or overruns has said no. */
-SIFT_INLINE bool sift_ask(const sift_program *unit, uint32_t console, uint32_t *ticks) {
-    sift_restore(unit, NULL);
+SIFT_INLINE bool sift_call_adjudicator(const sift_program *program, uint32_t console, uint32_t *ticks) {
+    sift_restore(program, NULL);
     SIFT_CALL->answer = 0;
-    sift_termination termination = sift_execute(unit, unit->entry, console);
+    sift_termination termination = sift_execute(program, program->entry, console);
     *ticks = termination.ticks;
     return termination.status == SIFT_STATUS_OK && SIFT_CALL->answer;
 }

@@ -19,7 +19,7 @@ SIFT_INLINE void sift_place_input(const sift_stage *stage) {
     if (stage->padded)
         sift_fill(SIFT_ARGUMENTS, 0, stage->in_words);
     SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
-        sift_hand_over(&stage->readings[r], SIFT_ARGUMENTS);
+        sift_copy_fields(&stage->readings[r], SIFT_ARGUMENTS);
     }
 }
 
@@ -28,22 +28,23 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
     const sift_store *store = SIFT_STORE_WORDS ? part->store : NULL;
     sift_run_head *run = sift_run_of(part);
     unsigned kept = store ? sift_node()->kept[stage->index] >> store->shift & 3 : 0;
-    uintptr_t entry = part->unit->entry;
+    SIFT_ASSERT(run->status == SIFT_STATUS_NOT_RUN && kept <= 2); /* a version runs once in a frame */
+    uintptr_t entry = part->program->entry;
     if (SIFT_RARELY(sift_faults_of(part) & (SIFT_PART_FAULT_HANG | SIFT_PART_FAULT_CRASH))) {
         bool hang = sift_faults_of(part) & SIFT_PART_FAULT_HANG;
         entry = (uintptr_t)(hang ? sift_hang : sift_crash);
         run->landed |= hang ? SIFT_PART_FAULT_HANG : SIFT_PART_FAULT_CRASH;
     }
-    sift_restore(part->unit, kept ? sift_node()->stores + store->place[kept == 2] : NULL);
+    sift_restore(part->program, kept ? sift_node()->stores + store->place[kept == 2] : NULL);
     sift_place_input(stage);
     sift_fill(SIFT_ARGUMENTS + stage->out_at, 0, type->words);
-    sift_termination termination = sift_execute(part->unit, entry, stage->console);
+    sift_termination termination = sift_execute(part->program, entry, stage->console);
     run->status = termination.status;
     run->ticks = termination.ticks;
-    if (store && entry == part->unit->entry) {
+    if (store && entry == part->program->entry) {
         unsigned newer = kept == 1 ? 2 : 1;
-        sift_copy(sift_node()->stores + store->place[newer == 2], SIFT_AT(part->unit->data),
-                  sift_static_words(part->unit));
+        sift_copy(sift_node()->stores + store->place[newer == 2], SIFT_AT(part->program->data),
+                  sift_static_words(part->program));
         sift_node()->kept[stage->index] ^= (kept ^ newer) << store->shift;
     }
     if (SIFT_RARELY(termination.status != SIFT_STATUS_OK)) {
@@ -58,10 +59,13 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
     }
 }
 
+/* Blocks nest, so running a block and running a member call each other. */
+SIFT_COLD bool sift_try_member(const sift_stage *stage, const sift_block *block, sift_poll *poll, unsigned k);
+
 SIFT_COLD void sift_run_block(const sift_stage *stage, const sift_part *part) {
     SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
-    sift_vote_context context = {stage, stage->result, part->block->voters, stage->console};
+    sift_vote_context context = {sift_try_member, stage, stage->result, part->block->voters, stage->console};
     bool decided = sift_adjudicate(part->block, context, 0, &poll, sift_result_of(part), &wanted, &phase);
     sift_run_of(part)->status = decided ? SIFT_STATUS_OK : SIFT_STATUS_NO_RESULT;
     sift_run_of(part)->phase = phase;
@@ -72,7 +76,7 @@ SIFT_INLINE bool sift_test(const sift_stage *stage, const sift_program *accept, 
     uint32_t ticks;
     sift_place_input(stage);
     sift_copy(SIFT_ARGUMENTS + stage->out_at, sift_result_of(part), stage->result->type->words);
-    bool passed = sift_ask(accept, stage->console, &ticks);
+    bool passed = sift_call_adjudicator(accept, stage->console, &ticks);
     unsigned faults = sift_faults_of(part) & (SIFT_PART_FAULT_ACCEPT_WRONG | SIFT_PART_FAULT_REJECT_RIGHT);
     passed = passed ? !(faults & SIFT_PART_FAULT_REJECT_RIGHT) : faults & SIFT_PART_FAULT_ACCEPT_WRONG;
     run->landed |= faults;
@@ -112,11 +116,11 @@ SIFT_COLD bool sift_try_member(const sift_stage *stage, const sift_block *block,
 }
 
 /* Whether the results of the rounds before this one call for this role's. */
-SIFT_COLD bool sift_called_up(const sift_stage *stage, unsigned role, unsigned round) {
+SIFT_COLD bool sift_round_needs(const sift_stage *stage, unsigned role, unsigned round) {
     const sift_block *block = stage->result->block;
     SIFT_POLL(poll, SIFT_MAX_MEMBERS);
     unsigned wanted, phase;
-    sift_vote_context context = {NULL, stage->result, sift_voter_of(block, role), 0};
+    sift_vote_context context = {NULL, NULL, stage->result, sift_voter_of(block, role), 0};
     sift_word *unwanted = sift_scratch + block->n * stage->result->type->words;
     return !sift_adjudicate(block, context, round - 1, &poll, unwanted, &wanted, &phase) && phase == round - 1 &&
            poll.asked <= role && role < wanted;
@@ -130,7 +134,7 @@ SIFT_COLD void sift_corrupt_ballots(const sift_stage *stage, const sift_part *pa
     sift_run_of(part)->landed |= SIFT_PART_FAULT_VOTER;
 }
 
-SIFT_INLINE void sift_play(const sift_stage *stage, const sift_part *part, bool has_input, bool wanted) {
+SIFT_INLINE void sift_run_and_send(const sift_stage *stage, const sift_part *part, bool has_input, bool wanted) {
     sift_turn_head *turn = (sift_turn_head *)(sift_record() + stage->turn);
     if (SIFT_RARELY(sift_faults_of(part) & SIFT_PART_FAULT_VOTER) && has_input)
         sift_corrupt_ballots(stage, part);
@@ -142,20 +146,22 @@ SIFT_INLINE void sift_play(const sift_stage *stage, const sift_part *part, bool 
     else
         sift_run_of(part)->status = SIFT_STATUS_NO_INPUT;
     unsigned faults = sift_command()->faults | sift_command_half(SIFT_COMMAND_MESSAGES, stage->index);
-    /* A result that has been corrupted already is not spoilt again, which could make it another member's. */
+    /* A result that has been corrupted already is not corrupted again, which could make it another member's. */
     unsigned corruption_id =
         SIFT_RARELY(faults) && sift_run_of(part)->landed & SIFT_PART_FAULT_CORRUPT ? 0 : part->corruption_id;
     unsigned fate =
         sift_send(stage->result->type, stage->result->message, flags, sift_result_of(part), faults, corruption_id);
-    if (SIFT_RARELY(faults))
-        turn->fate = fate, turn->landed = faults;
+    if (SIFT_RARELY(faults)) {
+        turn->fate = fate;
+        turn->landed = faults;
+    }
 }
 
 /* Every member's voter votes in the first round, so that the host sees it even if its version is never wanted. */
 SIFT_INLINE void sift_take_turn(const sift_stage *stage, unsigned round) {
     const sift_block *block = stage->result->block;
     unsigned role = sift_role_of(sift_self());
-    if (role >= block->n || (SIFT_USES_ROUNDS && round > 1 && !sift_called_up(stage, role, round)))
+    if (role >= block->n || (SIFT_USES_ROUNDS && round > 1 && !sift_round_needs(stage, role, round)))
         return;
     sift_turn_head *turn = (sift_turn_head *)(sift_record() + stage->turn);
     turn->role = role + 1;
@@ -164,10 +170,10 @@ SIFT_INLINE void sift_take_turn(const sift_stage *stage, unsigned round) {
     bool has_input = true;
     SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
         SIFT_POLL(poll, SIFT_MAX_MEMBERS);
-        has_input &= sift_cast(&stage->readings[r], role, stage->console, &poll);
+        has_input &= sift_vote_on(&stage->readings[r], role, stage->console, &poll);
     }
     SIFT_EACH(unsigned k = 0; k < block->n; k++) {
         if (k == role)
-            sift_play(stage, &block->members[k], has_input, round > 1 || k < block->first);
+            sift_run_and_send(stage, &block->members[k], has_input, round > 1 || k < block->first);
     }
 }

@@ -22,6 +22,13 @@
 #endif
 #define SIFT_COLD static __attribute__((noinline, unused))
 #define SIFT_RARELY(condition) __builtin_expect(!!(condition), 0)
+/* An invariant of the executive. It is checked only where SIFT_ASSERTIONS is defined, as in the native tests: on a node
+ * an upset may break any invariant, and what the executive does then is the thing to be measured. */
+#ifdef SIFT_ASSERTIONS
+#define SIFT_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
+#else
+#define SIFT_ASSERT(condition) ((void)sizeof(condition))
+#endif
 #define SIFT_WORDS(type) (sizeof(type) / sizeof(sift_word))
 
 /* Every scalar maps to an unsigned key that sorts as the scalar does, so that most of voting needs no floating point.
@@ -48,7 +55,7 @@ typedef struct {
     uint16_t n_fields, words;
 } sift_type;
 
-/* A linked piece of users' C. */
+/* A version, a voter or an acceptance test, linked alone. */
 typedef struct {
     uint32_t entry, data_load, data, end, console; /* addresses; `console` is 0 unless it prints */
     uint32_t data_words, bss_words;
@@ -66,18 +73,18 @@ enum { SIFT_MAJORITY, SIFT_PLURALITY, SIFT_MEDIAN, SIFT_WEIGHTED, SIFT_COUPLES, 
 
 typedef struct {
     uint8_t rule;
-    const sift_program *unit; /* for SIFT_USERS */
+    const sift_program *program; /* for SIFT_USERS */
 } sift_voter;
 
 typedef struct sift_block sift_block;
 
 /* A member of a block: a version or another block. */
 typedef struct {
-    const sift_program *unit;
+    const sift_program *program;
     const sift_store *store;
     const sift_block *block;
     uint32_t run;          /* in the record */
-    uint16_t number;       /* in the order's `parts` */
+    uint16_t number;       /* in the command's `parts` */
     uint8_t corruption_id; /* makes its injected wrong values differ from every other member's */
 } sift_part;
 
@@ -100,7 +107,7 @@ typedef struct {
     const sift_type *type;
     const sift_block *block; /* a stage's */
     uint16_t message, echo;  /* in a mailbox */
-    uint16_t given;          /* where the one node that a relayed input reaches finds it in its order */
+    uint16_t given;          /* where the one node that a relayed input reaches finds it in its frame command */
     uint8_t kind, node;
 } sift_source;
 

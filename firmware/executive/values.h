@@ -122,14 +122,14 @@ SIFT_INLINE bool sift_has_nan(const sift_type *type, const sift_word *value) {
     return false;
 }
 
-/* Salts 1 to 9 are the members'. */
+/* A corruption id says which wrong value an injected fault makes. 1 to 9 are the versions' own. */
 enum { SIFT_COMMON_CORRUPTION = 10, SIFT_FIRST_LIE_CORRUPTION = 11 };
 
-/* Makes every scalar wrong, and far from what any other corruption_id (1 to 13) makes of it. An integer moves by a
- * little more than corruption_id/16 of its range; the excess grows as corruption_id squared, so that two faults in a
- * row never add up to a third. A float becomes 2^(96 + 2 corruption_id), negated if it was already that large. A bool
- * has only one wrong value. */
+/* Makes every scalar wrong, and far from what any other id (1 to 13) makes of it. An integer moves by a little more
+ * than id/16 of its range; the excess grows as the id squared, so that two faults in a row never add up to a third. A
+ * float becomes 2^(96 + 2 id), negated if it was already that large. A bool has only one wrong value. */
 SIFT_COLD void sift_corrupt(const sift_type *type, sift_word *value, unsigned corruption_id) {
+    SIFT_ASSERT(corruption_id >= 1 && corruption_id < SIFT_FIRST_LIE_CORRUPTION + 3);
     uint32_t move = (corruption_id << 28) + corruption_id * corruption_id * 1664525u;
     for (const sift_field *field = type->fields; field < type->fields + type->n_fields; field++)
         for (unsigned i = 0; i < field->count; i++) {

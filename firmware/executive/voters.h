@@ -31,6 +31,7 @@ SIFT_INLINE void sift_sorted_keys(const sift_field *field, unsigned i, const sif
 
 /* Scalar by scalar, the lower median of a group that is not empty. */
 SIFT_INLINE void sift_median(const sift_type *type, const sift_candidates *c, unsigned group, sift_word *result) {
+    SIFT_ASSERT(group && !(group & ~c->present));
     unsigned middle = (sift_count(group, c->n) - 1) / 2;
     SIFT_EACH(unsigned f = 0; f < type->n_fields; f++) {
         const sift_field *field = &type->fields[f];
@@ -51,6 +52,7 @@ SIFT_INLINE void sift_median(const sift_type *type, const sift_candidates *c, un
 SIFT_INLINE unsigned sift_agreeing(const sift_type *type, const sift_candidates *c, const sift_word *value) {
     unsigned group = 0;
     SIFT_EACH(unsigned k = 0; k < c->n; k++) {
+        SIFT_ASSERT(!(c->present >> k & 1) || !sift_has_nan(type, c->value[k]));
         if (c->present >> k & 1 && sift_agree(type, c->value[k], value))
             group |= 1u << k;
     }
@@ -71,10 +73,12 @@ SIFT_COLD unsigned sift_largest_group(const sift_type *type, sift_candidates c, 
     *only = 0;
     for (unsigned k = 0; k < c.n; k++) {
         unsigned group = c.present >> k & 1 ? sift_agreeing(type, &c, c.value[k]) : 0, size = sift_count(group, c.n);
-        if (size > largest)
-            largest = size, *only = group;
-        else if (size == largest && group != *only)
+        if (size > largest) {
+            largest = size;
+            *only = group;
+        } else if (size == largest && group != *only) {
             *only = 0;
+        }
     }
     return largest;
 }
@@ -109,6 +113,7 @@ SIFT_INLINE const sift_word *sift_exact_majority(const sift_candidates *c, unsig
 static sift_key sift_average(const sift_field *field, unsigned i, const sift_candidates *c, const double *priors) {
     sift_key keys[SIFT_MAX_MEMBERS];
     unsigned n = sift_count(c->present, c->n);
+    SIFT_ASSERT(n > 0);
     sift_sorted_keys(field, i, c, c->present, keys);
     sift_key median = keys[(n - 1) / 2];
     if (!sift_finite(field, median))
@@ -127,8 +132,10 @@ static sift_key sift_average(const sift_field *field, unsigned i, const sift_can
                 product = distance == 0 ? 0 : product * (distance / unit) * (distance / unit);
             }
         double weight = prior / (1 + product);
-        if (weight > 0)
-            total += weight, moment += weight * sift_difference(field, keys[k], median);
+        if (weight > 0) {
+            total += weight;
+            moment += weight * sift_difference(field, keys[k], median);
+        }
     }
     double offset = total > 0 ? moment / total : 0;
     if (offset == 0 || offset - offset != 0)

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pytest
 
+from siftrig.campaign.summary import summary_of
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Fault
 from siftrig.formats.matrix import read_matrix
@@ -140,7 +141,7 @@ def test_runs_that_are_not_alike_are_warned_of(tmp_path):
     one = stored(tmp_path, experiment(), frames_tally({0: 10}))
     two = stored(tmp_path, experiment(faults=(Fault("hang", HERE),)), frames_tally({0: 2000}), seed=3, planned=5000)
     two.provenance["sources"] = {"a.c": "b" * 64, "new.c": "c" * 64}
-    warnings = " ".join(compare([one, two])["warnings"])
+    warnings = " ".join(compare([one, two], [summary_of(one), summary_of(two)])["warnings"])
     for words in ("seeds differ", "10 and 2,000", "a.c changed", "used new.c", "faults differ", "Run 2 is unfinished"):
         assert words in warnings
 

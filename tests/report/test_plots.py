@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from siftrig.experiment.model import Cluster, Requirement
-from siftrig.report.figures.rates import by_chance
-from siftrig.report.figures.svg import BLUE, INK, PURPLE, RED, Axis, Plot
+from siftrig.report.plotting.svg import BLUE, INK, PURPLE, RED, Axis, Plot
+from siftrig.report.sections.plots import by_chance
 from siftrig.report.sections.samples import telling_inputs
 from support.reports import page, stored
 from support.tallies import experiment, frames_tally

@@ -7,6 +7,7 @@ moves by `inflow - d` a frame. The plant can write all that it is handed to a fi
 import json
 
 import siftrig
+from siftrig.campaign.closed_loop.loop import Flights
 from siftrig.campaign.rig import Rig
 from siftrig.targets.base import SessionOptions
 from support.rig import version, write_experiment
@@ -75,5 +76,6 @@ def fly(file, missions=1, first=0, target="native", seed=0):
     """The evidence of some missions, flown in this process."""
     experiment = siftrig.load(file)
     length = experiment.mission_frames
-    with Rig.prepare(experiment, target, seed, file.parent).open(SessionOptions(file.parent)) as runner:
-        return runner.missions(first * length, missions * length)
+    with Flights(Rig.prepare(experiment, target, seed, file.parent)).loop(SessionOptions(file.parent)) as loop:
+        (evidence,) = loop(first * length, missions * length)
+        return evidence

@@ -92,8 +92,12 @@ static void on_signal(int signal, void *information, void *context) {
     uint64_t pc = ((uint64_t *)context)[PC_IN_CONTEXT];
     (void)information;
     if (signal != SIGVTALRM) {
-        if (!(sift_native.calls & 1))
+        if (!(sift_native.calls & 1)) {
+            /* The executive itself has failed. The reply's top bit says so, and the rest says where. */
+            uint64_t reply = 1ull << 63 | (uint32_t)pc;
+            system_call(WRITE, 1, (long)&reply, sizeof reply, 0, 0);
             quit(128 + signal);
+        }
         stop_program(signal == SIGSEGV || signal == SIGBUS ? SIFT_STATUS_MEMORY : SIFT_STATUS_TRAP, pc);
     }
     ticks = call == sift_native.calls ? ticks + 1 : 0;

@@ -1,8 +1,7 @@
-"""What runs and sweeps share: the folder, resuming, the executor, and the files left at the end."""
+"""The driver of every campaign: the folder, resuming and the executor."""
 
 from __future__ import annotations
 
-import json
 import logging
 import os
 import shlex
@@ -14,20 +13,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from siftrig.campaign import shards
-from siftrig.campaign.closed_loop.baseline import fly_baseline
 from siftrig.campaign.executors import local
 from siftrig.campaign.provenance import changes, provenance_of
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.summary import summary_of
 from siftrig.campaign.work import Work
-from siftrig.errors import BadInput, RigTrouble, SiftrigError
+from siftrig.errors import BadInput, SiftrigError
 from siftrig.experiment.model import Experiment
 from siftrig.measure.tally.counts import Tally
 from siftrig.store import run as store
 from siftrig.store.run import StoredRun
+from siftrig.store.settings import Settings
 from siftrig.targets import choose
 
 RUNS_FOLDER = Path("siftrig-runs")
@@ -58,19 +55,23 @@ class Campaign:
     stack: ExitStack
 
     def carry_out(
-        self, work: Work, settings: dict[str, Any], decided: Callable[[Tally], bool] | None = None
-    ) -> dict[str, Any]:
-        """`settings` has the kind, `planned`, `sequential`, and whatever else must stay the same on resuming."""
-        run = self._stored({**settings, "target": self.rig.target, "seed": self.rig.seed})
+        self,
+        work: Work,
+        settings: Settings,
+        decided: Callable[[Tally], bool] | None = None,
+        afterwards: Callable[[StoredRun], None] | None = None,
+    ) -> StoredRun:
+        """`decided` says whether the campaign may stop early. `afterwards` is more to do after its last shard."""
+        run = self._stored(settings)
         if decided and run.done and decided(run.tally):
             run.settings["planned"] = run.done
         run.seconds["build"] += self.build_seconds
         run.save()
         try:
-            with self._executor(work, run.folder / "logs") as executor:
+            with self.executor(work, run.folder / "logs") as executor:
                 shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
-            if settings["kind"] == "run":
-                fly_baseline(self.rig, run, lambda alone: self._executor(alone, run.folder / "logs" / "baseline"))
+            if afterwards is not None:
+                afterwards(run)
         except (SiftrigError, KeyboardInterrupt) as error:
             _account_for(run, error)
             raise
@@ -78,9 +79,9 @@ class Campaign:
             for folder in sorted(run.folder.glob("logs/**/"), reverse=True):
                 with suppress(OSError):
                     folder.rmdir()  # only if it is empty
-        return publish(run, html=self.options.html)
+        return run
 
-    def _stored(self, settings: dict[str, Any]) -> StoredRun:
+    def _stored(self, settings: Settings) -> StoredRun:
         experiment, provenance, run = self.rig.experiment, provenance_of(self.rig), self.earlier
         if run is None:
             folder = self.options.out or _new_folder(experiment)
@@ -89,9 +90,10 @@ class Campaign:
             run = StoredRun(folder, experiment, settings, provenance)
             run.create()
             return run
-        fixed = [key for key in settings if key not in ("planned", "sequential")]
         differences = [
-            f"{k} was {run.settings.get(k)}, not {settings[k]}" for k in fixed if run.settings.get(k) != settings[k]
+            f"{key} was {run.settings.get(key)}, not {value}"
+            for key, value in settings.items()
+            if key not in ("planned", "sequential") and run.settings.get(key) != value
         ]
         differences += changes(run, experiment, provenance)
         if not differences and run.provenance["images"] != provenance["images"]:
@@ -104,15 +106,13 @@ class Campaign:
                 f"the run in {run.folder} already has {run.done:,}, more than the {settings['planned']:,} asked for"
             )
         # Once a run has been free to stop on its results, only the sequential rule is valid for it.
-        run.settings |= {
-            "planned": settings["planned"],
-            "sequential": settings["sequential"] or run.settings["sequential"],
-        }
+        run.settings["sequential"] |= settings["sequential"]
+        run.settings["planned"] = settings["planned"]
         for stale in (store.SUMMARY_NAME, store.REPORT_NAME):
             (run.folder / stale).unlink(missing_ok=True)
         return run
 
-    def _executor(self, work: Work, workdir: Path) -> AbstractContextManager[shards.Executor]:
+    def executor(self, work: Work, workdir: Path) -> AbstractContextManager[shards.Executor]:
         if self.options.scheduler is not None:
             from siftrig.campaign.executors import dask
 
@@ -138,8 +138,8 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
                 log.info("%s holds no run yet: starting one", options.out)
         elif options.out is not None:
             _refuse_to_overwrite(options.out)
-        was: dict[str, Any] = earlier.settings if earlier else {"target": choose.DEFAULT, "seed": 0}
-        target, seed = options.target or was["target"], was["seed"] if options.seed is None else options.seed
+        target = options.target or (earlier.settings["target"] if earlier else choose.DEFAULT)
+        seed = options.seed if options.seed is not None else earlier.settings["seed"] if earlier else 0
         if options.scheduler is not None:
             from siftrig.campaign.executors import dask
 
@@ -184,18 +184,3 @@ def _new_folder(experiment: Experiment) -> Path:
             raise BadInput(f"{folder} can't be made: {error.strerror}", "Give a folder for the run as --out.") from None
         break
     return folder
-
-
-def publish(run: StoredRun, *, html: bool) -> dict[str, Any]:
-    """Writes summary.json and report.html, and gives the summary."""
-    summary = summary_of(run)
-    try:
-        (run.folder / store.SUMMARY_NAME).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-        if html:
-            from siftrig.report.html.page import write_html
-
-            write_html(run, summary, run.folder / store.REPORT_NAME)
-    except OSError as error:
-        hint = f"The run itself is stored. Make room, then use: siftrig report {run.folder}"
-        raise RigTrouble(f"the report can't be written in {run.folder}: {error.strerror}", hint) from None
-    return summary

@@ -15,6 +15,7 @@ from siftrig.experiment.model import Experiment, PythonName
 from siftrig.experiment.paths import members, relocated
 from siftrig.store import codec
 from siftrig.store.run import StoredRun
+from siftrig.store.settings import Provenance
 from siftrig.toolchain.cache import file_digest
 
 
@@ -44,7 +45,7 @@ def sources_of(rig: Rig) -> dict[str, str]:
     )
 
 
-def provenance_of(rig: Rig) -> dict[str, Any]:
+def provenance_of(rig: Rig) -> Provenance:
     build = rig.deployment.build
     libraries = {"python": platform.python_version(), "numpy": version("numpy"), "scipy": version("scipy")}
     if rig.experiment.plant is not None and rig.experiment.plant.aircraft is not None:
@@ -73,7 +74,7 @@ def _meaning(experiment: Experiment) -> dict[str, Any]:
     return {key: repr(value) for key, value in bare(codec.encode(stored)).items() if key not in ("file", "frames")}
 
 
-def changes(run: StoredRun, experiment: Experiment, provenance: dict[str, Any]) -> list[str]:
+def changes(run: StoredRun, experiment: Experiment, provenance: Provenance) -> list[str]:
     """What differs between a stored run's experiment and files and these, in words."""
     was, now = _meaning(run.experiment), _meaning(experiment)
     keys = [f.name for f in fields(Experiment) if was.get(f.name) != now.get(f.name)]

@@ -1,4 +1,4 @@
-"""Runs one frame of a stored run again, and says what every pair was given and what it gave."""
+"""What every replay needs: a stored run's rig, and an account of what each pair was given and gave in a frame."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from siftrig.campaign.provenance import changes, provenance_of
-from siftrig.campaign.rig import Rig, Runner
+from siftrig.campaign.rig import Rig
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Program
 from siftrig.frame.contract import Fate, Status, Verdict, Vote
@@ -20,6 +20,7 @@ from siftrig.frame.formatting import plain
 from siftrig.measure.judge import effects
 from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
 from siftrig.measure.tally.evidence import Evidence
+from siftrig.report.accounts import FaultAccount, FrameAccount, PairAccount, StageAccount
 from siftrig.store.run import StoredRun
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
@@ -30,7 +31,7 @@ log = logging.getLogger("siftrig")
 
 
 @contextmanager
-def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator[Runner]:
+def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator[tuple[Rig, SessionOptions]]:
     """The run's experiment as it was stored, on the user's files as they are now: so a fix can be tried on a frame."""
     target = target or run.settings["target"]
     if waves is not None:
@@ -41,24 +42,10 @@ def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator
         rig = Rig.prepare(run.experiment, target, run.settings["seed"], Path(scratch))
         for change in changes(run, run.experiment, provenance_of(rig)):
             log.warning("%s since the run: this replays what is there now", change)
-        with rig.open(SessionOptions(Path(scratch), waves=waves and waves.resolve())) as runner:
-            yield runner
+        yield rig, SessionOptions(Path(scratch), waves=waves and waves.resolve())
 
 
-def replay(run: StoredRun, frame: int, target: str | None = None, waves: Path | None = None) -> dict[str, Any]:
-    """The frame's whole mission is run, since the frame depends on those before it."""
-    if not 0 <= frame < run.done:
-        raise BadInput(f"the run has no frame {frame}", f"It has {run.done:,}, counted from 0.")
-    length = run.experiment.mission_frames
-    with reopened(run, target, waves) as runner:
-        evidence = runner.missions(frame - frame % length, length)
-        if not evidence.records.flown[frame % length]:
-            last = evidence.first + evidence.flights[0].frames - 1
-            raise BadInput(f"frame {frame} never flew: the plant lost mission {frame // length} after frame {last}")
-        return describe(runner.rig, evidence, frame % length)
-
-
-def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
+def describe(rig: Rig, evidence: Evidence, row: int) -> FrameAccount:
     """One frame, as JSON."""
     frame = evidence.first + row
     return {
@@ -74,14 +61,14 @@ def describe(rig: Rig, evidence: Evidence, row: int) -> dict[str, Any]:
     }
 
 
-def _faults(evidence: Evidence, row: int) -> list[dict[str, Any]]:
-    faults, plan, found = evidence.records.layout.experiment.faults, evidence.plan, []
+def _faults(evidence: Evidence, row: int) -> list[FaultAccount]:
+    faults, plan, found = evidence.records.layout.experiment.faults, evidence.plan, list[FaultAccount]()
     for activations in plan.activations:
         for at in np.flatnonzero(activations.rows == row):
             fault = faults[activations.fault]
             landed = effects.landed(evidence.records, evidence.verdicts, fault, activations)[at]
-            struck = ", ".join(name for _, name in activations.parts) or None
-            found.append({"kind": fault.kind, "node": activations.node, "struck": struck, "landed": bool(landed)})
+            targets = ", ".join(name for _, name in activations.parts) or None
+            found.append({"kind": fault.kind, "node": activations.node, "struck": targets, "landed": bool(landed)})
     for at in np.flatnonzero(plan.upsets["row"] == row):
         kind, node = faults[plan.upset_faults[at]].kind, int(plan.upsets["node"][at])
         found.append(
@@ -90,7 +77,7 @@ def _faults(evidence: Evidence, row: int) -> list[dict[str, Any]]:
     return found
 
 
-def _stage(build: Build, evidence: Evidence, k: int, row: int) -> dict[str, Any]:
+def _stage(build: Build, evidence: Evidence, k: int, row: int) -> StageAccount:
     verdict = evidence.verdicts[k]
     outcomes = {"inherited": verdict.inherited, "detected": verdict.detected, "undetected": verdict.undetected}
     judged = verdict.stage.oracle is not None and not verdict.inherited[row]
@@ -105,7 +92,7 @@ def _stage(build: Build, evidence: Evidence, k: int, row: int) -> dict[str, Any]
     }
 
 
-def _part(build: Build, evidence: Evidence, verdict: StageVerdict, judged: PartVerdict, row: int) -> dict[str, Any]:
+def _part(build: Build, evidence: Evidence, verdict: StageVerdict, judged: PartVerdict, row: int) -> PairAccount:
     frames, record, run = len(evidence.records), judged.turn.record[row], judged.run[row]
     vacant = np.broadcast_to(judged.turn.vacant, frames)[row]
     node = int(np.broadcast_to(judged.turn.node, frames)[row])

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from siftrig.campaign.closed_loop.loop import Loop
-from siftrig.campaign.closed_loop.pacer import Pacer
 from siftrig.experiment.model import Experiment, PythonName, Stage
 from siftrig.faults import plan as planning
 from siftrig.faults.plan import Plan
@@ -54,26 +52,20 @@ class Rig:
         return self.deployment.build.layout
 
     @contextmanager
-    def open(self, options: SessionOptions, *, realtime: bool = False) -> Iterator[Runner]:
-        experiment, loop = self.experiment, None
-        with ExitStack() as stack:
-            oracles = stack.enter_context(c_oracles.serve(self.oracles))
-            session = stack.enter_context(self.deployment.open(options))
-            if realtime:
-                loop = Loop(self.layout, self.seed, session, None, Pacer(experiment.rate_hz))
-            elif experiment.plant is not None:
-                loop = Loop(self.layout, self.seed, session, self._shadow(stack, options.workdir), None)
-            yield Runner(self, session, {**oracles, **_python_oracles(experiment)}, loop)
+    def open(self, options: SessionOptions) -> Iterator[Runner]:
+        with c_oracles.serve(self.oracles) as oracles, self.deployment.open(options) as session:
+            yield Runner(self, session, {**oracles, **_python_oracles(self.experiment)})
 
-    def _shadow(self, stack: ExitStack, workdir: Path) -> Session | None:
-        """A second cluster, to rehearse a flight's upsets on. A bench has no boards to spare for one."""
-        if Capability.MORE_CLUSTERS not in choose(self.target).capabilities or not any(
-            fault.site for fault in self.experiment.faults
-        ):
-            return None
-        folder = workdir / "golden_run"
+    @contextmanager
+    def shadow(self, workdir: Path) -> Iterator[Session | None]:
+        """A second cluster, for golden runs. A bench has no boards to spare for one."""
+        if Capability.MORE_CLUSTERS not in choose(self.target).capabilities:
+            yield None
+            return
+        folder = workdir / "shadow"
         folder.mkdir(exist_ok=True)
-        return stack.enter_context(self.deployment.open(SessionOptions(folder)))
+        with self.deployment.open(SessionOptions(folder)) as session:
+            yield session
 
 
 def _python_oracles(experiment: Experiment) -> dict[str, Oracle]:
@@ -86,33 +78,31 @@ def _python_oracles(experiment: Experiment) -> dict[str, Oracle]:
 
 @dataclass(frozen=True)
 class Runner:
+    """A rig with its cluster and its oracles started."""
+
     rig: Rig
     session: Session
     oracles: Mapping[str, Oracle]
-    loop: Loop | None = None  # where frames must run one at a time
 
     def missions(self, first: int, count: int) -> Evidence:
         """Runs and judges `count` frames, a whole number of missions. The evidence is good until the next call."""
-        (evidence,) = self.finished(first, count)
+        (evidence,) = self.evidence(first, count)
         return evidence
 
-    def finished(self, first: int, count: int) -> Iterator[Evidence]:
-        """The same. But if a plant stops a mission, it first yields those that were finished, and then raises."""
+    def draw(self, first: int, count: int) -> tuple[Drawn, Plan]:
+        """The frames' inputs and faults."""
         rig = self.rig
-        drawn = rig.stimulus.draw(rig.seed, first, count)
-        plan = planning.draw(rig.layout, rig.seed, first, count)
-        if self.loop is not None:
-            for done in self.loop.fly(first, drawn, plan, self.batch):
-                evidence = self.judged(first, done.drawn, done.plan, done.trace, done.flown)
-                yield replace(evidence, flights=done.flights, pace=done.pace)
-            return
+        return rig.stimulus.draw(rig.seed, first, count), planning.draw(rig.layout, rig.seed, first, count)
+
+    def evidence(self, first: int, count: int) -> Iterator[Evidence]:
+        drawn, plan = self.draw(first, count)
         batch = self.batch(first, drawn.inputs, plan)
         if len(plan.upsets):
-            batch = replace(batch, upsets=plan.upsets, golden_run=self._rehearse(batch))
+            batch = replace(batch, upsets=plan.upsets, golden_run=self._golden_run(batch))
         yield self.judged(first, drawn, plan, self.session.run(batch))
 
     def batch(self, first: int, inputs: Values, plan: Plan) -> Batch:
-        """The frames with their logical faults. An input that reaches only one node goes into that node's order."""
+        """The frames with their logical faults. An input that reaches only one node goes into that node's command."""
         layout = self.rig.layout
         shared = inputs
         if layout.relayed:
@@ -124,7 +114,7 @@ class Runner:
                     plan.commands[source.key][field.name][:, source.node] = inputs[field.name]
         return Batch(first, plan.commands, shared, clock_ppm=plan.clock_ppm, clock_faulty=plan.clock_faulty)
 
-    def _rehearse(self, batch: Batch) -> Trace:
+    def _golden_run(self, batch: Batch) -> Trace:
         trace = self.session.run(batch)
         activity = None if trace.activity is None else trace.activity.copy()
         return replace(trace, records=trace.records.copy(), activity=activity)

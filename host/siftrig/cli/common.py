@@ -8,11 +8,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from siftrig.errors import BadInput
+
+if TYPE_CHECKING:
+    from siftrig.measure.summary.types import Summary
 
 Target = Annotated[
     str | None,
@@ -78,7 +81,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         raise typer.Exit(130) from None
 
 
-def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None:
+def conclude(summary: Summary, as_json: bool, junit: Path | None) -> None:
     """Prints a finished run, and exits with 1 unless every requirement is met."""
     from siftrig.store.run import REPORT_NAME
 
@@ -98,5 +101,5 @@ def conclude(summary: dict[str, Any], as_json: bool, junit: Path | None) -> None
             write_junit(summary, junit)
         except OSError as error:
             raise BadInput(f"{junit} can't be written: {error.strerror}", "The run itself is stored.") from None
-    if not all(requirement["passed"] for requirement in summary.get("requirements", ())):
+    if not all(requirement["passed"] for requirement in summary["requirements"]):
         raise typer.Exit(1)

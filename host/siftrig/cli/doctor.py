@@ -104,6 +104,7 @@ _CHECKS = (
     _extra("pyocd", "flashing boards", "pyocd"),
     _extra("distributed", "--scheduler", "dask"),
     _extra("jsbsim", "the JSBSim plant", "jsbsim"),
+    _extra("matplotlib", "a flight's picture as PNG", "png"),
 )
 
 

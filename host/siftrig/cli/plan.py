@@ -3,12 +3,13 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from siftrig.errors import BadInput, Place
 from siftrig.measure.stats.intervals import Sampling
+from siftrig.measure.stats.planning import PlanEntry
 from siftrig.measure.stats.planning import plan as plan_claim
 from siftrig.measure.tally.counts import Tally
 from siftrig.models import checks
@@ -17,10 +18,14 @@ from siftrig.wording import counted, exactly, figure, percent
 app = typer.Typer()
 
 
-def _sentence(claim: dict[str, Any]) -> str:
+class _Claim(PlanEntry):
+    stage: str | None
+
+
+def _sentence(claim: _Claim) -> str:
     stage = f"{claim['stage']}: " if claim["stage"] else ""
     text = f"{stage}λ below {exactly(claim['lambda_below'])} per hour at {percent(claim['confidence'])} confidence"
-    if claim["frames"] is None:
+    if claim["frames"] is None or claim["missions"] is None or claim["hours_in_use"] is None:
         return f"{text} is beyond any run."
     missions = f" ({counted(claim['missions'], 'mission')})" if claim["missions"] != claim["frames"] else ""
     failures = f"at most {counted(claim['errors'], 'failure')}" if claim["errors"] else "no failure"
@@ -68,13 +73,13 @@ def plan(
         raise BadInput("there is no claim to plan for", "Give an experiment, or both --lambda and --rate-hz.")
 
     claims = [
-        {"stage": stage, **plan_claim(below, rate_hz, confidence or own, errors, sampling, sequential=until_decided)}
+        _Claim(stage=stage, **plan_claim(below, rate_hz, confidence or own, errors, sampling, sequential=until_decided))
         for stage, below, own in wanted
     ]
     if any(isinstance(value, float) and math.isinf(value) for claim in claims for value in claim.values()):
         raise BadInput(f"a rate of {rate_hz:g} Hz is too low to plan for")
     needs = [claim["frames"] for claim in claims]
     if as_json:
-        print(json.dumps({"frames": None if None in needs else max(needs), "claims": claims}, indent=2))
+        print(json.dumps({"frames": None if None in needs else max(filter(None, needs)), "claims": claims}, indent=2))
     else:
         print("\n".join(map(_sentence, claims)))

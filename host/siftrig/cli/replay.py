@@ -31,7 +31,7 @@ def replay(
     """Run one frame again, and show every pair's input and output beside the oracle's."""
     from rich.console import Console
 
-    from siftrig.campaign import replay as replaying
+    from siftrig.campaign.run import replay as replaying
     from siftrig.report.terminal.frame import render_frame
     from siftrig.store.run import read
 

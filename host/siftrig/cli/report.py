@@ -80,7 +80,7 @@ def report(
     elif stratum is not None:
         raise BadInput("--stratum chooses what --csv writes, and there is no --csv", "Add --csv FILE.")
     if flight is not None:
-        from siftrig.report.figures.flight import write_flight
+        from siftrig.report.sections.flight import write_flight
 
         common.check_writable(flight)
         write_flight(stored, flight)
@@ -94,7 +94,7 @@ def report(
         written = f"{page} was not written again: {error.strerror}"
     if as_json:
         only = {} if stage is None else {"stages": [summary["stages"][names.index(stage)]]}
-        print(json.dumps(summary | only, indent=2))
+        print(json.dumps({**summary, **only}, indent=2))
     else:
         Console().print(render(summary, stage))
     _say(written)
@@ -108,6 +108,7 @@ def compare(
     """Set runs side by side: outcomes, λ, times and executions spent."""
     from rich.console import Console
 
+    from siftrig.campaign.summary import summary_of
     from siftrig.report.sections import comparison
     from siftrig.report.terminal.layout import Page
     from siftrig.store.run import read
@@ -115,7 +116,7 @@ def compare(
     stored = [read(run) for run in runs]
     for run in stored:
         _require_frames(run, "compare")
-    compared = comparison.compare(stored)
+    compared = comparison.compare(stored, [summary_of(run) for run in stored])
     if as_json:
         print(json.dumps(compared, indent=2))
         for warning in compared["warnings"]:

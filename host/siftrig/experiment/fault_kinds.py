@@ -1,4 +1,4 @@
-"""The kinds of fault, the keys that each takes, and what each can strike."""
+"""The kinds of fault, the keys that each takes, and what each can be injected into."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,8 +45,8 @@ def _lineages(block: Block, above: tuple[Block, ...] = ()) -> Iterator[tuple[Pro
             yield from _lineages(member, (*above, block))
 
 
-def struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
-    """What a fault of this kind can strike, among all that it names."""
+def targets_of(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[Program | Block, ...]]]:
+    """What a fault of this kind can be injected into, among all that it names."""
     for stage in stages_named(fault.stage, experiment):
         for lineage in _lineages(stage.block):
             parent = lineage[-2]
@@ -59,3 +59,6 @@ def struck(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tuple[
                 fits = fault.kind not in ("accept_wrong", "reject_right") or parent.accept is not None
             if fits and (fault.versions is None or any(part.name in fault.versions for part in lineage[1:])):
                 yield stage, lineage
+
+
+struck = targets_of

@@ -1,7 +1,7 @@
 """Draws the faults of a run of whole missions, and writes them into the nodes' commands.
 
-Each fault, and each thing that it strikes separately, has a random stream of its own, indexed by the frame's number in
-the run. So a frame's faults depend on nothing but the seed and its mission.
+Each fault, and each of its targets, has a random stream of its own, indexed by the frame's number in the run.
+So a frame's faults depend on nothing but the seed and its mission.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig import seeds
-from siftrig.experiment.fault_kinds import KINDS, struck
+from siftrig.experiment.fault_kinds import KINDS, targets_of
 from siftrig.experiment.model import Fault, Program
 from siftrig.faults.upsets import SITES, UPSET, Effect
 from siftrig.frame.contract import INPUT_COPIES, CommandFlag, NodeFault, PartFault
@@ -25,7 +25,7 @@ Part = tuple[int, str]  # a stage's index, and the name of a version or nested b
 
 @dataclass(frozen=True)
 class Activations:
-    """The frames in which one of the experiment's faults strikes one thing. Each row is one fault to account for."""
+    """The frames in which one of the experiment's faults is active at one target. Each row counts as one fault."""
 
     fault: int  # its index in the experiment
     rows: Rows
@@ -45,7 +45,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Stream:
-    """The draws for one thing that one fault strikes."""
+    """The draws for one target of one fault."""
 
     seed: int
     name: str
@@ -71,17 +71,17 @@ class _Stream:
 
 
 def _lasting(onsets: Rows, fault: Fault, mission_frames: int) -> tuple[Rows, Rows]:
-    """The rows in which the strikes last, and for each the index of its onset. None outlasts its mission."""
+    """The rows in which the faults last, and for each the index of its onset. None outlasts its mission."""
     lengths = np.minimum(fault.duration or mission_frames, mission_frames - onsets % mission_frames)
     origins = np.repeat(np.arange(len(onsets)), lengths)
     return onsets[origins] + np.arange(len(origins)) - (np.cumsum(lengths) - lengths)[origins], origins
 
 
 def _active(onsets: Rows, fault: Fault, mission_frames: int) -> Rows:
-    """The rows in which any of these strikes lasts."""
+    """The rows in which any of the faults with these onsets lasts."""
     if fault.duration == 1 or mission_frames == 1:
         return onsets
-    # Each strike is cut short at the next one, which keeps the work linear however many overlap.
+    # Each is cut short at the next onset, which keeps the work linear however many overlap.
     ends = np.minimum(onsets + (fault.duration or mission_frames), (onsets // mission_frames + 1) * mission_frames)
     ends[:-1] = np.minimum(ends[:-1], onsets[1:])
     lengths = ends - onsets
@@ -121,18 +121,18 @@ def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
                 upsets.append(drawn)
                 owners.append(np.full(len(drawn), index, np.intp))
         elif layer in ("version", "adjudicator"):
-            _strike_parts(plan, layout, index, stream)
+            _inject_into_parts(plan, layout, index, stream)
         else:
-            _strike_nodes(plan, layout, index, stream)
+            _inject_into_nodes(plan, layout, index, stream)
     plan.upsets, plan.upset_faults = np.concatenate(upsets, dtype=UPSET), np.concatenate(owners)
     order = np.argsort(plan.upsets["row"], kind="stable")
     plan.upsets, plan.upset_faults = plan.upsets[order], plan.upset_faults[order]
     return plan
 
 
-def _struck_parts(layout: Layout, fault: Fault) -> list[Part]:
+def _target_parts(layout: Layout, fault: Fault) -> list[Part]:
     found = []
-    for stage, (*_, parent, part) in struck(fault, layout.experiment):
+    for stage, (*_, parent, part) in targets_of(fault, layout.experiment):
         k = layout.experiment.stages.index(stage)
         if fault.kind == "voter":
             found.append((k, stage.name if stage.block.scheme == "rb" else part.name))
@@ -154,9 +154,9 @@ def role_of(layout: Layout, part: Part) -> int:
     return next(role for role, member in enumerate(members) if any(p.name == part[1] for p in parts(member)))
 
 
-def _strike_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
+def _inject_into_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
     fault, mission_frames = layout.experiment.faults[index], layout.experiment.mission_frames
-    targets = _struck_parts(layout, fault)
+    targets = _target_parts(layout, fault)
     if fault.node is not None and not layout.missions:
         targets = [part for part in targets if role_of(layout, part) == fault.node]
     bits = PartFault[fault.kind.upper()]
@@ -171,7 +171,7 @@ def _strike_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) -> No
         plan.activations.append(Activations(index, rows, group, fault.node))
 
 
-def _strike_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
+def _inject_into_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
     experiment = layout.experiment
     fault, mission_frames, head = experiment.faults[index], experiment.mission_frames, plan.commands["head"]
     onsets = stream.onsets(fault, mission_frames)
@@ -219,15 +219,17 @@ def _lies(stream: _Stream, rows: Rows, liar: int, nodes: int) -> NDArray[np.uint
 
 def _upsets(layout: Layout, fault: Fault, stream: _Stream) -> Iterator[NDArray[np.void]]:
     experiment = layout.experiment
-    aims: list[tuple[_Stream, int, int | None]] = []  # with the stage (or -1) and the node (or None, to draw one)
+    targets: list[tuple[_Stream, int, int | None]] = []  # with the stage (or -1) and the node (or None, to draw one)
     if fault.versions is None:
-        aims.append((stream, experiment.stages.index(experiment.stage(fault.stage)) if fault.stage else -1, fault.node))
+        targets.append(
+            (stream, experiment.stages.index(experiment.stage(fault.stage)) if fault.stage else -1, fault.node)
+        )
     else:
-        for part in _struck_parts(layout, fault):
-            aims.append(
+        for part in _target_parts(layout, fault):
+            targets.append(
                 (_named(stream, layout, part), part[0], role_of(layout, part) if fault.node is None else fault.node)
             )
-    for own, stage, node in aims:
+    for own, stage, node in targets:
         onsets = own.onsets(fault, experiment.mission_frames)
         rows, origins = _lasting(onsets, fault, experiment.mission_frames)
         among = experiment.cluster.nodes if stage < 0 else experiment.stages[stage].width

@@ -1,4 +1,4 @@
-"""Physical faults as the plan draws them. The target, which knows its bits and its timing, aims them."""
+"""Physical faults as the plan draws them. The target resolves each to a bit and a time, which only it knows."""
 
 from enum import IntEnum
 from typing import get_args
@@ -23,7 +23,7 @@ UPSET = np.dtype(
         ("site", "u1"),  # an index into SITES
         ("effect", "u1"),
         ("bits", "u1"),  # adjacent, within one word or register
-        ("stage", "<i4"),  # strike while the node is in users' code for this stage; -1: whenever it is busy
+        ("stage", "<i4"),  # inject while the node is in users' code for this stage; -1: whenever it is busy
         ("when", "<f8"),  # a share of that time, in [0, 1); negative: at the start of the frame
         ("where", "<f8"),  # a share of the site's bits, in [0, 1)
     ],

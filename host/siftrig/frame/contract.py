@@ -62,7 +62,7 @@ class Header(IntFlag):
 
 
 class CommandFlag(IntFlag):
-    """An order's `flags`."""
+    """A frame command's `flags`."""
 
     SYNCHRONISE = 1  # the nodes' clocks can drift in this run
 
@@ -99,9 +99,9 @@ def _struct(*members: tuple[Any, ...]) -> np.dtype[np.void]:
     return np.dtype(list(members))
 
 
-#: The start of what the host gives one node for one frame. `tag` is the frame's number in its mission, from 1, and 1
-#: starts a mission. `lies` has two bits a sender: 0 for the truth, or which lie this node is told. `sensors` has a bit
-#: for each spoilt copy of the inputs.
+#: The start of a frame command, which the host gives one node for one frame. `tag` is the frame's number in its
+#: mission, from 1, and 1 starts a mission. `lies` has two bits a sender: 0 for the truth, or which lie this node is
+#: told. `sensors` has a bit for each corrupted copy of the inputs.
 COMMAND_HEAD = _struct(("tag", "<u4"), ("flags", "<u2"), ("faults", "<u2"), ("lies", "<u4"), ("sensors", "<u4"))
 #: The start of a node's record of one stage. `role` is 0 if the node took no part, or else its role + 1.
 #: `round` is 0 unless its member was called up in a later round than the first.

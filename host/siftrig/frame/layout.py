@@ -1,6 +1,6 @@
 """Where everything lies in a node's four areas, and the steps of a frame. It is the same on every target.
 
-    order     host to one node, each frame: the tag, the faults to inject, and inputs that only this node gets
+    command   host to one node, each frame: the tag, the faults to inject, and inputs that only this node gets
     inputs    host to every node, each frame
     mailbox   one node to every node; a node's data file is a mailbox for each sender
     record    node to host, each frame: what it voted, ran and sent. It starts as zeros, which mean "did not happen"
@@ -140,7 +140,7 @@ class Layout:
 
     @cached_property
     def part_numbers(self) -> dict[tuple[int, str], int]:
-        """(stage, name of a version or nested block) to its place in an order's `parts`."""
+        """(stage, name of a version or nested block) to its place in a command's `parts`."""
         stages = enumerate(self.experiment.stages)
         names = [(k, part.name) for k, stage in stages for member in spread(stage).members for part in parts(member)]
         return {name: number for number, name in enumerate(names)}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from siftrig.report.parts import Json, printable
+from siftrig.measure.summary.types import RequirementEntry, Summary
+from siftrig.report.parts import printable
 from siftrig.wording import percent
 
 
@@ -16,14 +18,14 @@ def _add(parent: Element, tag: str, text: str | None = None, **attributes: objec
     return element
 
 
-def _properties(parent: Element, values: Json) -> None:
+def _properties(parent: Element, values: Mapping[str, object]) -> None:
     properties = _add(parent, "properties")
     for name, value in values.items():
         if value is not None:
             _add(properties, "property", name=name, value=str(value).lower() if isinstance(value, bool) else value)
 
 
-def _case(suite: Element, requirement: Json) -> None:
+def _case(suite: Element, requirement: RequirementEntry) -> None:
     name = f"lambda below {requirement['lambda_below']:.15g} per hour at {percent(requirement['confidence'])}"
     case = _add(suite, "testcase", classname=f"siftrig.{requirement['stage']}", name=name, time=0)
     _properties(case, {key: requirement[key] for key in ("status", "lambda", "lower", "upper", "frames_needed")})
@@ -33,21 +35,25 @@ def _case(suite: Element, requirement: Json) -> None:
         _add(case, "failure", requirement["sentence"], type=requirement["status"], message=requirement["sentence"])
 
 
-def write_junit(summary: Json, path: Path) -> None:
-    requirements, provenance = summary.get("requirements", ()), summary["provenance"]
+def write_junit(summary: Summary, path: Path) -> None:
+    requirements, provenance = summary["requirements"], summary["provenance"]
     totals = {
         "tests": len(requirements),
         "failures": sum(not requirement["passed"] for requirement in requirements),
         "errors": 0,
-        "time": f"{sum(summary['seconds'].values()):.3f}",
+        "time": f"{summary['seconds']['build'] + summary['seconds']['run']:.3f}",
     }
     root = Element("testsuites", {name: str(value) for name, value in totals.items()})
     started = provenance["started"].removesuffix("+00:00")  # JUnit's time stamps have no zone
     suite = _add(root, "testsuite", None, name="siftrig", **totals, skipped=0, timestamp=started)
     properties = {key: summary.get(key) for key in ("target", "seed", "frames", "complete", "under_injected_faults")}
     properties |= {key: provenance[key] for key in ("experiment", "experiment_sha256", "siftrig")}
-    for kind in ("image", "source", "tool"):
-        properties |= {f"{kind}.{name}": value for name, value in provenance[f"{kind}s"].items()}
+    for kind, named in (
+        ("image", provenance["images"]),
+        ("source", provenance["sources"]),
+        ("tool", provenance["tools"]),
+    ):
+        properties |= {f"{kind}.{name}": value for name, value in named.items()}
     _properties(suite, properties | {"folder": summary["folder"]})
     for requirement in requirements:
         _case(suite, requirement)

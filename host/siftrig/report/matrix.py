@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Stage
 from siftrig.measure.stats.patterns import Patterns
+from siftrig.measure.tally.keys import StageKeys
 from siftrig.store.run import StoredRun
 from siftrig.wording import counted, listed
 
@@ -46,7 +47,7 @@ def _caveats(run: StoredRun, stage: Stage, stratum: str | None) -> list[str]:
         caveats.append(f"It holds only the stratum {stratum}, so its rates are not those of real use as a whole.")
     if experiment.faults:
         caveats.append("Faults were injected, and the errors that they caused are in it.")
-    if inherited := sum(run.tally.counts.get(f"{stage.name}/inherited", {}).values()):
+    if inherited := run.tally.histogram(StageKeys(stage.name).inherited).total():
         caveats.append(f"It leaves out {counted(inherited, 'frame')} in which a stage that it reads had failed.")
     if run.settings["sequential"]:
         caveats.append("The run could stop on its results, so intervals from it may cover less often than stated.")
@@ -58,7 +59,7 @@ def matrix_of(run: StoredRun, stage: Stage, stratum: str | None = None) -> Matri
     if stage.oracle is None:
         cause = f"{stage.name} has no oracle, so versions that share a wrong result are not seen to fail"
         raise BadInput(cause, "A matrix would hide just what it is meant to show. Give the stage an `oracle`.")
-    found = Patterns.of(stage, run.tally, "mission_pattern" if missions else "pattern")
+    found = Patterns.of(stage, run.tally, missions=missions)
     rows = Patterns(found.names, {key: cases for key, cases in found.rows.items() if key[0] == chosen})
     if not rows.cases:
         raise BadInput(f"the run has no frame of {stage.name}" + (f" in {stratum}" if stratum else ""), "Run more.")

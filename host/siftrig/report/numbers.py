@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from decimal import Decimal
 
-from siftrig.report.parts import Json
+from siftrig.measure.stats.coincidence import MajorityEntry
+from siftrig.measure.stats.intervals import EstimateEntry
 from siftrig.wording import at_least, at_most, figure, percent
 
 UNKNOWN = "–"
@@ -30,19 +31,25 @@ def interval_head(confidence: float) -> str:
     return f"{percent(confidence)} interval"
 
 
-def estimate(found: Json | None) -> tuple[str, str]:
+def estimate(found: EstimateEntry | None) -> tuple[str, str]:
     """The cells of a value and of its interval. Where nothing failed, the value's place is taken by its upper bound."""
     if found is None:
         return UNKNOWN, ""
     value, low, high = found["value"], found["low"], found["high"]
-    if high is None:
-        return ("none seen" if value == 0 else about(value)), "no interval"
     if value == 0:
         return f"{'≤' if high == 1 else '<'} {at_most(high)}", "upper bound"
     return about(value), f"{at_least(low)} to {at_most(high)}"
 
 
-def outlook(found: Json) -> tuple[str, str]:
+def majority(found: MajorityEntry) -> tuple[str, str]:
+    """The same for a vote of N, which has no interval in missions."""
+    value, low, high = found["p"], found["low"], found["high"]
+    if low is None or high is None:
+        return ("none seen" if value == 0 else about(value)), "no interval"
+    return estimate({"value": value, "low": low, "high": high})
+
+
+def outlook(found: EstimateEntry) -> tuple[str, str]:
     """The same for what is expected of a long mission: a run without a failure shows only a lower bound of success.
 
     So many frames take chances past what a float can hold, and that must not read as a certainty.
@@ -55,10 +62,10 @@ def outlook(found: Json) -> tuple[str, str]:
     low = low if low >= _NEGLIGIBLE else 0
     if value == high:
         return (f"≥ {at_least(low)}", "lower bound") if low else ("not shown", "may be next to 0")
-    return estimate({"value": value if value >= _NEGLIGIBLE else 0, "low": low, "high": high})
+    return estimate({"value": value if value is None or value >= _NEGLIGIBLE else 0, "low": low, "high": high})
 
 
-def inline(found: Json, confidence: float) -> str:
+def inline(found: EstimateEntry, confidence: float) -> str:
     """An estimate within a sentence."""
     value, interval = estimate(found)
     if found["value"] == 0:

@@ -18,8 +18,11 @@ import filelock
 
 from siftrig.errors import BadInput, RigTrouble
 from siftrig.experiment.model import Experiment
+from siftrig.measure.summary.types import Seconds
 from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.keys import Track
 from siftrig.store import codec
+from siftrig.store.settings import Provenance, Settings
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
@@ -32,15 +35,13 @@ _APPLICATION_ID = int.from_bytes(b"SIFT")
 class StoredRun:
     folder: Path
     experiment: Experiment
-    #: kind ("run" or "sweep"), target, seed, planned (frames or trials), sequential, and what else the kind needs.
-    settings: dict[str, Any]
-    #: started, siftrig, sources and images (SHA-256 by name), tools (versions by name), notes.
-    provenance: dict[str, Any]
+    settings: Settings
+    provenance: Provenance
     tally: Tally = field(default_factory=Tally)
     done: int = 0  # frames or trials
-    seconds: dict[str, float] = field(default_factory=lambda: {"build": 0.0, "run": 0.0})
-    #: The track of mission 0 flown again without redundancy, as `tally.samples["track"]` has the run's own.
-    baseline: dict[str, Any] | None = None
+    seconds: Seconds = field(default_factory=lambda: Seconds(build=0.0, run=0.0))
+    #: The track of mission 0 flown again without redundancy.
+    baseline: Track | None = None
 
     def create(self) -> None:
         """Writes a new file, which appears whole or not at all."""

@@ -20,14 +20,14 @@ _MOST_UNROLLED = 400
 
 
 def headers(
-    layout: Layout, platform: Platform, units: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
+    layout: Layout, platform: Platform, programs: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
 ) -> dict[str, str]:
     """The generated headers of an executive, by file name."""
-    tables = Tables(layout, units)
+    tables = Tables(layout, programs)
     text = tables.text()
     experiment = layout.experiment
     sizes = {
-        **_common(layout, units, arena, stack_top, digest),
+        **_common(layout, programs, arena, stack_top, digest),
         **features(layout),
         "UNROLL": platform.specialise and _unrolled_size(layout) <= _MOST_UNROLLED,
         "ROLES": experiment.width,
@@ -46,17 +46,19 @@ def headers(
 
 
 def oracle_headers(
-    layout: Layout, platform: Platform, units: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
+    layout: Layout, platform: Platform, programs: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
 ) -> dict[str, str]:
-    """The generated headers of the program that serves C oracles. Oracle i is `units[i]`."""
+    """The generated headers of the program that serves C oracles. Oracle i is `programs[i]`."""
     rows = []
-    for unit in units:
-        stage = layout.experiment.stage(unit.stage)
+    for linked in programs:
+        stage = layout.experiment.stage(linked.stage)
         sizes = f"{stage.in_dtype.itemsize // 4}, {stage.out_dtype.itemsize // 4}"
-        rows.append(f"    {{{program_row(unit, stage.deadline_us)}, {sizes}}},\n")
-    table = "static const struct {\n    sift_program unit;\n    unsigned in_words, out_words;\n} sift_oracles[] = {\n"
-    macros = {**_common(layout, units, arena, stack_top, digest), "UNROLL": platform.specialise, "USES_64_BITS": 0}
-    return _files({**macros, "ORACLES": len(units)}, table + "".join(rows) + "};\n")
+        rows.append(f"    {{{program_row(linked, stage.deadline_us)}, {sizes}}},\n")
+    table = (
+        "static const struct {\n    sift_program program;\n    unsigned in_words, out_words;\n} sift_oracles[] = {\n"
+    )
+    macros = {**_common(layout, programs, arena, stack_top, digest), "UNROLL": platform.specialise, "USES_64_BITS": 0}
+    return _files({**macros, "ORACLES": len(programs)}, table + "".join(rows) + "};\n")
 
 
 def _files(macros: dict[str, int], tables: str) -> dict[str, str]:
@@ -70,7 +72,7 @@ def _files(macros: dict[str, int], tables: str) -> dict[str, str]:
 
 
 def _common(
-    layout: Layout, units: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
+    layout: Layout, programs: Sequence[LinkedProgram], arena: Region, stack_top: int, digest: str
 ) -> dict[str, int]:
     return {
         "NODES": layout.experiment.cluster.nodes,
@@ -84,7 +86,7 @@ def _common(
         "ARENA_START": arena.start,
         "ARENA_BYTES": arena.size,
         "STACK_TOP": stack_top,
-        "USES_CONSOLE": any(unit.console is not None for unit in units),
+        "USES_CONSOLE": any(linked.console is not None for linked in programs),
     }
 
 
@@ -144,7 +146,7 @@ class Budget:
 _STEP, _CALL, _WORD, _SCALAR, _REAL = 4000, 2500, 60, 400, 6000
 
 
-def budget(layout: Layout, step: Step, units: Sequence[LinkedProgram]) -> Budget:
+def budget(layout: Layout, step: Step, programs: Sequence[LinkedProgram]) -> Budget:
     """The longest that users' code, and the executive, may take in a step."""
     total = Budget(0, _STEP)
     if layout.missions and step is layout.steps[0]:
@@ -154,13 +156,13 @@ def budget(layout: Layout, step: Step, units: Sequence[LinkedProgram]) -> Budget
     if step.kind == "diagnose":
         return total + Budget(0, layout.experiment.cluster.nodes**2 * 1500)
     if step.kind == "output":
-        return sum((_ballot(layout, source, units) * 2 for source in layout.output_sources), total)
+        return sum((_ballot(layout, source, programs) * 2 for source in layout.output_sources), total)
     stage = layout.experiment.stages[step.stage]
     own = layout.sources[f"stage{step.stage}"]
-    total = sum((_ballot(layout, source, units) for source in layout.read_by(stage)), total)
-    total += _ballot(layout, own, units) if step.round > 1 else Budget()
+    total = sum((_ballot(layout, source, programs) for source in layout.read_by(stage)), total)
+    total += _ballot(layout, own, programs) if step.round > 1 else Budget()
     block = spread(stage)
-    members = [_member(stage, block, member, units) for member in block.members]
+    members = [_member(stage, block, member, programs) for member in block.members]
     longest = Budget(max(m.calls_us for m in members), max(m.executive_cycles for m in members))
     return total + longest + Budget(0, 2 * _SCALAR * _size(stage.outputs))
 
@@ -170,37 +172,45 @@ def _size(fields: Sequence[Field]) -> int:
     return sum((field.count or 1) * (2 if field.dtype.base.itemsize == 8 else 1) for field in fields)
 
 
-def _call(stage: Stage, program: Program, kind: str, argument_scalars: int, units: Sequence[LinkedProgram]) -> Budget:
-    unit = next(u for u in units if (u.kind, u.stage, u.program) == (kind, stage.name, program))
-    static_words = (unit.end - unit.data.start) // 2 if program.persistent else (unit.bss.end - unit.data.start) // 4
-    printed = contract.CONSOLE_BYTES if unit.console is not None else 0
+def _call(
+    stage: Stage, program: Program, kind: str, argument_scalars: int, programs: Sequence[LinkedProgram]
+) -> Budget:
+    linked = next(u for u in programs if (u.kind, u.stage, u.program) == (kind, stage.name, program))
+    static_words = (
+        (linked.end - linked.data.start) // 2 if program.persistent else (linked.bss.end - linked.data.start) // 4
+    )
+    printed = contract.CONSOLE_BYTES if linked.console is not None else 0
     return Budget(stage.deadline_us, _CALL + _WORD * (static_words + 2 * printed) + _SCALAR * argument_scalars)
 
 
-def _vote(stage: Stage, block: Block, units: Sequence[LinkedProgram]) -> Budget:
+def _vote(stage: Stage, block: Block, programs: Sequence[LinkedProgram]) -> Budget:
     n, rules = len(block.members), rules_of(block)
     agreement = sum((field.count or 1) * (_SCALAR if by_key(field) else _REAL) for field in stage.outputs)
     comparisons = n * n if block.scheme == "scop" or "plurality" in rules else n
     cycles = _CALL + (n * n // 4 + 2 * n) * _SCALAR * _size(stage.outputs) + comparisons * agreement
     if "weighted" in rules:
         cycles += (n + 1) ** 2 * 3 * _REAL * sum(field.count or 1 for field in stage.outputs)
-    calls = [_call(stage, v, "voter", (n + 1) * _size(stage.outputs), units) for v in rules if isinstance(v, Program)]
+    calls = [
+        _call(stage, v, "voter", (n + 1) * _size(stage.outputs), programs) for v in rules if isinstance(v, Program)
+    ]
     slowest = max(calls, key=lambda call: call.executive_cycles, default=Budget())
     return (Budget(0, cycles) + slowest) * min(rounds_of(block), n - first_round(block) + 1)
 
 
-def _ballot(layout: Layout, source: Source, units: Sequence[LinkedProgram]) -> Budget:
-    spoiling = Budget(0, 2 * _SCALAR * _size(source.fields))
+def _ballot(layout: Layout, source: Source, programs: Sequence[LinkedProgram]) -> Budget:
+    corrupting = Budget(0, 2 * _SCALAR * _size(source.fields))
     if source.kind == "stage":
         stage = layout.experiment.stages[source.stage]
-        return spoiling + _vote(stage, spread(stage), units)
+        return corrupting + _vote(stage, spread(stage), programs)
     n = _candidates(layout, source)
-    return spoiling + Budget(0, n * (_SCALAR + n * _WORD) * (1 + _size(source.fields)))
+    return corrupting + Budget(0, n * (_SCALAR + n * _WORD) * (1 + _size(source.fields)))
 
 
-def _member(stage: Stage, block: Block, member: Program | Block, units: Sequence[LinkedProgram]) -> Budget:
+def _member(stage: Stage, block: Block, member: Program | Block, programs: Sequence[LinkedProgram]) -> Budget:
     arguments = _size([read.field for read in stage.reads]) + 2 * _size(stage.outputs)
-    total = _call(stage, block.accept, "accept", arguments, units) if block.accept else Budget()
+    total = _call(stage, block.accept, "accept", arguments, programs) if block.accept else Budget()
     if isinstance(member, Program):
-        return total + _call(stage, member, "version", arguments, units)
-    return sum((_member(stage, member, inner, units) for inner in member.members), total + _vote(stage, member, units))
+        return total + _call(stage, member, "version", arguments, programs)
+    return sum(
+        (_member(stage, member, inner, programs) for inner in member.members), total + _vote(stage, member, programs)
+    )

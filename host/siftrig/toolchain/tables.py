@@ -21,10 +21,10 @@ def by_key(field: Field) -> bool:
     return field.rel_agree == 0 and (field.agree == 0 or not field.type.startswith("f"))
 
 
-def program_row(unit: LinkedProgram, deadline_us: float) -> str:
+def program_row(linked: LinkedProgram, deadline_us: float) -> str:
     """A `sift_program` initialiser."""
-    addresses = (unit.entry, unit.data_load, unit.data.start, unit.end, unit.console or 0)
-    sizes = f"{unit.data.size // 4}, {(unit.bss.end - unit.data.end) // 4}, {math.ceil(deadline_us)}u"
+    addresses = (linked.entry, linked.data_load, linked.data.start, linked.end, linked.console or 0)
+    sizes = f"{linked.data.size // 4}, {(linked.bss.end - linked.data.end) // 4}, {math.ceil(deadline_us)}u"
     return f"{{{', '.join(f'{address:#x}u' for address in addresses)}, {sizes}}}"
 
 
@@ -39,10 +39,10 @@ def field_row(field: Field, offset: int) -> str:
 class Tables:
     """Writes each table before those that point to it."""
 
-    def __init__(self, layout: Layout, units: Sequence[LinkedProgram]) -> None:
+    def __init__(self, layout: Layout, programs: Sequence[LinkedProgram]) -> None:
         self._layout = layout
-        self._units: dict[tuple[str, str, Program], LinkedProgram] = {
-            (unit.kind, unit.stage, unit.program): unit for unit in units
+        self._programs: dict[tuple[str, str, Program], LinkedProgram] = {
+            (linked.kind, linked.stage, linked.program): linked for linked in programs
         }
         self._lines: list[str] = []
         self.store_words = 0
@@ -74,8 +74,8 @@ class Tables:
     def _struct(self, c_type: str, members: dict[str, object]) -> str:
         return self._array(c_type, [_row(members)])
 
-    def _unit(self, kind: str, stage: Stage, program: Program) -> str:
-        return self._array("sift_program", [program_row(self._units[kind, stage.name, program], stage.deadline_us)])
+    def _program(self, kind: str, stage: Stage, program: Program) -> str:
+        return self._array("sift_program", [program_row(self._programs[kind, stage.name, program], stage.deadline_us)])
 
     def _source(self, source: Source) -> str:
         layout = self._layout
@@ -98,7 +98,7 @@ class Tables:
         recovered = recovered or block.scheme == "rb"
         members = [self._part(k, member, within or member, recovered) for member in block.members]
         voters = [
-            f"{{SIFT_USERS, {self._unit('voter', stage, rule)}}}"
+            f"{{SIFT_USERS, {self._program('voter', stage, rule)}}}"
             if isinstance(rule, Program)
             else f"{{SIFT_{rule.upper()}, NULL}}"
             for rule in rules_of(block)
@@ -106,7 +106,7 @@ class Tables:
         settings = {
             "members": self._array("sift_part", members),
             "voters": self._array("sift_voter", voters),
-            "accept": self._unit("accept", stage, block.accept) if block.accept else "NULL",
+            "accept": self._program("accept", stage, block.accept) if block.accept else "NULL",
             "weights": self._array("double", [float(weight).hex() for weight in block.weights or ()]),
             "n": len(members),
             "n_voters": len(voters),
@@ -132,12 +132,12 @@ class Tables:
         if isinstance(part, Block):
             return _row({**members, "block": self._block(k, part, within, recovered)})
         if part.persistent and layout.missions:
-            unit = self._units["version", stage.name, part]
-            words = (unit.end - unit.data.start) // 4
+            linked = self._programs["version", stage.name, part]
+            words = (linked.end - linked.data.start) // 4
             places = f"{{{self.store_words}, {self.store_words + words * recovered}}}"
             members["store"] = self._struct("sift_store", {"place": places, "shift": 2 * version})
             self.store_words += words * (1 + recovered)
-        return _row({**members, "unit": self._unit("version", stage, part)})
+        return _row({**members, "program": self._program("version", stage, part)})
 
     def _stage(self, k: int, stage: Stage, sources: dict[str, str]) -> str:
         layout, key, in_dtype = self._layout, f"stage{k}", stage.in_dtype

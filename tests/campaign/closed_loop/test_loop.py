@@ -9,7 +9,7 @@ import pytest
 
 import siftrig
 from siftrig.campaign.closed_loop.flights import _spans, _thinned
-from siftrig.campaign.replay import replay
+from siftrig.campaign.run.replay import replay
 from siftrig.errors import BadInput
 from siftrig.store.run import read
 from support.plants import STAGE, TANK, fly, logged, tank

@@ -5,7 +5,6 @@ import json
 import pytest
 
 import siftrig
-from siftrig.campaign import rig
 from siftrig.campaign.closed_loop.export import export_vectors
 from siftrig.campaign.closed_loop.flights import count_pace
 from siftrig.campaign.closed_loop.pacer import Pacer
@@ -15,6 +14,8 @@ from siftrig.errors import BadInput
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.writer import TallyWriter
 from siftrig.store.run import read
+from siftrig.targets.base import Capability
+from siftrig.targets.rtl import HdlTarget
 from support.plants import fly, logged, tank
 from support.rig import cli, counts, run
 
@@ -43,7 +44,7 @@ def test_the_same_flights_as_on_native(tmp_path, target):
     assert flown(tmp_path / "other", target) == expected
 
 
-def test_upsets_strike_a_flight_just_as_they_strike_its_vectors(tmp_path):
+def test_upsets_do_to_a_flight_what_they_do_to_its_vectors(tmp_path):
     faults = [
         *FLIPS,
         {"kind": "bitflip", "site": "registers", "probability": 0.5},
@@ -57,8 +58,8 @@ def test_upsets_strike_a_flight_just_as_they_strike_its_vectors(tmp_path):
     assert flight["by_fault"][0]["masked"] and flight["by_fault"][0]["detected"]
 
 
-def test_with_one_cluster_a_rehearsal_is_flown_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(rig, "is_bench", lambda _: True)
+def test_with_one_cluster_the_golden_run_is_flown_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(HdlTarget, "capabilities", Capability.CYCLE_INJECTION)
     log = tmp_path / "log"
     file = tank(tmp_path, {"log": str(log)}, faults=[{"kind": "bitflip", "site": "pc", "stage": "control", "frame": 3}])
     evidence = fly(file, target="hdl")

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import hypergeom
 
-from siftrig.measure.stats.independence import fisher, of_stage
+from siftrig.measure.stats.independence import fisher
 from siftrig.measure.stats.intervals import Sampling
 from siftrig.measure.stats.patterns import ContingencyTable, Patterns
+from siftrig.measure.summary.independence import of_stage
 from siftrig.measure.tally.counts import Tally
 from support.tallies import block, experiment, frames_tally, independent_patterns, missions_tally, strata
 

@@ -7,7 +7,7 @@ import pytest
 from siftrig.experiment.model import Requirement
 from siftrig.measure.stats.intervals import Sampling
 from siftrig.measure.stats.planning import plan
-from siftrig.measure.stats.requirements import assess
+from siftrig.measure.summary.requirements import assess
 from siftrig.measure.tally.counts import Tally
 from support.rig import cli
 from support.tallies import experiment, frames_tally, strata

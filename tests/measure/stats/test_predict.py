@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from siftrig import models
-from siftrig.measure.stats.intervals import Sampling
-from siftrig.measure.stats.predict import chances, predict
+from siftrig.measure.stats.intervals import Estimate
+from siftrig.measure.stats.predict import chances
+from siftrig.measure.summary.run import summarise
 from support.tallies import block, experiment, frames_tally, independent_patterns, program
 
 RIGHT, WRONG, SILENT = "right", "wrong", "silent"
@@ -93,7 +94,8 @@ def test_the_corners_bound_everything_in_the_box(triples):
 
 def predicted(tally, top=None):
     tried = experiment(top)
-    return predict(tried.stages[0], tally, Sampling.of(tried, tally), 0.95)
+    found = summarise(tried, tally)["stages"][0]["predicted"]
+    return Estimate(**found["p"]), found["notes"]
 
 
 def test_coverage():

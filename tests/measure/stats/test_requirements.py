@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from siftrig.experiment.model import Requirement
-from siftrig.measure.stats.requirements import assess, decided
+from siftrig.measure.stats.requirements import decided
+from siftrig.measure.summary.requirements import assess
 from siftrig.measure.tally.counts import Tally
 from support.tallies import experiment, frames_tally, strata
 

@@ -15,6 +15,10 @@ from siftrig.measure.judge import effects
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.judge.records import Records
 from siftrig.measure.judge.verdicts import StageVerdict
+from siftrig.measure.tally import keys
+from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.evidence import Evidence
+from siftrig.measure.tally.keys import MissionCount, Signal, Track, Value
 from siftrig.measure.tally.writer import TallyWriter
 
 MOST_SIGNALS = 8
@@ -40,35 +44,50 @@ class Pace:
     took_ns: NDArray[np.float64]
 
 
+@dataclass(frozen=True)
+class LoopEvidence(Evidence):
+    """Of missions that were run a frame at a time."""
+
+    flights: tuple[Flight, ...]  # under a plant, one a mission
+    pace: Pace | None
+
+    def count(self, tally: Tally) -> TallyWriter:
+        writer, inputs = super().count(tally), self.drawn.inputs
+        if self.flights:
+            count_flights(writer, self.flights, self.verdicts, inputs)
+            if self.first == 0:
+                sample_track(writer, self.flights[0], self.records, self.verdicts, self.plan, inputs, self.trace.landed)
+        if self.pace is not None:
+            count_pace(writer, self.pace, self.records.layout.experiment.rate_hz)
+        return writer
+
+
 def count_flights(writer: TallyWriter, flights: Sequence[Flight], verdicts: list[StageVerdict], inputs: Values) -> None:
     lost = np.array([flight.lost is not None for flight in flights])
     for outcome in (False, True):
-        if missions := int(np.count_nonzero(lost == outcome)):
-            writer.tally.ratios["lost"][0, int(outcome), 1] += missions
+        writer.tally.count_missions(keys.LOST, MissionCount(0, int(outcome), 1), int(np.count_nonzero(lost == outcome)))
     failed = [np.asarray(writer.by_mission(verdict.failed).any(axis=1)) for verdict in verdicts]
     for verdict, ever in zip(verdicts, failed, strict=True):
-        writer.count(f"{verdict.stage.name}/missions", ever, lost)
-    writer.count("missions", np.asarray(np.logical_or.reduce(failed)), lost)
+        writer.count(keys.StageKeys(verdict.stage.name).mission_ends, ever, lost)
+    writer.count(keys.MISSION_ENDS, np.asarray(np.logical_or.reduce(failed)), lost)
     for mission in writer.by_mission(inputs):
         digest = zlib.crc32(mission.tobytes())
-        writer.peak("digest/most", digest)
-        writer.peak("digest/least", -digest)
+        writer.tally.raise_peak(keys.GREATEST_DIGEST, digest)
+        writer.tally.raise_peak(keys.LEAST_DIGEST, -digest)
     ends = np.zeros(len(inputs), np.bool_)
     ends[[n * writer.mission_frames + flight.frames - 1 for n, flight in enumerate(flights) if lost[n]]] = True
-
-    def loss(row: int) -> list[dict[str, Any]]:
-        mission, at = divmod(writer.first + row, writer.mission_frames)
-        return [{"mission": mission, "at": at, "reason": flights[row // writer.mission_frames].lost}]
-
-    writer.sample("losses", ends, loss)
+    reasons = [flight.lost or "" for flight in flights]
+    writer.sample(
+        keys.LOSSES, ends, lambda row: [{**writer.when(row), "reason": reasons[row // writer.mission_frames]}]
+    )
 
 
 def count_pace(writer: TallyWriter, pace: Pace, rate_hz: float) -> None:
-    writer.add("realtime", (0,), len(pace.late_ns))
-    writer.add("realtime", (1,), np.count_nonzero(pace.late_ns + pace.took_ns > 1e9 / rate_hz))
+    writer.tally.count(keys.PACED, Value(0), len(pace.late_ns))
+    writer.tally.count(keys.PACED, Value(1), np.count_nonzero(pace.late_ns + pace.took_ns > 1e9 / rate_hz))
     # Whole microseconds are all that a sleep resolves, and they keep the histograms' work small.
-    writer.times("realtime/jitter/time", np.round(pace.late_ns, -3))
-    writer.times("realtime/frame/time", np.round(pace.took_ns, -3))
+    writer.times(keys.JITTER, np.round(pace.late_ns, -3))
+    writer.times(keys.FRAME_TIME, np.round(pace.took_ns, -3))
 
 
 def sample_track(
@@ -82,11 +101,11 @@ def sample_track(
 ) -> None:
     """The run's first mission. Only faults that landed are in it."""
     frames, faults = flight.frames, records.layout.experiment.faults
-    struck: dict[tuple[str, int | None], Mask] = {}
+    injected: dict[tuple[str, int | None], Mask] = {}
 
     def mark(fault: int, node: int | None, rows: NDArray[Any]) -> None:
         if len(rows := rows[rows < frames]):
-            struck.setdefault((faults[fault].kind, node), np.zeros(frames, np.bool_))[rows] = True
+            injected.setdefault((faults[fault].kind, node), np.zeros(frames, np.bool_))[rows] = True
 
     for activations in plan.activations:
         landed = effects.landed(records, verdicts, faults[activations.fault], activations)
@@ -94,13 +113,13 @@ def sample_track(
     for at in np.flatnonzero(upsets_landed & (plan.upsets["row"] < frames)).tolist():
         mark(plan.upset_faults[at], int(plan.upsets["node"][at]), plan.upsets["row"][at : at + 1])
     signals = flight.signals or _inputs_and_outputs(verdicts, inputs, frames)
-    track = {
+    track: Track = {
         "frame": 0,
         "frames": frames,
         "lost": flight.lost,
         "judged": all(verdict.stage.oracle is not None for verdict in verdicts),  # or wrong outputs may go unseen
         "signals": {label: _thinned(values[: frames + 1]) for label, values in signals.items()},
-        "faults": [{"kind": kind, "node": node, "spans": _spans(mask)} for (kind, node), mask in struck.items()],
+        "faults": [{"kind": kind, "node": node, "spans": _spans(mask)} for (kind, node), mask in injected.items()],
         "failures": [
             {"stage": verdict.stage.name, "outcome": outcome, "frames": int(mask.sum()), "spans": _spans(mask)}
             for verdict in verdicts
@@ -108,7 +127,7 @@ def sample_track(
             if (mask := getattr(verdict, outcome)[:frames]).any()
         ],
     }
-    writer.tally.samples["track"] = [track]
+    writer.tally.keep(keys.TRACK, track)
 
 
 def _inputs_and_outputs(verdicts: list[StageVerdict], inputs: Values, frames: int) -> dict[str, NDArray[np.float64]]:
@@ -126,7 +145,7 @@ def _inputs_and_outputs(verdicts: list[StageVerdict], inputs: Values, frames: in
     return dict(columns(inputs, True)[: MOST_SIGNALS - len(outputs)] + outputs)
 
 
-def _thinned(values: NDArray[np.float64]) -> dict[str, list[Any]]:
+def _thinned(values: NDArray[np.float64]) -> Signal:
     """A long signal keeps its ends, and the lowest and highest point of each stretch, so that no excursion is lost."""
     rows, finite = np.arange(len(values)), np.isfinite(values)
     if len(values) > _MOST_POINTS:

@@ -1,51 +1,38 @@
 """The closed loop: frames run one at a time, with a plant between them, and are then judged like any others.
 
 A lost mission stops. Its remaining frames keep their place in the arrays, so that missions stay of one length, but
-they are marked as not flown, and their faults are struck from the plan.
+they are marked as not flown, and their faults are taken out of the plan.
 """
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.campaign.closed_loop.flights import MOST_SIGNALS, Flight, Pace
-from siftrig.campaign.closed_loop.outputs import Delivery
+from siftrig.campaign.closed_loop.flights import MOST_SIGNALS, Flight, LoopEvidence
+from siftrig.campaign.closed_loop.outputs import OutputReader
 from siftrig.campaign.closed_loop.pacer import Pacer
+from siftrig.campaign.missions import Missions
+from siftrig.campaign.rig import Runner
 from siftrig.errors import SiftrigError
 from siftrig.faults.plan import Plan
-from siftrig.frame.layout import Layout
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.stimulus.frames import Drawn
 from siftrig.stimulus.plant import PlantDriver
-from siftrig.targets.base import Session
-from siftrig.targets.trace import Batch, Trace
-
-#: From a frame's number, inputs and a plan, to what a session takes.
-Batcher = Callable[[int, Values, Plan], Batch]
+from siftrig.targets.base import Session, SessionOptions
+from siftrig.targets.trace import Trace
 
 _LEAVING_SECONDS = 1.0
 
 
-@dataclass(frozen=True)
-class Flown:
-    """Whole missions, ready for the judge."""
-
-    drawn: Drawn
-    plan: Plan
-    trace: Trace
-    flown: Mask
-    flights: tuple[Flight, ...]  # none without a plant
-    pace: Pace | None
-
-
 @dataclass
-class _Sortie:
+class _MissionBatch:
     """Consecutive missions in the making. Rows count from the first one's first frame."""
 
     first: int
@@ -61,43 +48,41 @@ class _Sortie:
         return {row: slice(at, at + n) for row, at, n in zip(rows.tolist(), starts, counts, strict=True)}
 
 
-class _NotThePlants(SiftrigError):
+class _RigFailure(SiftrigError):
     """Carries a failure of siftrig's own past the guard, which would blame the plant for it."""
 
 
-class Loop:
-    """Flies missions on a session. Without a plant the inputs are drawn as ever, and it only paces the frames.
+class ClosedLoop:
+    """Flies missions on a runner. Without a plant the inputs are drawn as ever, and it only paces the frames.
 
-    An upset is aimed from a golden_run of its frame. With an `shadow`, a second cluster that is given the same
-    inputs and no upsets, that is just the golden_run that an open loop would have. Without one, the mission is flown
-    first without its upsets.
+    An upset is timed from a golden run of its frame. A `shadow` cluster gives that, from the same inputs without the
+    upsets. Where there is none, the mission is first flown without its upsets.
     """
 
-    def __init__(
-        self, layout: Layout, seed: int, session: Session, shadow: Session | None, pacer: Pacer | None
-    ) -> None:
-        experiment = layout.experiment
-        self._layout, self._seed, self._length = layout, seed, experiment.mission_frames
-        self._session, self._shadow, self._pacer = session, shadow, pacer
+    def __init__(self, runner: Runner, shadow: Session | None, pacer: Pacer | None) -> None:
+        self.runner, layout, experiment = runner, runner.rig.layout, runner.rig.experiment
+        self._layout, self._seed, self._length = layout, runner.rig.seed, experiment.mission_frames
+        self._session, self._shadow, self._pacer = runner.session, shadow, pacer
         self._driver = None if experiment.plant is None else PlantDriver(experiment)
-        self._delivery = Delivery(layout)
+        self._outputs = OutputReader(layout)
         self._names = experiment.input_dtype.names or ()
         self._on_rig = threading.Lock()
         self._calls = 0
         self._halted = False
 
-    def fly(self, first: int, drawn: Drawn, plan: Plan, batcher: Batcher) -> Iterator[Flown]:
+    def evidence(self, first: int, count: int) -> Iterator[LoopEvidence]:
         """Yields the missions that were finished, if any were, and then raises what stopped the rest."""
-        sortie, failure = _Sortie(first, drawn.inputs, plan), None
+        drawn, plan = self.runner.draw(first, count)
+        missions, failure = _MissionBatch(first, drawn.inputs, plan), None
         self._halted = False
         if self._pacer:
             self._pacer.clear()
         try:
             if self._driver is None:
-                self._missions(sortie, batcher)
+                self._missions(missions)
             else:
-                self._driver.guarded(lambda: self._missions(sortie, batcher), self._progress)
-        except _NotThePlants as carrier:
+                self._driver.guarded(lambda: self._missions(missions), self._progress)
+        except _RigFailure as carrier:
             raise carrier.__cause__ or carrier from None
         except SiftrigError as error:
             failure = error
@@ -106,8 +91,8 @@ class Loop:
             self._halted = True
             if self._on_rig.acquire(timeout=_LEAVING_SECONDS):
                 self._on_rig.release()
-        if sortie.flights:
-            yield self._joined(sortie, drawn)
+        if missions.flights:
+            yield self._joined(missions, drawn)
         if failure is not None:
             raise failure
 
@@ -115,35 +100,34 @@ class Loop:
         """The rig has deadlines of its own."""
         return None if self._on_rig.locked() else self._calls
 
-    def _missions(self, sortie: _Sortie, batcher: Batcher) -> None:
-        upsets = sortie.upsets_by_row()
-        for start in range(0, len(sortie.inputs), self._length):
+    def _missions(self, missions: _MissionBatch) -> None:
+        upsets = missions.upsets_by_row()
+        for start in range(0, len(missions.inputs), self._length):
             rows = range(start, start + self._length)
-            rehearse: Callable[[int], Trace] | None = None
-            if struck := [row for row in rows if row in upsets] if upsets else []:
-                rehearse = self._rehearser(sortie, range(start, struck[-1] + 1), batcher)
-            sortie.flights.append(self._mission(sortie, rows, batcher, upsets, rehearse, self._pacer))
+            golden_run: Callable[[int], Trace] | None = None
+            if with_upsets := [row for row in rows if row in upsets] if upsets else []:
+                golden_run = self._golden_runs(missions, range(start, with_upsets[-1] + 1))
+            missions.flights.append(self._mission(missions, rows, upsets, golden_run, self._pacer))
 
     def _mission(
         self,
-        sortie: _Sortie,
+        missions: _MissionBatch,
         rows: range,
-        batcher: Batcher,
         upsets: dict[int, slice],
-        rehearse: Callable[[int], Trace] | None,
+        golden_run: Callable[[int], Trace] | None,
         pacer: Pacer | None,
     ) -> Flight:
-        driver, delivery, inputs, plan = self._driver, self._delivery, sortie.inputs, sortie.plan
-        plotted = driver is not None and sortie.first + rows.start == 0
+        driver, reader, inputs, plan = self._driver, self._outputs, missions.inputs, missions.plan
+        plotted = driver is not None and missions.first + rows.start == 0
         signals: dict[str, NDArray[np.float64]] = {}
         given: dict[str, Any] = {}
         if driver is not None:
             self._calls += 1
-            given = driver.reset(self._seed, (sortie.first + rows.start) // self._length)
-            delivery.start()
+            given = driver.reset(self._seed, (missions.first + rows.start) // self._length)
+            reader.start()
             if plotted:
                 self._plot(driver, signals, 0)
-        if pacer and (driver is not None or rehearse is not None):
+        if pacer and (driver is not None or golden_run is not None):
             pacer.restart()
         for row in rows:
             with self._on_rig:
@@ -157,23 +141,25 @@ class Loop:
                     else:
                         for name, value in given.items():
                             inputs[name][row] = value
-                    batch = batcher(sortie.first + row, inputs[row : row + 1], _part(plan, slice(row, row + 1)))
-                    if rehearse is not None and row in upsets:
+                    batch = self.runner.batch(
+                        missions.first + row, inputs[row : row + 1], _part(plan, slice(row, row + 1))
+                    )
+                    if golden_run is not None and row in upsets:
                         own = plan.upsets[upsets[row]].copy()
                         own["row"] = 0
-                        batch = replace(batch, upsets=own, golden_run=rehearse(row))
+                        batch = replace(batch, upsets=own, golden_run=golden_run(row))
                     trace = self._session.run(batch)
                     raw = trace.records.tobytes()
-                    sortie.rows.append(row)
-                    sortie.records.append(raw)
-                    sortie.traces.append(_kept(trace))
-                    outputs, missing = delivery.take(trace.records, raw)
+                    missions.rows.append(row)
+                    missions.records.append(raw)
+                    missions.traces.append(_kept(trace))
+                    outputs, missing = reader.take(trace.records, raw)
                 except SiftrigError:
                     raise
                 except Exception as error:
                     if driver is None:
                         raise
-                    raise _NotThePlants(str(error)) from error
+                    raise _RigFailure(str(error)) from error
                 self._calls += 1
             if driver is not None:
                 given = driver.step(outputs, missing)
@@ -192,15 +178,17 @@ class Loop:
             if label in signals:
                 signals[label][row] = value
 
-    def _rehearser(self, sortie: _Sortie, rows: range, batcher: Batcher) -> Callable[[int], Trace]:
-        """Gives the golden_run of a frame, for frames of `rows` in order."""
+    def _golden_runs(self, missions: _MissionBatch, rows: range) -> Callable[[int], Trace]:
+        """Gives the golden run of a frame, for frames of `rows` in order."""
         shadow, done = self._shadow, rows.start
 
         def alongside(row: int) -> Trace:
             nonlocal done
             assert shadow is not None
             behind, done = slice(done, row + 1), row + 1
-            batch = batcher(sortie.first + behind.start, sortie.inputs[behind], _part(sortie.plan, behind))
+            batch = self.runner.batch(
+                missions.first + behind.start, missions.inputs[behind], _part(missions.plan, behind)
+            )
             trace, activity = shadow.run(batch), None
             if trace.activity is not None:
                 activity = trace.activity[trace.activity["row"] == len(batch) - 1]
@@ -209,23 +197,23 @@ class Loop:
 
         if shadow is not None:
             return alongside
-        ahead = _Sortie(sortie.first, sortie.inputs.copy(), sortie.plan)
-        self._mission(ahead, rows, batcher, {}, None, None)
+        ahead = _MissionBatch(missions.first, missions.inputs.copy(), missions.plan)
+        self._mission(ahead, rows, {}, None, None)
 
         def beforehand(row: int) -> Trace:
-            at = min(row - rows.start, len(ahead.rows) - 1)  # if the golden_run was lost, its last frame stands in
+            at = min(row - rows.start, len(ahead.rows) - 1)  # if the golden run was lost, its last frame stands in
             return replace(ahead.traces[at], records=np.frombuffer(ahead.records[at], self._layout.record)[None])
 
         return beforehand
 
-    def _joined(self, sortie: _Sortie, drawn: Drawn) -> Flown:
-        layout, flights = self._layout, tuple(sortie.flights)
+    def _joined(self, missions: _MissionBatch, drawn: Drawn) -> LoopEvidence:
+        layout, flights = self._layout, tuple(missions.flights)
         count, frames = len(flights) * self._length, sum(flight.frames for flight in flights)
-        rows, traces = np.array(sortie.rows[:frames]), sortie.traces[:frames]
+        rows, traces = np.array(missions.rows[:frames]), missions.traces[:frames]
         flown = np.zeros(count, np.bool_)
         flown[rows] = True
         records = np.zeros((count, layout.experiment.cluster.nodes * layout.record.itemsize), np.uint8)
-        records[rows] = np.frombuffer(b"".join(sortie.records[:frames]), np.uint8).reshape(frames, -1)
+        records[rows] = np.frombuffer(b"".join(missions.records[:frames]), np.uint8).reshape(frames, -1)
         hit = [trace for trace in traces if len(trace.landed)]
         landed = np.concatenate([np.zeros(0, np.bool_), *(trace.landed for trace in hit)])
         trace = Trace(records.view(layout.record), traces[0].tick_ns, landed, tuple(w for t in hit for w in t.struck))
@@ -240,7 +228,23 @@ class Loop:
         truth = {name: values[:count] for name, values in drawn.truth.items()}
         drawn = Drawn(drawn.inputs[:count], None if drawn.strata is None else drawn.strata[:count], truth)
         pace = self._pacer.pace(frames) if self._pacer else None
-        return Flown(drawn, _flown_only(sortie.plan, flown), trace, flown, flights if self._driver else (), pace)
+        judged = self.runner.judged(missions.first, drawn, _flown_only(missions.plan, flown), trace, flown)
+        return LoopEvidence(**vars(judged), flights=flights if self._driver else (), pace=pace)
+
+
+@dataclass(frozen=True)
+class Flights(Missions):
+    """The work of running missions in a closed loop."""
+
+    realtime: bool = False
+
+    @contextmanager
+    def loop(self, options: SessionOptions) -> Iterator[Callable[[int, int], Iterator[LoopEvidence]]]:
+        experiment = self.rig.experiment
+        shadowed = not self.realtime and any(fault.site for fault in experiment.faults)
+        with self.rig.open(options) as runner, ExitStack() as stack:
+            shadow = stack.enter_context(self.rig.shadow(options.workdir)) if shadowed else None
+            yield ClosedLoop(runner, shadow, Pacer(experiment.rate_hz) if self.realtime else None).evidence
 
 
 def _part(plan: Plan, rows: slice) -> Plan:

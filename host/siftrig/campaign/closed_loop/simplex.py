@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from siftrig.experiment.fault_kinds import struck
+from siftrig.experiment.fault_kinds import targets_of
 from siftrig.experiment.model import Block, Experiment, Fault
 
 _NEED_OTHERS = ("accept_wrong", "reject_right", "recovery", "two_faced", "clock")
@@ -27,7 +27,7 @@ def _alone(fault: Fault, experiment: Experiment) -> Fault:
     """A fault with nothing left to strike keeps its place in the list, since each one's draws depend on its place."""
     versions = fault.versions
     if versions is not None:
-        reached = [(stage.block.versions[0], lineage[-1]) for stage, lineage in struck(fault, experiment)]
+        reached = [(stage.block.versions[0], lineage[-1]) for stage, lineage in targets_of(fault, experiment)]
         hit = [first for first, part in reached if first in (part.versions if isinstance(part, Block) else [part])]
         versions = tuple(dict.fromkeys(first.name for first in hit))
     if fault.kind in _NEED_OTHERS or versions == ():

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from siftrig.campaign.work import Done, do
+from siftrig.campaign.work import Done, run_shard
 from siftrig.errors import RigTrouble, SiftrigError
 from siftrig.measure.tally.counts import Tally
 
@@ -46,13 +46,13 @@ def serve(connection: Connection) -> None:
     threading.Thread(target=channel.beat, daemon=True).start()
     with suppress(EOFError, ConnectionError), ExitStack() as stack:
         work, workdir = connection.recv()
-        labour = None
+        runner = None
         while True:
             shard = connection.recv()
             try:
                 Path(workdir).mkdir(parents=True, exist_ok=True)
-                labour = labour or stack.enter_context(work.open(workdir))
-                channel.send(do(labour, shard))
+                runner = runner or stack.enter_context(work.open(workdir))
+                channel.send(run_shard(runner, shard))
             except SiftrigError as error:
                 channel.send(Done(shard, 0, Tally(), 0, error))
             except (OSError, MemoryError) as error:

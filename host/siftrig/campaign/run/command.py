@@ -6,14 +6,18 @@ import logging
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from siftrig.campaign.closed_loop.baseline import fly_baseline
 from siftrig.campaign.driver import Campaign, Options, begin
-from siftrig.campaign.work import Frames
+from siftrig.campaign.publish import publish
+from siftrig.campaign.run.work import work_for
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
 from siftrig.measure.stats import requirements
+from siftrig.measure.summary.run import summarise
+from siftrig.measure.summary.types import Summary
 from siftrig.store import run as store
+from siftrig.store.settings import RunSettings
 from siftrig.targets import choose
 from siftrig.targets.base import Capability
 
@@ -31,7 +35,7 @@ def run(
     until_decided: bool = False,
     transcript: Path | None = None,
     realtime: bool = False,
-) -> dict[str, Any]:
+) -> Summary:
     """Runs or resumes, and gives the summary."""
     if frames is not None and frames < 1:
         raise BadInput(f"--frames is {frames}", "Give 1 or more.")
@@ -44,9 +48,19 @@ def run(
     with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as campaign:
         earlier = campaign.earlier
         sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
-        settings = {"kind": "run", "planned": _planned(campaign, frames, until_decided), "sequential": sequential}
-        work = Frames(campaign.rig, transcript and transcript.resolve(), realtime)
-        return campaign.carry_out(work, settings, partial(requirements.decided, experiment) if sequential else None)
+        settings: RunSettings = {
+            "kind": "run",
+            "planned": _planned(campaign, frames, until_decided),
+            "sequential": sequential,
+            "target": campaign.rig.target,
+            "seed": campaign.rig.seed,
+        }
+        work = work_for(campaign.rig, transcript and transcript.resolve(), realtime=realtime)
+        decided = partial(requirements.decided, experiment) if sequential else None
+        done = campaign.carry_out(work, settings, decided, partial(fly_baseline, campaign))
+        return publish(
+            done, summarise(experiment, done.tally, sequential=done.settings["sequential"]), html=options.html
+        )
 
 
 def _check_realtime(options: Options) -> None:

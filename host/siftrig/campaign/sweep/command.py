@@ -8,19 +8,24 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from siftrig.campaign import replay
 from siftrig.campaign.driver import Options, begin
+from siftrig.campaign.publish import publish
 from siftrig.campaign.rig import Rig
 from siftrig.campaign.sweep.space import injections_of
+from siftrig.campaign.sweep.summary import summarise_sweep
 from siftrig.campaign.sweep.work import Sweep
 from siftrig.campaign.sweep.workloads import cycle_access, workloads
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
 from siftrig.faults.upsets import SITES
-from siftrig.measure.tally.counts import FAULT_OUTCOMES
+from siftrig.measure.summary.types import Summary
+from siftrig.measure.tally.keys import Outcome
+from siftrig.report.accounts import FrameAccount
 from siftrig.store.run import StoredRun
+from siftrig.store.settings import FaultSpace, SweepSettings
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
 from siftrig.targets.rtl.sites import Site
@@ -41,32 +46,42 @@ def sweep(
     faults: int | Literal["all"] | None = None,
     frames: int | None = None,
     shortcuts: bool | None = None,
-) -> dict[str, Any]:
+) -> Summary:
     """Runs or resumes, and gives the summary. None means the default or, when resuming, what the sweep had."""
     _check(experiment, options, sites, faults, frames)
     with begin(experiment, options) as campaign:
-        rig = campaign.rig
-        was: dict[str, Any] = campaign.earlier.settings if campaign.earlier else {"kind": "sweep"}
-        if was["kind"] != "sweep":
+        rig, was = campaign.rig, campaign.earlier.settings if campaign.earlier else None
+        if was is not None and was["kind"] != "sweep":
             raise BadInput(f"{options.out} holds a run, and not a sweep", "Give another --out.")
-        if (sites is None and "sites" not in was) or (faults is None and "planned" not in was):
+        if was is not None:
+            sites, frames = sites or was["sites"], was["frames"] if frames is None else _frames(rig, frames)
+            faults = faults or ("all" if was["exhaustive"] else was["planned"])
+            shortcuts = was["shortcuts"] if shortcuts is None else shortcuts
+        elif sites is None or faults is None:
             raise BadInput(f"{options.out} holds no sweep to resume", "Give --site and --faults, to start one.")
-        names = [site for site in SITES if site in (sites or was["sites"])]
-        exhaustive = was["exhaustive"] if faults is None else faults == "all"
-        work = Sweep(
-            rig,
-            tuple(FaultSite[name.upper()] for name in names),
-            was["frames"] if frames is None and "frames" in was else _frames(rig, frames),
-            exhaustive,
-            cycle_access(rig).shortcuts and (was.get("shortcuts", True) if shortcuts is None else shortcuts),
-        )
+        else:
+            frames = _frames(rig, frames)
+        names = [site for site in SITES if site in sites]
+        chosen = tuple(FaultSite[name.upper()] for name in names)
+        work = Sweep(rig, chosen, frames, faults == "all", cycle_access(rig).shortcuts and shortcuts is not False)
         size, space = survey(work)
-        planned = size if exhaustive else int(faults or was["planned"])
+        planned = size if faults == "all" else faults
         if planned > _MOST_TRIALS:
             raise BadInput(f"{planned:,} trials are more than can be counted", "Ask for fewer.")
-        settings = {"kind": "sweep", "planned": planned, "sequential": False, "sites": names, "frames": work.frames}
-        settings |= {"exhaustive": exhaustive, "shortcuts": work.shortcuts, "space": space}
-        return campaign.carry_out(work, settings)
+        settings: SweepSettings = {
+            "kind": "sweep",
+            "planned": planned,
+            "sequential": False,
+            "sites": names,
+            "frames": work.frames,
+            "exhaustive": work.exhaustive,
+            "shortcuts": work.shortcuts,
+            "space": space,
+            "target": rig.target,
+            "seed": rig.seed,
+        }
+        done = campaign.carry_out(work, settings)
+        return publish(done, summarise_sweep(experiment, done.tally, settings), html=options.html)
 
 
 def _check(
@@ -112,20 +127,20 @@ def _frames(rig: Rig, asked: int | None) -> int:
     return frames
 
 
-def survey(work: Sweep) -> tuple[int, dict[str, Any]]:
+def survey(work: Sweep) -> tuple[int, FaultSpace]:
     """Runs the workloads once, since the fault space is as large as they are long."""
     access = cycle_access(work.rig)
-    for site in access.unreachable.keys() & set(work.stores):
+    for site in access.unreachable.keys() & set(work.sites):
         raise BadInput(*access.unreachable[site])
     rig = replace(work.rig, deployment=access.harness)
     with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
         options = SessionOptions(Path(scratch))
-        with rig.open(options) as runner, workloads(runner, options, work.frames, work.stores) as frames:
+        with rig.open(options) as runner, workloads(runner, options, work.frames, work.sites) as frames:
             return frames.space.size, frames.space.to_json()
 
 
-def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: Path | None = None) -> dict[str, Any]:
-    """Simulates one trial in full, and describes its frame as `replay.replay` does."""
+def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: Path | None = None) -> FrameAccount:
+    """Simulates one trial in full, and describes its frame as a run's replay does."""
     settings = run.settings
     if settings["kind"] != "sweep":
         raise BadInput(f"{run.folder} holds a run, which has frames and no trials", "Give --frame.")
@@ -133,23 +148,25 @@ def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: P
         raise BadInput(f"the sweep has no trial {trial}", f"It has {run.done:,}, counted from 0.")
     if not _injects_at_cycles(target):
         raise BadInput(f"the target {target} can't flip a bit at a chosen cycle", "Use hdl or cocotb.")
-    stores = [FaultSite[name.upper()] for name in settings["sites"]]
+    sites = [FaultSite[name.upper()] for name in settings["sites"]]
     with (
-        replay.reopened(run, target, waves) as runner,
+        replay.reopened(run, target, waves) as (rig, options),
+        rig.open(options) as runner,
         tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
-        workloads(runner, SessionOptions(Path(scratch)), settings["frames"], stores) as frames,
+        workloads(runner, SessionOptions(Path(scratch)), settings["frames"], sites) as frames,
     ):
         space, one = frames.space, range(trial, trial + 1)
         if space.to_json() != settings["space"]:
-            cause = f"the code has changed since the sweep, so trial {trial} would strike another bit at another time"
+            cause = f"the code has changed since the sweep, so trial {trial} would flip another bit at another time"
             raise BadInput(cause, "Put the sources back as they were, or sweep again.")
         flips = next(space.enumerate(one, None)) if settings["exhaustive"] else space.draw(settings["seed"], one)
         frame, node = int(flips["frame"][0]), int(flips["node"][0])
         records = frames.in_full(frame, flips)[1]
-        harm, (evidence, rows) = frames.judge(frame, records), frames.evidence(frame, records)
-        struck = Site(frames.machine, FaultSite(flips["store"][0])).describe(injections_of(flips)[0])
-        return replay.describe(runner.rig, evidence, int(rows[0])) | {
-            "faults": [{"kind": "bitflip", "node": node, "struck": struck, "landed": True}],
+        effect, (evidence, rows) = frames.judge(frame, records), frames.evidence(frame, records)
+        flipped = Site(frames.machine, FaultSite(flips["store"][0])).describe(injections_of(flips)[0])
+        return {
+            **replay.describe(rig, evidence, int(rows[0])),
+            "faults": [{"kind": "bitflip", "node": node, "struck": flipped, "landed": True}],
             "trial": trial,
-            "outcome": FAULT_OUTCOMES[frames.harms.outcomes[harm[0]]],
+            "outcome": Outcome(frames.effects.outcomes[effect[0]]).name.lower(),
         }

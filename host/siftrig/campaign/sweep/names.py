@@ -14,10 +14,10 @@ from siftrig.toolchain.programs import Arena
 from siftrig_sim.wire import FaultSite
 
 
-def _owner(unit: LinkedProgram | None) -> str:
-    if unit is None:
+def _owner(linked: LinkedProgram | None) -> str:
+    if linked is None:
         return "executive"
-    return f"{unit.stage}/{unit.program.name}" + ("" if unit.kind == "version" else f" ({unit.kind})")
+    return f"{linked.stage}/{linked.program.name}" + ("" if linked.kind == "version" else f" ({linked.kind})")
 
 
 class Names:
@@ -42,27 +42,27 @@ class Names:
         return dict([what, ("functions", self._function(pc))])
 
     def _function_at(self, pc: int) -> str:
-        unit = symbols.program_at(self._image, pc)
+        linked = symbols.program_at(self._image, pc)
         # The executive's debugging information takes seconds to read, and its functions are not the user's to fix.
-        return f"{_owner(unit)}: {symbols.locate(self._image, pc).function or f'{pc:#x}'}" if unit else "executive"
+        return f"{_owner(linked)}: {symbols.locate(self._image, pc).function or f'{pc:#x}'}" if linked else "executive"
 
     def _variable(self, address: int, reader: LinkedProgram | None) -> str:
         image = self._image
         if address < Area.RAM:
-            unit = symbols.program_at(image, address)
-            initial = unit is not None and address >= unit.data_load
+            linked = symbols.program_at(image, address)
+            initial = linked is not None and address >= linked.data_load
             name = symbols.name_at(
-                image, unit.data.start + address - unit.data_load if unit and initial else address, unit
+                image, linked.data.start + address - linked.data_load if linked and initial else address, linked
             )
-            return f"{_owner(unit)}: {name or 'constants'}" + (" (initial value)" if initial else "")
+            return f"{_owner(linked)}: {name or 'constants'}" + (" (initial value)" if initial else "")
         if address >= image.arena.end:
             return f"executive: {symbols.name_at(image, address) or 'stack'}"
         if address < self._arena.stack_top:
             return f"{_owner(reader)}: stack"
-        if address < min(unit.data.start for unit in image.programs):
-            return f"{_owner(reader)}: arguments" if reader else "executive: a unit's results"
+        if address < min(linked.data.start for linked in image.programs):
+            return f"{_owner(reader)}: arguments" if reader else "executive: a program's results"
         if reader is None:
-            return "executive: a unit's static data"
+            return "executive: a program's static data"
         name = "heap" if address >= reader.bss.end else symbols.name_at(image, address, reader) or "static data"
         return f"{_owner(reader)}: {name}"
 

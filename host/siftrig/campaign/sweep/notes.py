@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from siftrig.experiment.model import Experiment
 from siftrig.faults.upsets import SITES
+from siftrig.measure.summary.sweep_types import SweepEntry
 from siftrig.wording import at_least, at_most, counted, figure, listed, percent
 
 
-def verdict(sweep: dict[str, Any], confidence: float) -> str:
+def verdict(sweep: SweepEntry, confidence: float) -> str:
     if not sweep["trials"]:
         return "No trials were run, so nothing is shown."
     failures, masked = sweep["failures"], sweep["outcomes"]["masked"]["trials"]
@@ -28,7 +27,7 @@ def verdict(sweep: dict[str, Any], confidence: float) -> str:
     return f"{text}."
 
 
-def notes(experiment: Experiment, sweep: dict[str, Any]) -> list[str]:
+def notes(experiment: Experiment, sweep: SweepEntry) -> list[str]:
     swept = [site["name"] for site in sweep["sites"]]
     frames = counted(sweep["frames"], "frame")
     found = [
@@ -51,7 +50,7 @@ def notes(experiment: Experiment, sweep: dict[str, Any]) -> list[str]:
         )
     if experiment.mission_frames > 1:
         found.append(
-            "State that an upset spoils without an error in its own frame is not followed through the mission."
+            "State that an upset corrupts without an error in its own frame is not followed through the mission."
         )
     if experiment.strata:
         found.append("The workloads are as the strata were sampled, and are not weighted by their shares of real use.")
@@ -63,7 +62,7 @@ def notes(experiment: Experiment, sweep: dict[str, Any]) -> list[str]:
         )
         # The program counter is two of the flip-flops.
         if others := [site for site in SITES if site not in swept and (site != "pc" or "flops" not in swept)]:
-            found.append(f"The field λ leaves out upsets in {listed(others)}, which this sweep did not strike.")
+            found.append(f"The field λ leaves out upsets in {listed(others)}, which this sweep did not flip.")
     if "pc" in swept and "flops" in swept:
         found.append("The program counter is among the flip-flops too, so the totals count it twice.")
     return found

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from siftrig import seeds
+from siftrig.store.settings import FaultSpace
 from siftrig.targets.rtl.golden import TRACKED, Golden, Integers
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.sites import ASLEEP, Site
@@ -63,11 +63,11 @@ class Space:
     """The busy cycles are the sweep's own space. The cycles asleep are a second stratum, for the field rate."""
 
     def __init__(
-        self, machine: Machine, stores: Sequence[FaultSite], activity: NDArray[np.void], ends: Integers
+        self, machine: Machine, sites: Sequence[FaultSite], activity: NDArray[np.void], ends: Integers
     ) -> None:
         """`activity` is that of the fault-free frames, and `ends` has the cycle at which each ended."""
         self.machine = machine
-        self.sites = [Site(machine, store) for store in stores]
+        self.sites = [Site(machine, site) for site in sites]
         self.bits = sum(site.bits for site in self.sites)
         self.last_sleep = np.zeros((len(ends), machine.nodes), np.int64)  # when each node's work in a frame is done
         self.busy_cycles = np.zeros_like(self.last_sleep)
@@ -89,7 +89,7 @@ class Space:
     def size(self) -> int:
         return self.bits * self.busy.total
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> FaultSpace:
         return {
             "bits": {site.store.name.lower(): site.bits for site in self.sites},
             "busy_cycles": self.busy.total,

@@ -1,4 +1,4 @@
-"""The work of `siftrig sweep`: a shard of trials, into the tally that `measure.sweep` reads."""
+"""The work of `siftrig sweep`: a shard of trials, into the tally that `summary` reads."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.sweep import summary
+from siftrig.campaign.sweep import keys
 from siftrig.campaign.sweep.names import Names
 from siftrig.campaign.sweep.space import Flips, injections_of
 from siftrig.campaign.sweep.workloads import Workloads, workloads
 from siftrig.campaign.work import ShardRunner
-from siftrig.measure.judge.effects import NO_EFFECT
-from siftrig.measure.tally.counts import FAULT_OUTCOMES, Tally
+from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.keys import Outcome, Total, Value
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.rtl.golden import Integers
 from siftrig.targets.rtl.regmap import Area
@@ -32,7 +32,7 @@ _MOST_DRAWN = 1 << 18
 @dataclass(frozen=True)
 class Sweep:
     rig: Rig
-    stores: tuple[FaultSite, ...]
+    sites: tuple[FaultSite, ...]
     frames: int
     exhaustive: bool
     shortcuts: bool
@@ -49,8 +49,8 @@ class Sweep:
     @contextmanager
     def open(self, workdir: Path) -> Iterator[ShardRunner]:
         options = SessionOptions(workdir)
-        with self.rig.open(options) as runner, workloads(runner, options, self.frames, self.stores) as frames:
-            yield _Counter(self, frames).labour
+        with self.rig.open(options) as runner, workloads(runner, options, self.frames, self.sites) as frames:
+            yield _Counter(self, frames).run_shard
 
 
 def _sums(weights: Integers, *columns: NDArray[np.integer | np.bool_]) -> Iterator[tuple[list[int], int]]:
@@ -74,17 +74,17 @@ class _Counter:
         self.names = Names(frames.machine)
         self.in_field = work.rig.experiment.upset_rate is not None
 
-    def labour(self, shard: range, tally: Tally) -> Iterator[int]:
+    def run_shard(self, shard: range, tally: Tally) -> Iterator[int]:
         done = shard.start
         for flips in self._chunks(shard):
             trials = range(done, done + int(flips["weight"].sum()))
             part = Tally()  # so that an error leaves nothing half counted
             if trials.start == 0:
                 self.frames.fault_free.count(part)
-                part.counts["sweep/flawed"][()] = int(self.frames.errors.any(axis=1).sum())
+                part.count(keys.FLAWED, Total(), self.frames.errors.any(axis=1).sum())
             busy, asleep = dict(_by_frame(flips)), dict(_by_frame(self._asleep(trials)))
             for frame in sorted({*busy, *asleep}):
-                for stratum, some in ((summary.BUSY, busy.get(frame)), (summary.ASLEEP, asleep.get(frame))):
+                for stratum, some in ((keys.BUSY, busy.get(frame)), (keys.ASLEEP, asleep.get(frame))):
                     if some is not None:
                         self._count(part, frame, some, stratum)
             tally.add(part)
@@ -103,30 +103,30 @@ class _Counter:
         return self.space.draw(self.work.rig.seed, trials if self.in_field else range(0), asleep=True)
 
     def _count(self, tally: Tally, frame: int, flips: Flips, stratum: int) -> None:
-        harm, harms = self.frames.harm(frame, flips, self.work.shortcuts), self.frames.harms
+        effect, effects = self.frames.effect(frame, flips, self.work.shortcuts), self.frames.effects
         if self.in_field:
-            self._count_field(tally, frame, flips, harm, stratum)
-        if stratum == summary.ASLEEP:
+            self._count_field(tally, frame, flips, effect, stratum)
+        if stratum == keys.ASLEEP:
             return
-        for (store, number), weight in _sums(flips["weight"], flips["store"], harm):
-            tally.counts["sweep/outcomes"][store, int(harms.outcomes[number])] += weight
-            for event in np.flatnonzero(harms.events[number]).tolist():
-                tally.counts["sweep/events"][event,] += weight
-        outcomes = harms.outcomes[harm]
-        if (harmful := outcomes != NO_EFFECT).any():
-            self._count_names(tally, frame, flips[harmful], outcomes[harmful])
+        for (store, number), weight in _sums(flips["weight"], flips["store"], effect):
+            tally.count(keys.OUTCOMES, keys.SiteOutcome(store, int(effects.outcomes[number])), weight)
+            for event in np.flatnonzero(effects.events[number]).tolist():
+                tally.count(keys.EVENTS, Value(event), weight)
+        outcomes = effects.outcomes[effect]
+        if (effective := outcomes != Outcome.NO_EFFECT).any():
+            self._count_names(tally, frame, flips[effective], outcomes[effective])
 
-    def _count_field(self, tally: Tally, frame: int, flips: Flips, harm: Integers, stratum: int) -> None:
+    def _count_field(self, tally: Tally, frame: int, flips: Flips, effect: Integers, stratum: int) -> None:
         """In the field another frame follows. A flip that outlasts this one is also tried at the start of a frame."""
         lasting = self.frames.outlasts(frame, flips)
-        again, later = flips[lasting], np.zeros_like(harm)
+        again, later = flips[lasting], np.zeros_like(effect)
         again["cycle"] = 0
-        later[lasting] = self.frames.harm(frame, again, self.work.shortcuts)
-        events = self.frames.harms.events
-        for (store, first, second), weight in _sums(flips["weight"], flips["store"], harm, later):
-            tally.counts["sweep/draws"][stratum,] += weight
+        later[lasting] = self.frames.effect(frame, again, self.work.shortcuts)
+        events = self.frames.effects.events
+        for (store, first, second), weight in _sums(flips["weight"], flips["store"], effect, later):
+            tally.count(keys.DRAWS, Value(stratum), weight)
             for event in np.flatnonzero(events[first] | events[second]).tolist():
-                tally.counts["sweep/field"][stratum, store, event] += weight
+                tally.count(keys.FIELD, keys.FieldEvent(stratum, store, event), weight)
 
     def _count_names(self, tally: Tally, frame: int, flips: Flips, outcomes: Integers) -> None:
         golden, weights = self.frames.golden(frame), flips["weight"]
@@ -137,16 +137,15 @@ class _Counter:
             weights, flips["store"], flips["index"], pcs, executed, outcomes
         ):
             for kind, name in self.names.of(FaultSite(store), index, pc, bool(is_code)).items():
-                tally.counts[f"sweep/{kind}/{name}"][outcome,] += weight
+                tally.count(keys.ranked(kind, name), Value(outcome), weight)
         mapped = flips["store"] <= FaultSite.PC
-        rows = np.where(flips["store"] == FaultSite.PC, summary.PC_ROW, flips["index"])
+        rows = np.where(flips["store"] == FaultSite.PC, keys.PC_ROW, flips["index"])
         for cell, weight in _sums(weights[mapped], rows[mapped], flips["bit"][mapped], outcomes[mapped]):
-            tally.counts["sweep/map"][tuple(cell)] += weight
+            tally.count(keys.MAP, keys.BitOutcome(*cell), weight)
         # Of the flips that come to the same, an exhaustive sweep shows only the last.
         shown = uses == flips["cycle"] if self.work.exhaustive else np.True_
         for outcome in np.unique(outcomes).tolist():
-            for flip in flips[shown & (outcomes == outcome)][: summary.EXAMPLES]:
-                struck = Site(self.frames.machine, FaultSite(flip["store"])).describe(injections_of(flip[None])[0])
-                struck = f"node {flip['node']}: {struck}"
-                example = {"frame": int(flip["trial"] + flip["weight"] - 1), "workload": frame, "struck": struck}
-                tally.samples[f"sweep/{FAULT_OUTCOMES[outcome]}"].append(example)
+            for flip in flips[shown & (outcomes == outcome)][: keys.MOST_EXAMPLES]:
+                bit = Site(self.frames.machine, FaultSite(flip["store"])).describe(injections_of(flip[None])[0])
+                trial, where = int(flip["trial"] + flip["weight"] - 1), f"node {flip['node']}: {bit}"
+                tally.keep(keys.examples(outcome), keys.TrialSample(frame=trial, workload=frame, struck=where))

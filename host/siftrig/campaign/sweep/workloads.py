@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig.campaign.rig import Rig, Runner
-from siftrig.campaign.sweep.effects import Harms, errors_in
+from siftrig.campaign.sweep.effects import FaultEffects, errors_in
 from siftrig.campaign.sweep.space import Flips, Space, injections_of
 from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig.experiment.model import Program
@@ -37,11 +37,11 @@ _MOST_BATCH_TRIALS = 8192
 
 @dataclass
 class _Known:
-    """One frame's golden run, and the harm of each flip that has been simulated in it."""
+    """One frame's golden run, and the effect of each flip that has been simulated in it."""
 
     golden: Golden
     keys: Integers = field(default_factory=lambda: np.array([np.iinfo(np.int64).max]))
-    harms: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
+    effects: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
 
 
 def _once_each(oracle: Oracle) -> Oracle:
@@ -58,7 +58,7 @@ def _once_each(oracle: Oracle) -> Oracle:
 class Workloads:
     """The harness runs the golden frames. Without shortcuts, the trials go to the run's own target, in full."""
 
-    def __init__(self, runner: Runner, harness: RtlSession, frames: int, stores: Sequence[FaultSite]) -> None:
+    def __init__(self, runner: Runner, harness: RtlSession, frames: int, sites: Sequence[FaultSite]) -> None:
         rig = runner.rig
         self.runner, self.harness, self.machine = runner, harness, harness.machine
         self.mission_frames = min(rig.experiment.mission_frames, frames)
@@ -67,12 +67,12 @@ class Workloads:
         self.batch = runner.batch(0, self.drawn.inputs, self.plan)
         played = harness.play(self.batch)
         self.trace = harness.traced(self.batch, played)
-        self.space = Space(self.machine, stores, played.activity, played.endings["cycle"][:, 0])
+        self.space = Space(self.machine, sites, played.activity, played.endings["cycle"][:, 0])
         if (longest := int(self.space.busy_cycles.sum(axis=1).max())) > MOST_BUSY_CYCLES:
             cause = f"a frame keeps the nodes busy for {longest:,} cycles, and a sweep can take {MOST_BUSY_CYCLES:,}"
             hint = "Sweep fewer stages at a time, or use `siftrig run` with a `bitflip` fault."
             raise BadInput(cause, hint, Place(rig.experiment.file))
-        self.harms = Harms(rig.experiment)
+        self.effects = FaultEffects(rig.experiment)
         self._known: dict[int, _Known] = {}
         self._loaded: int | None = None  # the harness's golden frame
 
@@ -123,8 +123,8 @@ class Workloads:
         after_work = flips["cycle"] >= self.space.last_sleep[frame, flips["node"]]
         return np.where(np.isin(flips["store"], TRACKED), ~self.golden(frame).is_overwritten(flips), after_work)
 
-    def harm(self, frame: int, flips: Flips, shortcuts: bool) -> Integers:
-        """What each flip, alone in the frame, does: a row of `harms`."""
+    def effect(self, frame: int, flips: Flips, shortcuts: bool) -> Integers:
+        """What each flip, alone in the frame, does: a row of `effects`."""
         if not shortcuts:
             return self._in_batches(frame, flips, shortcuts)
         golden, known = self.golden(frame), self._known[frame]
@@ -134,55 +134,55 @@ class Workloads:
         moved = moved[used]
         keys, first, back = np.unique(golden.keys(moved) << 6 | moved["bit"], return_index=True, return_inverse=True)
         at = np.searchsorted(known.keys, keys)
-        harms, new = known.harms[at], known.keys[at] != keys
+        effects, new = known.effects[at], known.keys[at] != keys
         if new.any():
             if self._loaded != frame:
                 self._load(frame)
-            harms[new] = self._in_batches(frame, moved[first[new]], shortcuts)
+            effects[new] = self._in_batches(frame, moved[first[new]], shortcuts)
             if len(known.keys) < _MOST_REMEMBERED // 4:
                 known.keys = np.insert(known.keys, at[new], keys[new])
-                known.harms = np.insert(known.harms, at[new], harms[new])
+                known.effects = np.insert(known.effects, at[new], effects[new])
         found = np.zeros(len(flips), np.int64)
-        found[used] = harms[back]
+        found[used] = effects[back]
         return found
 
     def _in_batches(self, frame: int, flips: Flips, shortcuts: bool) -> Integers:
         each = self.trace.records[0].nbytes * len(self._history(frame))
-        size, harms = max(1, min(_MOST_BATCH_TRIALS, _MOST_BATCH_BYTES // each)), np.zeros(len(flips), np.int64)
+        size, effects = max(1, min(_MOST_BATCH_TRIALS, _MOST_BATCH_BYTES // each)), np.zeros(len(flips), np.int64)
         for start in range(0, len(flips), size):
             some = flips[start : start + size]
             differs, records = self.harness.trials(injections_of(some)) if shortcuts else self.in_full(frame, some)
             if len(records):
-                harms[start + np.flatnonzero(differs)] = self.judge(frame, records)
-        return harms
+                effects[start + np.flatnonzero(differs)] = self.judge(frame, records)
+        return effects
 
     def in_full(self, frame: int, flips: Flips) -> tuple[Mask, Values]:
         """Each trial's [node] records, from a simulation of its whole mission so far."""
         rows = np.arange(frame - frame % self.mission_frames, frame + 1)
-        struck = np.arange(1, len(flips) + 1) * len(rows) - 1
-        batch = replace(self._rows(np.tile(rows, len(flips))), injections=injections_of(flips, struck))
+        last_rows = np.arange(1, len(flips) + 1) * len(rows) - 1
+        batch = replace(self._rows(np.tile(rows, len(flips))), injections=injections_of(flips, last_rows))
         played = self.runner.session.run(batch)
         if not played.landed.all():
             raise RigTrouble(f"the flip of trial {flips['trial'][played.landed.argmin()]} did not land")
-        return np.ones(len(flips), np.bool_), played.records[struck]
+        return np.ones(len(flips), np.bool_), played.records[last_rows]
 
     def _history(self, frame: int) -> Integers:
         """The frames that make a mission of this one. The judge takes only whole missions, of two frames or more."""
         first = frame - frame % self.mission_frames
         return np.arange(first, max(frame, first + min(self.mission_frames - 1, 1)) + 1)
 
-    def judge(self, frame: int, struck: Values) -> Integers:
-        """The harm in [trial, node] records of a frame."""
-        evidence, rows = self.evidence(frame, struck)
-        return self.harms.numbers(errors_in(evidence.records, evidence.verdicts)[rows], self.errors[frame])
+    def judge(self, frame: int, records_of_trials: Values) -> Integers:
+        """The effect in [trial, node] records of a frame."""
+        evidence, rows = self.evidence(frame, records_of_trials)
+        return self.effects.numbers(errors_in(evidence.records, evidence.verdicts)[rows], self.errors[frame])
 
-    def evidence(self, frame: int, struck: Values) -> tuple[Evidence, Integers]:
+    def evidence(self, frame: int, records_of_trials: Values) -> tuple[Evidence, Integers]:
         """All that is known of such records, and the row that each trial has in it."""
         history = self._history(frame)
-        rows = np.tile(history, len(struck))
+        rows = np.tile(history, len(records_of_trials))
         trials = np.flatnonzero(rows == frame)
         raw = self.trace.records[rows]
-        raw[trials] = struck
+        raw[trials] = records_of_trials
         drawn = Drawn(self.drawn.inputs[rows], None, {name: truth[rows] for name, truth in self.drawn.truth.items()})
         records = Records(self._layout(len(history)), raw)
         verdicts = judge(records, drawn.inputs, self._oracles, drawn.truth)
@@ -196,6 +196,6 @@ def cycle_access(rig: Rig) -> CycleAccess:
 
 
 @contextmanager
-def workloads(runner: Runner, options: SessionOptions, frames: int, stores: Sequence[FaultSite]) -> Iterator[Workloads]:
+def workloads(runner: Runner, options: SessionOptions, frames: int, sites: Sequence[FaultSite]) -> Iterator[Workloads]:
     with cycle_access(runner.rig).harness.open(options) as harness:
-        yield Workloads(runner, harness, frames, stores)
+        yield Workloads(runner, harness, frames, sites)

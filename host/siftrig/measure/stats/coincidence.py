@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from typing_extensions import TypedDict
 
 from siftrig import models
-from siftrig.measure.stats.independence import LEVEL, Couple, Finding
-from siftrig.measure.stats.intervals import Estimate, Floats, Rate, Sampling
+from siftrig.measure.stats.independence import LEVEL, Couple
+from siftrig.measure.stats.intervals import Estimate, EstimateEntry, Floats, Rate, Sampling
 from siftrig.measure.stats.patterns import Patterns
 from siftrig.measure.tally.counts import Ratio
+from siftrig.measure.tally.keys import MissionCount
 from siftrig.models.coincidence import failing_subsets
 from siftrig.models.numerics import majority
 
@@ -24,8 +25,60 @@ _LARGEST_PROJECTED = 9
 _DRAWS = 4000
 
 
-class Unbearable(Exception):
-    """The counts can't bear an estimate. The text says why."""
+class NoEstimate(Exception):
+    """The counts don't support an estimate. The text says why."""
+
+
+class MajorityEntry(TypedDict):
+    """The chance that a majority of n of these versions fails. In missions it has no interval."""
+
+    n: int
+    p: float | None
+    low: float | None
+    high: float | None
+    p_independent: float
+
+
+class CoincidenceEntry(TypedDict):
+    """The cases in which all versions ran."""
+
+    versions: int
+    cases: int
+    histogram: list[int]
+    multiple: int
+    expected_multiple: float | None
+    z: float | None
+    mean: float
+    variance: float | None
+    stages: list[MajorityEntry]
+
+
+class CoupleEntry(TypedDict):
+    """Two versions that erred in the same case."""
+
+    versions: list[str]
+    cases: int
+    both: int
+    expected: float | None
+    p: EstimateEntry | None
+    p_value: float | None
+    rejected: bool
+
+
+class RelatedEntry(TypedDict):
+    """The related-fault model: a version's own fault, one that a given two share, and one that all share."""
+
+    p_v: EstimateEntry
+    p_rv: EstimateEntry
+    p_all: EstimateEntry
+
+
+class ProjectionEntry(TypedDict):
+    """The chance that a majority of n fails, by the models."""
+
+    n: int
+    p_independent: float
+    p_related: float | None
 
 
 def _shares(patterns: Patterns, sampling: Sampling) -> list[float]:
@@ -34,24 +87,24 @@ def _shares(patterns: Patterns, sampling: Sampling) -> list[float]:
     for (stratum, erred), count in patterns.by_number.items():
         weighted[erred] += sampling.worth[stratum] * count
     if not (total := math.fsum(weighted)):
-        raise Unbearable("there is no frame in which all versions ran")
+        raise NoEstimate("there is no frame in which all versions ran")
     return [weight / total for weight in weighted]
 
 
-def _majority_of(n: int, patterns: Patterns, sampling: Sampling, confidence: float) -> dict[str, float | None]:
+def _majority_of(n: int, patterns: Patterns, sampling: Sampling, confidence: float, mean: float) -> MajorityEntry:
     """Each case is as many trials as there are ways to choose n versions, and those trials are not independent."""
     failing = failing_subsets(len(patterns.names), n)
     ratio: Ratio = Counter()
     for (stratum, erred), count in patterns.by_number.items():
-        ratio[stratum, failing[erred], failing[-1]] += count
+        ratio[MissionCount(stratum, failing[erred], failing[-1])] += count
     rate = Rate(ratio, sampling, failing[-1])
     if sampling.mission_frames > 1:
-        return {"p": rate.value, "low": None, "high": None}
+        return {"n": n, "p": rate.value, "low": None, "high": None, "p_independent": majority(n, mean)}
     estimate = rate.estimate(confidence)
-    return {"p": estimate.value, "low": estimate.low, "high": estimate.high}
+    return {"n": n, "p": estimate.value, "low": estimate.low, "high": estimate.high, "p_independent": majority(n, mean)}
 
 
-def coincidence(patterns: Patterns, sampling: Sampling, confidence: float) -> dict[str, Any]:
+def coincidence(patterns: Patterns, sampling: Sampling, confidence: float) -> CoincidenceEntry:
     """Eckhardt and Lee's estimates, and Knight and Leveson's statistic, of the cases in which all versions ran."""
     versions = len(patterns.names)
     shares = _shares(patterns, sampling)
@@ -74,23 +127,24 @@ def coincidence(patterns: Patterns, sampling: Sampling, confidence: float) -> di
         "z": test.z if test is not None and sampling.plain else None,
         "mean": mean,
         "variance": max(0.0, both - mean**2) if versions > 1 else None,
-        "stages": [
-            {"n": n, **_majority_of(n, patterns, sampling, confidence), "p_independent": majority(n, mean)}
-            for n in range(1, versions + 1, 2)
-        ],
+        "stages": [_majority_of(n, patterns, sampling, confidence, mean) for n in range(1, versions + 1, 2)],
     }
 
 
 def together(
-    patterns: Patterns, finding: Finding, sampling: Sampling, confidence: float, joint: Callable[[Couple], Ratio | None]
-) -> list[dict[str, Any]]:
+    patterns: Patterns,
+    p_values: Mapping[Couple, float],
+    sampling: Sampling,
+    confidence: float,
+    joint: Callable[[Couple], Ratio],
+) -> list[CoupleEntry]:
     """The versions that erred in the same case, two by two, with the strongest evidence first."""
     tables = {couple: patterns.table(*couple) for couple in combinations(range(len(patterns.names)), 2)}
     seen = [couple for couple, table in tables.items() if table.both]
-    seen.sort(key=lambda couple: (finding.couples.get(couple, 1.0), -tables[couple].both))
+    seen.sort(key=lambda couple: (p_values.get(couple, 1.0), -tables[couple].both))
 
-    def entry(couple: Couple) -> dict[str, Any]:
-        table, ratio, p_value = tables[couple], joint(couple), finding.couples.get(couple)
+    def entry(couple: Couple) -> CoupleEntry:
+        table, ratio, p_value = tables[couple], joint(couple), p_values.get(couple)
         return {
             "versions": [patterns.names[i] for i in couple],
             "cases": table.cases,
@@ -104,13 +158,13 @@ def together(
     return [entry(couple) for couple in seen[:MOST_COUPLES]]
 
 
-def _hazards(weights: Floats, struck: Floats, versions: int) -> Floats:
+def _hazards(weights: Floats, affected: Floats, versions: int) -> Floats:
     """−ln(1 − p) of p_v, p_rv and p_all, for each row of weights.
 
     With those three as x, r and a, the chance that s given versions are all right is exp(−L), where
     L = a + s·x + (s·(versions − 1) − s·(s − 1)/2)·r. That for s = 1, 2 and 3 gives the three.
     """
-    chances = np.minimum(weights @ struck / weights.sum(axis=-1, keepdims=True), 1 - 1e-15)
+    chances = np.minimum(weights @ affected / weights.sum(axis=-1, keepdims=True), 1 - 1e-15)
     one, two, three = -np.log1p(-chances).T
     in_common = np.maximum(0, 2 * one - two)
     by_all = np.clip(3 * one - 3 * two + three, 0, in_common)
@@ -118,60 +172,61 @@ def _hazards(weights: Floats, struck: Floats, versions: int) -> Floats:
     return np.array([one - by_all - (versions - 1) * by_two, by_two, by_all])
 
 
-def related(patterns: Patterns, sampling: Sampling, confidence: float) -> dict[str, Any]:
+def related(patterns: Patterns, sampling: Sampling, confidence: float) -> RelatedEntry:
     """The related-fault model whose versions, couples and triples err as often as those seen.
 
     The intervals are from a seeded Bayesian bootstrap, widened by one unseen case of whichever kind moves them most.
     """
     versions, cells = len(patterns.names), patterns.by_number
     if versions < 3:
-        raise Unbearable("it takes three versions to tell a fault that two share from one that all do")
+        raise NoEstimate("it takes three versions to tell a fault that two share from one that all do")
     if sampling.mission_frames > 1:
-        raise Unbearable("the frames of a mission are not independent")
+        raise NoEstimate("the frames of a mission are not independent")
     if sampling.unseen:
-        raise Unbearable("a stratum has no frames")
+        raise NoEstimate("a stratum has no frames")
     if (multiple := sum(count for (_, erred), count in cells.items() if erred > 1)) < FEWEST_MULTIPLE:
-        raise Unbearable(f"it takes {FEWEST_MULTIPLE} cases in which two versions or more erred, not {multiple}")
+        raise NoEstimate(f"it takes {FEWEST_MULTIPLE} cases in which two versions or more erred, not {multiple}")
 
     def any_of_some(erred: int) -> list[float]:
         ways = [(math.comb(versions, s), math.comb(versions - erred, s)) for s in (1, 2, 3)]
         return [(every - spared) / every for every, spared in ways]
 
-    struck = np.array([any_of_some(erred) for _, erred in cells])
+    affected = np.array([any_of_some(erred) for _, erred in cells])
     worth, counts = np.array([sampling.worth[stratum] for stratum, _ in cells]), np.array(list(cells.values()), float)
-    if not (worth * counts) @ (1 - struck[:, 2]):
-        raise Unbearable("no three versions were ever right together")
-    values = _hazards(worth * counts, struck, versions)
+    if not (worth * counts) @ (1 - affected[:, 2]):
+        raise NoEstimate("no three versions were ever right together")
+    values = _hazards(worth * counts, affected, versions)
 
     random = np.random.default_rng(0)
     draws = np.column_stack(
         [worth * random.gamma(counts, size=(_DRAWS, len(cells))), max(sampling.worth) * random.exponential(size=_DRAWS)]
     )
     unseen = sorted({0, 1, 2, 3, versions // 2, versions})
-    fits = np.array([_hazards(draws, np.vstack([struck, any_of_some(erred)]), versions) for erred in unseen])
+    fits = np.array([_hazards(draws, np.vstack([affected, any_of_some(erred)]), versions) for erred in unseen])
     low = np.quantile(fits, (1 - confidence) / 2, axis=2).min(axis=0)
     high = np.quantile(fits, (1 + confidence) / 2, axis=2).max(axis=0)
     if high[0] < 0:
-        raise Unbearable("the model does not fit, as faults are shared by groups larger than two and smaller than all")
+        raise NoEstimate("the model does not fit, as faults are shared by groups larger than two and smaller than all")
     if high.min() <= 0:  # cut off at 0, the bounds would claim that such a fault is impossible
-        raise Unbearable("the model does not fit, as some versions share faults that the others do not")
+        raise NoEstimate("the model does not fit, as some versions share faults that the others do not")
 
     def chance(hazard: float) -> float:
         return abs(math.expm1(-max(0.0, hazard)))
 
-    return {
-        name: Estimate(chance(value), chance(min(least, value)), chance(max(most, value))).to_json()
-        for name, value, least, most in zip(("p_v", "p_rv", "p_all"), values, low, high, strict=True)
-    }
+    p_v, p_rv, p_all = (
+        Estimate(chance(value), chance(min(least, value)), chance(max(most, value))).to_json()
+        for value, least, most in zip(values, low, high, strict=True)
+    )
+    return {"p_v": p_v, "p_rv": p_rv, "p_all": p_all}
 
 
-def projection(mean: float, fit: dict[str, Any] | None) -> list[dict[str, Any]]:
+def projection(mean: float, fit: RelatedEntry | None) -> list[ProjectionEntry]:
     """Failure against N by the models, also beyond the number of versions that there are."""
 
     def by_related_faults(n: int) -> float | None:
         if fit is None:
             return None
-        p_v, p_rv, p_all = (fit[name]["value"] for name in ("p_v", "p_rv", "p_all"))
+        p_v, p_rv, p_all = (each["value"] or 0.0 for each in (fit["p_v"], fit["p_rv"], fit["p_all"]))
         return mean if n == 1 else models.related(scheme="nvp", n=n, p_v=p_v, p_rv=p_rv, p_all=p_all).failure
 
     return [

@@ -17,15 +17,25 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypedDict
 
 from siftrig.experiment.model import Experiment
 from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.keys import MissionCount
 
 Floats = NDArray[np.float64]
-#: As `tally.Ratio`, but a projected run may hold fractions of missions.
-Missions = Mapping[tuple[int, int, int], float]
+#: As `counts.Ratio`, but a projected run may hold fractions of missions.
+Missions = Mapping[MissionCount, float]
 
 _SURE = 37.0  # a normal score beyond which a tail underflows
+
+
+class EstimateEntry(TypedDict):
+    """A value, which is null where nothing was measured, and its two-sided interval."""
+
+    value: float | None
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,7 @@ class Estimate:
     def times(self, factor: float) -> Estimate:
         return Estimate(None if self.value is None else self.value * factor, self.low * factor, self.high * factor)
 
-    def to_json(self) -> dict[str, float | None]:
+    def to_json(self) -> EstimateEntry:
         return {"value": self.value, "low": self.low, "high": self.high}
 
 
@@ -156,7 +166,9 @@ class Rate:
     """Expected events over expected trials in real use, and what the missions seen allow it to be."""
 
     def __init__(self, missions: Missions, sampling: Sampling, most_trials: int) -> None:
-        self.missions = {key: m for key, m in sorted(missions.items()) if m and key[2] and sampling.worth[key[0]]}
+        self.missions = {
+            key: m for key, m in sorted(missions.items()) if m and key.trials and sampling.worth[key.stratum]
+        }
         self.sampling = sampling
         table = np.array([(*key, m) for key, m in self.missions.items()], dtype=float).reshape(-1, 4)
         self.strata = table[:, 0].astype(int)

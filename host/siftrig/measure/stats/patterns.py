@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from siftrig.experiment.model import Stage
 from siftrig.measure.tally.counts import Ratio, Tally
+from siftrig.measure.tally.keys import MissionCount, StageKeys
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,14 @@ class Patterns:
     rows: Mapping[tuple[int, int, int], int]
 
     @classmethod
-    def of(cls, stage: Stage, tally: Tally, histogram: str = "pattern") -> Patterns:
+    def of(cls, stage: Stage, tally: Tally, *, missions: bool = False) -> Patterns:
+        """A case is a frame, or else a whole mission."""
+        keys = StageKeys(stage.name)
         rows: Counter[tuple[int, int, int]] = Counter()
-        for (stratum, ran, erred, *_), count in tally.counts.get(f"{stage.name}/{histogram}", {}).items():
-            rows[stratum, ran, erred & ran] += count
+        for row, count in (
+            tally.histogram(keys.mission_pattern) if missions else tally.histogram(keys.pattern)
+        ).items():
+            rows[row.stratum, row.ran, row.erred & row.ran] += count
         return cls(tuple(version.name for version in stage.block.versions), +rows)
 
     @property
@@ -89,7 +94,9 @@ class Patterns:
         ratio: Ratio = Counter()
         for stratum in self.strata:
             table = self.table(i, j, stratum)
-            ratio.update({(stratum, 1, 1): table.both, (stratum, 0, 1): table.cases - table.both})
+            ratio.update(
+                {MissionCount(stratum, 1, 1): table.both, MissionCount(stratum, 0, 1): table.cases - table.both}
+            )
         return +ratio
 
     @cached_property

@@ -1,9 +1,9 @@
 """What a stage's scheme would deliver if its measured parts erred independently.
 
-A part is right, silent or wrong, and wrong results never agree with one another. In that order of harm every scheme's
-failure is monotone, and so it is in the error rates of acceptance tests and recovery. The interval is therefore the
-model at the two corners of a box that holds all the parts' rates at once. What is not monotone is how a nested block's
-failures divide into silent and wrong, so the corners take the mildest and the worst division.
+A part is right, silent or wrong, and wrong results never agree with one another. In that order, from best to worst,
+every scheme's failure is monotone, and so it is in the error rates of acceptance tests and recovery. The interval is
+therefore the model at the two corners of a box that holds all the parts' rates at once. What is not monotone is how a
+nested block's failures divide into silent and wrong, so the corners take the mildest and the worst division.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from typing import Literal
 from siftrig.experiment.model import Block, Program, Stage
 from siftrig.measure.stats.intervals import Estimate, Rate, Sampling
 from siftrig.measure.tally.counts import Ratio, Tally
-from siftrig.wording import listed
+from siftrig.measure.tally.keys import AdjudicatorRate, MissionCount, StageKeys
 
-ADJUDICATOR_RATES = {
+ADJUDICATOR_RATES: dict[str, tuple[AdjudicatorRate, ...]] = {
     "rb": ("accept_wrong", "reject_right", "recovery_fail"),
     "crb": ("accept_wrong", "reject_right"),
     "av": ("accept_wrong", "reject_right"),
@@ -45,7 +45,7 @@ class Chances:
         return 1 - self.failed
 
 
-def _rule(block: Block) -> str:
+def modelled_rule(block: Block) -> str:
     """The rule that the model takes the block's voters to follow."""
     first = block.voters[0]
     alike = isinstance(first, str) and all(voter == first for voter in block.voters)
@@ -125,57 +125,37 @@ def chances(part: Program | Block, rates: Rates, corner: Literal["low", "high"] 
     elif part.scheme == "av":
         passes, refuses = tests
         passed = [Chances(m.silent + m.wrong * (1 - passes) + m.right * refuses, m.wrong * passes) for m in members]
-        found = _vote(passed, _rule(part), of_all=False)
+        found = _vote(passed, modelled_rule(part), of_all=False)
     elif part.scheme == "scop" and part.rounds == 1:  # only a bare majority ever runs
         first = len(members) // 2 + 1
         found = _vote(members[:first] + [Chances(1.0, 0.0)] * (len(members) - first), "majority", of_all=True)
     else:
-        found = _vote(members, _rule(part), of_all=True)
+        found = _vote(members, modelled_rule(part), of_all=True)
     if corner is None:
         return found
     return Chances(found.failed, 0.0) if corner == "low" else Chances(0.0, found.failed)
 
 
-def adjudicator_rate(stage: Stage, block: Block, name: str, tally: Tally, sampling: Sampling) -> Rate:
+def adjudicator_rate(stage: Stage, block: Block, name: AdjudicatorRate, tally: Tally, sampling: Sampling) -> Rate:
     """One of a block's `ADJUDICATOR_RATES`. Each member may give it a trial in a frame."""
-    return sampling.rate(tally.ratios.get(f"{stage.name}/block/{block.name}/{name}"), len(block.members))
+    return sampling.rate(tally.ratio(StageKeys(stage.name).block(block.name).adjudicator(name)), len(block.members))
 
 
 def _wrong_results(stage: Stage, tally: Tally, index: int) -> Ratio:
     """Frames in which a version gave a wrong result rather than none, of those in which it ran."""
     ratio: Ratio = Counter()
-    for (stratum, ran, erred, silent), count in tally.counts.get(f"{stage.name}/pattern", {}).items():
-        if ran >> index & 1:
-            ratio[stratum, (erred & ~silent) >> index & 1, 1] += count
+    for row, count in tally.histogram(StageKeys(stage.name).pattern).items():
+        if row.ran >> index & 1:
+            ratio[MissionCount(row.stratum, (row.erred & ~row.silent) >> index & 1, 1)] += count
     return ratio
 
 
-def _notes(stage: Stage, unmeasured: list[str]) -> list[str]:
-    blocks = [part for part in stage.block.walk() if isinstance(part, Block)]
-    voting = [block for block in blocks if block.scheme in ("nvp", "av")]
-    notes = []
-    if any(isinstance(voter, Program) for block in blocks for voter in block.voters):
-        notes.append("A voter written in C is predicted as a majority voter.")
-    elif any(len(set(block.voters)) > 1 for block in voting):
-        notes.append("Voters that follow different rules are predicted as majority voters.")
-    if any(_rule(block) in ("median", "weighted") for block in voting):
-        notes.append("A median or weighted vote is predicted to fail unless most of the results that arrive are right.")
-    if any(block.scheme in ("rb", "scop") and len(block.members) > 1 for block in blocks):
-        notes.append(
-            "Later versions are measured only in the frames that reach them, so their rates already hold any "
-            "dependence on the earlier ones, and the prediction is no check of independence."
-        )
-    if unmeasured:
-        notes.append(f"Never tried, and so taken as anything from 0 to 1: {listed(unmeasured)}.")
-    return notes
-
-
 def predict(stage: Stage, tally: Tally, sampling: Sampling, confidence: float) -> tuple[Estimate, list[str]]:
-    """The chance that the stage fails in a frame, and what a reader must know about that figure."""
+    """The chance that the stage fails in a frame, and the parts that were never tried."""
     blocks = [part for part in stage.block.walk() if isinstance(part, Block)]
     versions = stage.block.versions
     bounded = {
-        (v.name, "errors"): sampling.rate(tally.ratios.get(f"{stage.name}/pair/{v.name}/errors")) for v in versions
+        (v.name, "errors"): sampling.rate(tally.ratio(StageKeys(stage.name).pair(v.name).errors)) for v in versions
     }
     for block in blocks:
         for name in ADJUDICATOR_RATES.get(block.scheme, ()):
@@ -183,7 +163,7 @@ def predict(stage: Stage, tally: Tally, sampling: Sampling, confidence: float) -
     unmeasured = [n if what == "errors" else f"{n}'s {what}" for (n, what), r in bounded.items() if r.value is None]
 
     parts = dict(bounded)
-    if any(block.scheme in ADJUDICATOR_RATES or _rule(block) in ("median", "weighted") for block in blocks):
+    if any(block.scheme in ADJUDICATOR_RATES or modelled_rule(block) in ("median", "weighted") for block in blocks):
         wrong = {(v.name, "wrong"): sampling.rate(_wrong_results(stage, tally, i)) for i, v in enumerate(versions)}
         parts |= {key: rate for key, rate in wrong.items() if rate.value is not None}
         if sampling.mission_frames == 1:  # patterns are not kept by mission, so in missions they give no bounds
@@ -200,5 +180,5 @@ def predict(stage: Stage, tally: Tally, sampling: Sampling, confidence: float) -
     best = model(parts, lambda rate: rate.value or 0.0)
     worst = model(parts, lambda rate: 1.0 if rate.value is None else rate.value)
     if not math.isclose(best, worst, rel_tol=1e-9):
-        return Estimate(None, low, high), _notes(stage, unmeasured)
-    return Estimate(best, min(low, best), max(high, best)), _notes(stage, unmeasured)
+        return Estimate(None, low, high), unmeasured
+    return Estimate(best, min(low, best), max(high, best)), unmeasured

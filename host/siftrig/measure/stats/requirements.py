@@ -6,15 +6,18 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Final, Literal
 
 from siftrig.experiment.model import Experiment, Requirement
 from siftrig.measure.stats import sequential as anytime
 from siftrig.measure.stats.intervals import Rate, Sampling
 from siftrig.measure.tally.counts import Tally
-from siftrig.wording import at_least, at_most, counted, exactly, percent
+from siftrig.measure.tally.keys import MissionCount, StageKeys
 
-PASSED, FAILED, OPEN = "passed", "failed", "not demonstrated"
+Status = Literal["passed", "failed", "not demonstrated"]
+PASSED: Final = "passed"
+FAILED: Final = "failed"
+OPEN: Final = "not demonstrated"
 _MOST_MISSIONS = 2**100
 
 
@@ -24,7 +27,7 @@ def _shown_below(rate: Rate, limit: float, alpha: float, sequential: bool) -> bo
     return not sequential or limit >= 1 or anytime.evidence_below(rate, limit) >= -math.log(alpha)
 
 
-def _status(rate: Rate, limit: float, alpha: float, sequential: bool) -> str:
+def status_of(rate: Rate, limit: float, alpha: float, sequential: bool) -> Status:
     if _shown_below(rate, limit, alpha, sequential):
         return PASSED
     if rate.p_value_above(limit) >= alpha:
@@ -51,7 +54,7 @@ def _with_clean_missions(rate: Rate, more: int) -> Rate:
     added = [more * share / sum(sampling.shares) for share in sampling.shares]
     missions = defaultdict(float, rate.missions)
     for stratum, count in enumerate(added):
-        missions[stratum, 0, rate.most_trials] += count
+        missions[MissionCount(stratum, 0, rate.most_trials)] += count
     drawn = tuple(m + count for m, count in zip(sampling.missions, added, strict=True))
     return Rate(missions, replace(sampling, missions=drawn), rate.most_trials)
 
@@ -66,69 +69,11 @@ def clean_missions_needed(rate: Rate, limit: float, alpha: float, *, sequential:
     return _least(lambda more: _shown_below(_with_clean_missions(rate, more), limit, alpha, sequential))
 
 
-def _missions_at_this_rate(rate: Rate, done: int, limit: float, alpha: float, sequential: bool) -> int | None:
+def missions_at_this_rate(rate: Rate, done: int, limit: float, alpha: float, sequential: bool) -> int | None:
     """How many more missions would, if they went as those so far did."""
     if rate.value is None or rate.value >= limit or not done:
         return None
     return _least(lambda more: _shown_below(_repeated(rate, 1 + more / done), limit, alpha, sequential))
-
-
-def _caveats(experiment: Experiment, tally: Tally, requirement: Requirement) -> list[str]:
-    caveats = []
-    if experiment.stage(requirement.stage).oracle is None:
-        caveats.append("The stage has no oracle, so only detected failures count: wrong results that won go unseen.")
-    if experiment.faults:
-        caveats.append("The rate is under injected faults, and is not a field rate.")
-    if inherited := sum(tally.counts.get(f"{requirement.stage}/inherited", {}).values()):
-        caveats.append(f"It leaves out {counted(inherited, 'frame')} in which a stage that it reads from had failed.")
-    return caveats
-
-
-def _sentence(entry: dict[str, Any]) -> str:
-    claim = f"{entry['stage']}: λ below {exactly(entry['lambda_below'])} per hour"
-    level = f"at {percent(entry['confidence'])} confidence"
-    if entry["status"] == PASSED:
-        finding = f"{claim} is met: {level} it is at most {at_most(entry['upper'])}."
-    elif entry["status"] == FAILED:
-        finding = f"{claim} is not met: {level} it is at least {at_least(entry['lower'])}."
-    else:
-        finding = f"{claim} is not demonstrated: {level} it may be as high as {at_most(entry['upper'])}."
-        needed, likely = entry["frames_needed"], entry["frames_needed_at_this_rate"]
-        if needed is not None:
-            finding += f" It would take {counted(needed, 'frame')} in all if no more fail"
-            finding += f", or about {likely:,} at the rate so far." if likely and entry["lambda"] else "."
-    return " ".join([finding, *entry["caveats"]])
-
-
-def assess(experiment: Experiment, tally: Tally, requirement: Requirement, *, sequential: bool) -> dict[str, Any]:
-    """A requirement's entry in the summary."""
-    per_hour, alpha = 3600 * experiment.rate_hz, 1 - requirement.confidence
-    limit = requirement.lambda_below / per_hour
-    rate = Sampling.of(experiment, tally).rate(tally.ratios.get(f"{requirement.stage}/failed"))
-    status = _status(rate, limit, alpha, sequential)
-
-    def frames(more_missions: int | None) -> int | None:
-        return None if more_missions is None else (tally.missions + more_missions) * experiment.mission_frames
-
-    needed = likely = None
-    if status == OPEN:
-        needed = frames(clean_missions_needed(rate, limit, alpha, sequential=sequential))
-        likely = frames(_missions_at_this_rate(rate, tally.missions, limit, alpha, sequential))
-    entry = {
-        "stage": requirement.stage,
-        "lambda_below": requirement.lambda_below,
-        "confidence": requirement.confidence,
-        "status": status,
-        "passed": status == PASSED,
-        "lambda": None if rate.value is None else per_hour * rate.value,
-        "lower": per_hour * (anytime.lower(rate, alpha) if sequential else rate.lower(alpha)),
-        "upper": per_hour * (anytime.upper(rate, alpha) if sequential else rate.upper(alpha)),
-        "frames_needed": needed,
-        "frames_needed_at_this_rate": likely,
-        "sequential": sequential,
-        "caveats": _caveats(experiment, tally, requirement),
-    }
-    return {**entry, "sentence": _sentence(entry)}
 
 
 def decided(experiment: Experiment, tally: Tally) -> bool:
@@ -136,8 +81,8 @@ def decided(experiment: Experiment, tally: Tally) -> bool:
     sampling = Sampling.of(experiment, tally)
 
     def settled(requirement: Requirement) -> bool:
-        rate = sampling.rate(tally.ratios.get(f"{requirement.stage}/failed"))
+        rate = sampling.rate(tally.ratio(StageKeys(requirement.stage).failed))
         limit = requirement.lambda_below / (3600 * experiment.rate_hz)
-        return _status(rate, limit, 1 - requirement.confidence, sequential=True) != OPEN
+        return status_of(rate, limit, 1 - requirement.confidence, sequential=True) != OPEN
 
     return bool(experiment.requirements) and all(map(settled, experiment.requirements))

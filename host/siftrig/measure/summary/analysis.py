@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from siftrig import models
 from siftrig.errors import BadInput
-from siftrig.measure.stats import coincidence, independence
-from siftrig.measure.stats.coincidence import Unbearable
-from siftrig.measure.stats.intervals import Estimate, Sampling, clopper_pearson
+from siftrig.measure.stats import coincidence
+from siftrig.measure.stats.coincidence import CoincidenceEntry, NoEstimate
+from siftrig.measure.stats.independence import joint_errors
+from siftrig.measure.stats.intervals import Estimate, EstimateEntry, Sampling, clopper_pearson
 from siftrig.measure.stats.patterns import Patterns
-from siftrig.measure.summary import timing
-from siftrig.measure.summary.stages import Measured
+from siftrig.measure.summary import independence, timing
+from siftrig.measure.summary.measured import MeasuredStage
+from siftrig.measure.summary.types import (
+    AnalysisEntry,
+    CostEntry,
+    CostOptionEntry,
+    FitEntry,
+    MatrixSummary,
+    NelsonEntry,
+    NelsonStratumEntry,
+    StageMissionEntry,
+)
+from siftrig.measure.tally.keys import MissionCount
 from siftrig.models.numerics import any_of, none_of
 from siftrig.models.nversion import N_MAX
 from siftrig.wording import at_least, counted, figure
@@ -22,21 +33,21 @@ from siftrig.wording import at_least, counted, figure
 MOST_VERSIONS = 512
 MOST_CASES = 10**12
 
-Entry = dict[str, Any]
+Entry = TypeVar("Entry")
 
 
 def _attempt(what: str, notes: list[str], make: Callable[[], Entry]) -> Entry | None:
     """A part of the analysis, or None and a note. A model's refusal must not cost a finished run its summary."""
     try:
         return make()
-    except (Unbearable, BadInput) as reason:
+    except (NoEstimate, BadInput) as reason:
         notes.append(f"There is no {what}: {reason.cause if isinstance(reason, BadInput) else reason}.")
         return None
 
 
 def _from_patterns(
-    found: Entry | None, patterns: Patterns, sampling: Sampling, level: float, notes: list[str]
-) -> Entry:
+    found: CoincidenceEntry | None, patterns: Patterns, sampling: Sampling, level: float, notes: list[str]
+) -> FitEntry:
     if found is None:
         return {"projection": None, "related": None}
     fit = _attempt("fit of related faults", notes, lambda: coincidence.related(patterns, sampling, level))
@@ -45,57 +56,60 @@ def _from_patterns(
     return {"projection": coincidence.projection(found["mean"], fit), "related": fit}
 
 
-def _coincidence(measured: Measured, notes: list[str]) -> Entry:
+def _coincidence(measured: MeasuredStage, notes: list[str]) -> CoincidenceEntry:
     patterns, sampling = measured.patterns, measured.sampling
     if measured.stage.oracle is None:
-        raise Unbearable("without an oracle, versions that share a wrong result are not seen to err")
+        raise NoEstimate("without an oracle, versions that share a wrong result are not seen to err")
     if not patterns.complete:
-        raise Unbearable("not every version ran in every frame, and those in which all did are no fair sample")
+        raise NoEstimate("not every version ran in every frame, and those in which all did are no fair sample")
     found = coincidence.coincidence(patterns, sampling, measured.experiment.confidence)
     if sampling.mission_frames > 1:
         notes.append("Failure against N has no intervals, as the frames of a mission are not independent.")
     return found
 
 
-def _mission(measured: Measured, notes: list[str]) -> Entry:
+def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
     experiment = measured.experiment
     if measured.stage.oracle is None:
-        raise Unbearable("without an oracle, undetected failures are not seen")
-    failed, fatal = measured.estimate("failed"), measured.estimate("undetected")
+        raise NoEstimate("without an oracle, undetected failures are not seen")
+    failed, fatal = measured.estimate(measured.keys.failed), measured.estimate(measured.keys.undetected)
     if failed.value is None or fatal.value is None:
-        raise Unbearable("the stage never ran")
+        raise NoEstimate("the stage never ran")
     seconds = 3600 * experiment.mission_hours
     # The reward depends on two rates, so each gets half of the risk.
     failed_wide, fatal_wide = (
-        measured.rate(n).estimate((1 + experiment.confidence) / 2) for n in ("failed", "undetected")
+        measured.rate(n).estimate((1 + experiment.confidence) / 2)
+        for n in (measured.keys.failed, measured.keys.undetected)
     )
 
-    def falling(model: Callable[..., float], *rates: Estimate) -> dict[str, float | None]:
+    def falling(model: Callable[..., float], *rates: Estimate) -> EstimateEntry:
         value, low, high = (model(*(getattr(rate, end) for rate in rates)) for end in ("value", "high", "low"))
         return Estimate(value, min(low, value), max(high, value)).to_json()
 
-    def paced(mean: float, variance: float) -> Entry:
+    def paced(mean: float, variance: float) -> tuple[EstimateEntry, EstimateEntry]:
+        """Survival and reward."""
+
         def reward(p: float, pc: float) -> float:
             success = 1 - max(p, pc)
             return models.mission_reward(p_success=success, pc=pc, mean=mean, variance=variance, mission=seconds).reward
 
-        return {
-            "survival": falling(lambda pc: none_of(seconds / mean, pc), fatal),
-            "reward": falling(reward, failed_wide, fatal_wide),
-        }
+        return falling(lambda pc: none_of(seconds / mean, pc), fatal), falling(reward, failed_wide, fatal_wide)
 
     frames = seconds * experiment.rate_hz
-    entry = {
+    survival, reward = paced(1 / experiment.rate_hz, 0.0)
+    entry: StageMissionEntry = {
         "hours": experiment.mission_hours,
         "frames": frames,
-        **paced(1 / experiment.rate_hz, 0.0),
+        "survival": survival,
+        "reward": reward,
         "mission_failure": Estimate(*(any_of(frames, pc) for pc in (fatal.value, fatal.low, fatal.high))).to_json(),
         "no_failure": falling(lambda p: none_of(frames, p), failed),
         "back_to_back": None,
     }
-    if (times := timing.distribution(measured.tally, measured.stage.name)) and times["mean_us"]:
+    if (times := timing.distribution(measured.tally, measured.keys.time)) and times["mean_us"]:
         mean, deviation = times["mean_us"] / 1e6, times["sd_us"] / 1e6
-        entry["back_to_back"] = {"iterations": seconds / mean, **paced(mean, deviation**2)}
+        survival, reward = paced(mean, deviation**2)
+        entry["back_to_back"] = {"iterations": seconds / mean, "survival": survival, "reward": reward}
     if not fatal.value:
         least = at_least(none_of(frames, fatal.high))
         notes.append(f"No undetected failure was seen, which is not certain survival: it may be as low as {least}.")
@@ -107,12 +121,12 @@ def _mission(measured: Measured, notes: list[str]) -> Entry:
     return entry
 
 
-def _cost(measured: Measured, found: Entry | None, notes: list[str]) -> Entry:
+def _cost(measured: MeasuredStage, found: CoincidenceEntry | None, notes: list[str]) -> CostEntry:
     experiment = measured.experiment
-    inputs: Entry = {"m": experiment.rate_hz, **(experiment.cost or {})}
+    inputs: dict[str, Any] = {"m": experiment.rate_hz, **(experiment.cost or {})}
     limits = [r.lambda_below for r in experiment.requirements if r.stage == measured.stage.name]
     if "lam_s" not in inputs and not limits:
-        raise Unbearable("the stage has no requirement, and `cost` no `lam_s`")
+        raise NoEstimate("the stage has no requirement, and `cost` no `lam_s`")
     lam_s = inputs.setdefault("lam_s", min(limits, default=None))
     n_max = int(inputs.pop("n_max", N_MAX))
     best = models.cost_optimum(n_max=n_max, **inputs)
@@ -120,21 +134,28 @@ def _cost(measured: Measured, found: Entry | None, notes: list[str]) -> Entry:
     shown = [row["n"] for row in rows if row["high"] is not None and row["high"] * measured.per_hour <= lam_s]
     rejected = ", which these were shown not to do" if measured.independence.to_json()["rejected"] else ""
     notes.append(f"The cheapest N is for pairs that err independently{rejected}.")
+
+    def option(n: int) -> CostOptionEntry:
+        priced = models.cost_ratio(n=n, **inputs)
+        return {"n": n, "lam": priced.lam, "ratio": priced.ratio}
+
     return {
         "lam_s": lam_s,
-        **best._asdict(),
-        "options": [{"n": n, **models.cost_ratio(n=n, **inputs)._asdict()} for n in range(1, n_max + 1, 2)],
+        "n": best.n,
+        "lam": best.lam,
+        "ratio": best.ratio,
+        "options": [option(n) for n in range(1, n_max + 1, 2)],
         "n_shown": min(shown, default=None),
     }
 
 
-def _nelson(measured: Measured) -> Entry:
+def _nelson(measured: MeasuredStage) -> NelsonEntry:
     experiment, sampling = measured.experiment, measured.sampling
-    ratio = measured.tally.ratios.get(f"{measured.stage.name}/failed", Counter())
+    ratio = measured.tally.ratio(measured.keys.failed)
     alone = Sampling(mission_frames=sampling.mission_frames)
-    rows: list[Entry] = []
+    rows: list[NelsonStratumEntry] = []
     for index, stratum in enumerate(experiment.strata):
-        own = {(0, k, n): missions for (s, k, n), missions in ratio.items() if s == index}
+        own = {MissionCount(0, k, n): missions for (s, k, n), missions in ratio.items() if s == index}
         rows.append(
             {
                 "name": stratum.name,
@@ -142,6 +163,7 @@ def _nelson(measured: Measured) -> Entry:
                 "executions": sum(n * missions for (_, _, n), missions in own.items()),
                 "failures": sum(k * missions for (_, k, _), missions in own.items()),
                 "p": alone.rate(own).estimate(experiment.confidence).to_json(),
+                "contribution": None,
             }
         )
     trials, failures = [row["executions"] for row in rows], [row["failures"] for row in rows]
@@ -152,10 +174,10 @@ def _nelson(measured: Measured) -> Entry:
     if sampling.mission_frames == 1 and min(trials) >= 2 and tuple(trials) == sampling.missions:
         weights = [weight / sum(sampling.weights) for weight in sampling.weights]
         variance = models.nelson(weights=weights, failures=failures, trials=trials).variance
-    return {"p": measured.estimate("failed").to_json(), "variance": variance, "strata": rows}
+    return {"p": measured.estimate(measured.keys.failed).to_json(), "variance": variance, "strata": rows}
 
 
-def of_stage(measured: Measured) -> Entry:
+def of_stage(measured: MeasuredStage) -> AnalysisEntry:
     """A stage's `analysis` in the summary."""
     experiment, stage, tally = measured.experiment, measured.stage, measured.tally
     patterns, sampling, level = measured.patterns, measured.sampling, experiment.confidence
@@ -165,10 +187,10 @@ def of_stage(measured: Measured) -> Entry:
     if stage.oracle is not None:
         together = coincidence.together(
             patterns,
-            measured.independence,
+            measured.independence.couples,
             sampling,
             level,
-            lambda couple: independence.joint_errors(stage, tally, patterns, sampling, couple),
+            lambda couple: joint_errors(stage, tally, patterns, sampling, couple),
         )
     return {
         "coincidence": found,
@@ -181,7 +203,7 @@ def of_stage(measured: Measured) -> Entry:
     }
 
 
-def of_matrix(names: Sequence[str], rows: Mapping[int, int], confidence: float = 0.95) -> Entry:
+def of_matrix(names: Sequence[str], rows: Mapping[int, int], confidence: float = 0.95) -> MatrixSummary:
     """The analysis of a failure matrix. `rows` counts the cases of each mask, whose bit i says that names[i] failed."""
     everyone = (1 << len(names)) - 1
     patterns = Patterns(tuple(names), {(0, everyone, mask): count for mask, count in rows.items() if count})
@@ -193,9 +215,11 @@ def of_matrix(names: Sequence[str], rows: Mapping[int, int], confidence: float =
     sampling = Sampling(missions=(cases,))
     finding = independence.of_matrix(patterns)
     found = coincidence.coincidence(patterns, sampling, confidence)
-    together = coincidence.together(patterns, finding, sampling, confidence, lambda c: patterns.joint_errors(*c))
+    together = coincidence.together(
+        patterns, finding.couples, sampling, confidence, lambda c: patterns.joint_errors(*c)
+    )
     notes = ["The cases are taken as independent draws from real use."]
-    if found["z"] is not None and found["expected_multiple"] < 5:
+    if found["z"] is not None and (found["expected_multiple"] or 0) < 5:
         notes.append("With under 5 multiple failures expected, z is a poor guide; the test of independence is exact.")
     if len(together) == coincidence.MOST_COUPLES:
         notes.append(f"Only the first {len(together):,} couples of versions that fail together are listed.")

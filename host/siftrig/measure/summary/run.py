@@ -3,94 +3,106 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 from siftrig.experiment.model import Experiment
-from siftrig.measure.stats import requirements
 from siftrig.measure.stats.intervals import Rate, Sampling, clopper_pearson
-from siftrig.measure.summary import timing, verdict
-from siftrig.measure.summary.analysis import of_stage
-from siftrig.measure.summary.stages import Measured
-from siftrig.measure.tally.counts import FAULT_OUTCOMES, Tally
+from siftrig.measure.summary import requirements, timing, verdict
+from siftrig.measure.summary.measured import MeasuredStage
+from siftrig.measure.summary.stages import stage_entry
+from siftrig.measure.summary.types import (
+    ClusterEntry,
+    EventEntry,
+    FaultCounts,
+    FaultEntry,
+    Measurements,
+    PlantEntry,
+    PlantStageEntry,
+    RealTimeEntry,
+)
+from siftrig.measure.tally import keys
+from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.keys import MissionEnd, MissionSample, Outcome
 
 
-def _faults(experiment: Experiment, tally: Tally) -> dict[str, Any]:
-    counts = tally.counts.get("faults", Counter())
-
-    def outcomes(only: int | None) -> dict[str, int]:
-        found = dict.fromkeys(FAULT_OUTCOMES, 0)
-        for (fault, outcome), count in counts.items():
-            if only in (None, fault):
-                found[FAULT_OUTCOMES[outcome]] += count
-        return {"injected": sum(found.values()) - found["missed"], **found}
-
-    each = [
-        {"kind": f.kind, "stage": f.stage, "node": f.node, "site": f.site, "line": f.place.line, **outcomes(index)}
-        for index, f in enumerate(experiment.faults)
-    ]
-    return {"faults": outcomes(None), "by_fault": each}
-
-
-def _events(tally: Tally, name: str) -> list[dict[str, Any]]:
-    """Events of missions. Beside a mission's number, a frame is counted within the mission, as a fault's is."""
-    return [
-        {"mission": event["mission"], "frame": event["at"], "run_frame": event["frame"]}
-        | {key: value for key, value in event.items() if key not in ("mission", "frame", "at")}
-        for event in tally.samples.get(name, [])
-    ]
-
-
-def _cluster(experiment: Experiment, tally: Tally) -> dict[str, Any]:
-    cycles, consistency = tally.counts.get("cycles", Counter()), tally.counts.get("consistency", Counter())
-    busy, relayed = sum(cycles.values()), consistency.get((0,), 0)
-    latencies = +tally.counts.get("reconfigurations", Counter())
+def fault_counts(outcomes: Counter[int]) -> FaultCounts:
+    """From the number of faults with each `Outcome`."""
     return {
-        "nodes": experiment.cluster.nodes,
-        "worst_skew_ns": tally.peaks.get("skew"),
-        "reconfigurations": latencies.total(),
-        "worst_latency_frames": max((latency for (latency,) in latencies), default=None),
-        "executive_share": cycles.get((0,), 0) / busy if busy else None,
-        "consistency": {"frames": relayed, "disagreements": consistency.get((1,), 0)} if relayed else None,
+        "injected": outcomes.total() - outcomes[Outcome.MISSED],
+        "missed": outcomes[Outcome.MISSED],
+        "no_effect": outcomes[Outcome.NO_EFFECT],
+        "masked": outcomes[Outcome.MASKED],
+        "detected": outcomes[Outcome.DETECTED],
+        "undetected": outcomes[Outcome.UNDETECTED],
     }
 
 
-def _plant(experiment: Experiment, tally: Tally, sampling: Sampling) -> dict[str, Any] | None:
+def _faults(experiment: Experiment, tally: Tally) -> tuple[FaultCounts, list[FaultEntry]]:
+    outcomes = [Counter[int]() for _ in experiment.faults]
+    for row, count in tally.histogram(keys.FAULTS).items():
+        outcomes[row.fault][row.outcome] = count
+    each: list[FaultEntry] = [
+        {"kind": f.kind, "stage": f.stage, "node": f.node, "site": f.site, "line": f.place.line, **fault_counts(own)}
+        for f, own in zip(experiment.faults, outcomes, strict=True)
+    ]
+    return fault_counts(sum(outcomes, Counter())), each
+
+
+def _event(sample: MissionSample) -> EventEntry:
+    return {"mission": sample["mission"], "frame": sample["at"], "run_frame": sample["frame"]}
+
+
+def _cluster(experiment: Experiment, tally: Tally) -> ClusterEntry:
+    cycles, consistency, latencies = map(tally.values, (keys.CYCLES, keys.CONSISTENCY, keys.LATENCIES))
+    return {
+        "nodes": experiment.cluster.nodes,
+        "worst_skew_ns": tally.peak(keys.SKEW_NS),
+        "reconfigurations": latencies.total(),
+        "worst_latency_frames": max(latencies, default=None),
+        "executive_share": cycles[0] / cycles.total() if cycles else None,
+        "consistency": {"frames": consistency[0], "disagreements": consistency[1]} if consistency else None,
+    }
+
+
+def _plant(experiment: Experiment, tally: Tally, sampling: Sampling) -> PlantEntry | None:
     if experiment.plant is None:
         return None
 
-    def after_failure(stage: str) -> dict[str, Any]:
-        counts = tally.counts.get(f"{stage}/missions", Counter())
-        lost = counts.get((1, 1), 0)
-        failed = lost + counts.get((1, 0), 0)
+    def after_failure(stage: str) -> PlantStageEntry:
+        ends = tally.histogram(keys.StageKeys(stage).mission_ends)
+        lost = ends[MissionEnd(failed=1, lost=1)]
+        failed = lost + ends[MissionEnd(failed=1, lost=0)]
         share = None if experiment.strata else clopper_pearson(lost, failed, experiment.confidence).to_json()
         return {"name": stage, "missions_with_failure": failed, "lost": lost, "p_lost": share}
 
-    lost, missions = tally.totals("lost")
+    lost, missions = tally.totals(keys.LOST)
+    least = tally.peak(keys.LEAST_DIGEST)
     return {
         "missions": missions,
         "lost": lost,
-        "p_lost": Rate(tally.ratios.get("lost", {}), sampling, 1).estimate(experiment.confidence).to_json(),
+        "p_lost": Rate(tally.ratio(keys.LOST), sampling, 1).estimate(experiment.confidence).to_json(),
         "stages": [after_failure(stage.name) for stage in experiment.stages],
-        "lost_without_failure": tally.counts.get("missions", Counter()).get((0, 1), 0),
+        "lost_without_failure": tally.histogram(keys.MISSION_ENDS)[MissionEnd(failed=0, lost=1)],
         "frames_not_flown": tally.missions * experiment.mission_frames - tally.frames,
-        "losses": _events(tally, "losses"),
-        "all_alike": missions > 1 and tally.peaks.get("digest/most") == -tally.peaks.get("digest/least", 1),
+        "losses": [{**_event(loss), "reason": loss["reason"]} for loss in tally.sampled(keys.LOSSES)],
+        "all_alike": missions > 1 and least is not None and tally.peak(keys.GREATEST_DIGEST) == -least,
+        "baseline": None,  # it is stored beside the tally
     }
 
 
-def _realtime(tally: Tally) -> dict[str, Any] | None:
-    counts = tally.counts.get("realtime", Counter())
-    if not counts:
+def _realtime(tally: Tally) -> RealTimeEntry | None:
+    jitter, frame_time = timing.distribution(tally, keys.JITTER), timing.distribution(tally, keys.FRAME_TIME)
+    if jitter is None or frame_time is None:
         return None
-    times = {name: timing.distribution(tally, f"realtime/{name}") for name in ("jitter", "frame")}
-    return {"frames": counts[0,], "overruns": counts[1,], "jitter": times["jitter"], "frame_time": times["frame"]}
+    paced = tally.values(keys.PACED)
+    return {"frames": paced[0], "overruns": paced[1], "jitter": jitter, "frame_time": frame_time}
 
 
-def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False) -> dict[str, Any]:
+def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False) -> Measurements:
     """Every estimate of a run. `sequential` says that the run was free to stop once its requirements were settled."""
     sampling = Sampling.of(experiment, tally)
-    stages = [Measured(experiment, stage, tally, sampling) for stage in experiment.stages]
-    summary = {
+    faults, by_fault = _faults(experiment, tally)
+    summary: Measurements = {
+        "verdict": "",
         "frames": tally.frames,
         "missions": tally.missions,
         "mission_frames": experiment.mission_frames,
@@ -99,19 +111,29 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
         "sequential": sequential,
         "under_injected_faults": bool(experiment.faults),
         "strata": [
-            {"name": stratum.name, "weight": stratum.weight, "share": stratum.share, "missions": sampling.missions[j]}
+            {
+                "name": stratum.name,
+                "weight": stratum.weight,
+                "share": stratum.share,
+                "missions": int(sampling.missions[j]),
+            }
             for j, stratum in enumerate(experiment.strata)
         ],
-        "stages": [stage.to_json() | {"analysis": of_stage(stage)} for stage in stages],
+        "stages": [stage_entry(MeasuredStage(experiment, stage, tally, sampling)) for stage in experiment.stages],
         "requirements": [
             requirements.assess(experiment, tally, requirement, sequential=sequential)
             for requirement in experiment.requirements
         ],
-        **_faults(experiment, tally),
-        "reconfigurations": _events(tally, "reconfigurations"),
-        "exonerations": _events(tally, "exonerations"),
+        "faults": faults,
+        "by_fault": by_fault,
+        "reconfigurations": [
+            {**_event(e), "retired": e["retired"], "spare": e["spare"], "latency_frames": e["latency_frames"]}
+            for e in tally.sampled(keys.RETIREMENTS)
+        ],
+        "exonerations": [{**_event(e), "node": e["node"], "role": e["role"]} for e in tally.sampled(keys.EXONERATIONS)],
         "cluster": _cluster(experiment, tally),
         "plant": _plant(experiment, tally, sampling),
         "realtime": _realtime(tally),
+        "notes": [],
     }
-    return {"verdict": verdict.verdict(summary), **summary, "notes": verdict.notes(experiment, summary)}
+    return {**summary, "verdict": verdict.verdict(summary), "notes": verdict.notes(experiment, summary)}

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from siftrig.experiment.model import Experiment
 from siftrig.measure.stats.requirements import FAILED, OPEN
+from siftrig.measure.summary.types import Measurements, PlantEntry, RealTimeEntry, RequirementEntry
 from siftrig.wording import at_least, at_most, counted, figure, listed, percent
 
 
-def _requirements(requirements: list[dict[str, Any]]) -> str:
+def _requirements(requirements: list[RequirementEntry]) -> str:
     def having(status: str) -> list[str]:
         return list(dict.fromkeys(entry["stage"] for entry in requirements if entry["status"] == status))
 
@@ -22,12 +21,12 @@ def _requirements(requirements: list[dict[str, Any]]) -> str:
     return f"{subject([requirements[0]['stage']])} met" if len(requirements) == 1 else "every requirement is met"
 
 
-def _rates(summary: dict[str, Any]) -> str:
+def _rates(summary: Measurements) -> str:
     stages, level = summary["stages"], percent(summary["confidence"])
     if failing := [stage for stage in stages if stage["p"]["value"]]:
-        worst = max(failing, key=lambda stage: stage["p"]["value"])
+        worst = max(failing, key=lambda stage: stage["p"]["value"] or 0)
         rate = worst["lambda"]
-        value, low, high = figure(rate["value"]), at_least(rate["low"]), at_most(rate["high"])
+        value, low, high = figure(rate["value"] or 0), at_least(rate["low"]), at_most(rate["high"])
         which = f"the worst stage, {worst['name']}," if len(stages) > 1 else f"stage {worst['name']}"
         return f"{which} fails at λ = {value} per hour ({level} interval {low} to {high})"
     high = at_most(max(stage["lambda"]["high"] for stage in stages))
@@ -35,7 +34,7 @@ def _rates(summary: dict[str, Any]) -> str:
     return f"no stage was seen to fail in {frames}, which puts λ below {high} per hour ({level} interval)"
 
 
-def verdict(summary: dict[str, Any]) -> str:
+def verdict(summary: Measurements) -> str:
     """What a reader who reads one sentence must know."""
     if not summary["frames"]:
         return "No frames were run, so nothing is shown."
@@ -54,7 +53,7 @@ def verdict(summary: dict[str, Any]) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _flights(plant: dict[str, Any]) -> list[str]:
+def _flights(plant: PlantEntry) -> list[str]:
     found = []
     if unflown := plant["frames_not_flown"]:
         found.append(
@@ -73,15 +72,15 @@ def _flights(plant: dict[str, Any]) -> list[str]:
     return found
 
 
-def _pacing(realtime: dict[str, Any]) -> str:
-    late, took = (figure(realtime[key]["max_us"] / 1000) for key in ("jitter", "frame_time"))
+def _pacing(realtime: RealTimeEntry) -> str:
+    late, took = (figure(times["max_us"] / 1000) for times in (realtime["jitter"], realtime["frame_time"]))
     return (
         f"Of {counted(realtime['frames'], 'frame')} paced in real time, {realtime['overruns']:,} overran; the longest "
         f"took {took} ms, and jitter was {late} ms at most. These are the rig's figures, and no pair's errors."
     )
 
 
-def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
+def notes(experiment: Experiment, summary: Measurements) -> list[str]:
     """What every report of the run must say."""
     found = []
     if experiment.faults:
@@ -90,9 +89,9 @@ def notes(experiment: Experiment, summary: dict[str, Any]) -> list[str]:
         found.append(f"{counted(missed, 'planned fault')} did not land; these count as missed, not as injected.")
     if not any(fault.site for fault in experiment.faults):
         pairs = [pair for stage in summary["stages"] for pair in stage["pairs"]]
-        if strays := list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get("memory"))):
+        if stopped := list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get("memory"))):
             found.append(
-                f"Memory faults stopped {listed(strays)}. Too small a stack ends the same way: if more "
+                f"Memory faults stopped {listed(stopped)}. Too small a stack ends the same way: if more "
                 "`cluster.stack_bytes` cures it, those errors were not the program's."
             )
     if blind := [stage.name for stage in experiment.stages if stage.oracle is None]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +11,8 @@ from siftrig.measure.judge import compare
 from siftrig.measure.judge.effects import erring_nodes
 from siftrig.measure.judge.records import Records, nibbles
 from siftrig.measure.judge.verdicts import StageVerdict
+from siftrig.measure.tally import keys
+from siftrig.measure.tally.keys import ExonerationSample, RetirementSample, Value
 from siftrig.measure.tally.writer import TallyWriter
 
 
@@ -29,25 +29,30 @@ def count_reconfigurations(writer: TallyWriter, records: Records, verdicts: list
     rows = np.arange(len(records))[:, None]
     last_sound = np.where(erring_nodes(records, verdicts), rows - rows % writer.mission_frames - 1, rows)
     latencies = np.maximum(rows - np.maximum.accumulate(last_sound), experiment.cluster.retire_after)
-    writer.count("reconfigurations", latencies[retired[:, None] >> np.arange(experiment.cluster.nodes) & 1 != 0])
-
-    def when(row: int) -> dict[str, int]:
-        mission, at = divmod(writer.first + row, writer.mission_frames)
-        return {"mission": mission, "at": at}
+    writer.count(keys.LATENCIES, latencies[retired[:, None] >> np.arange(experiment.cluster.nodes) & 1 != 0])
 
     def nodes(mask: int) -> list[int]:
         return [node for node in range(experiment.cluster.nodes) if mask >> node & 1]
 
-    def retirement(row: int, node: int) -> dict[str, Any]:
+    def retirement(row: int, node: int) -> RetirementSample:
         spare = next((int(new) for old, new in zip(held[row], holds[row], strict=True) if old == node), VACANT)
         latency = int(latencies[row, node])
-        return {**when(row), "retired": node, "spare": None if spare == VACANT else spare, "latency_frames": latency}
+        return {
+            **writer.when(row),
+            "retired": node,
+            "spare": None if spare == VACANT else spare,
+            "latency_frames": latency,
+        }
 
-    def exoneration(row: int, node: int) -> dict[str, Any]:
-        return {**when(row), "node": node, "role": next(iter(np.flatnonzero(suspects[row] == node).tolist()), None)}
+    def exoneration(row: int, node: int) -> ExonerationSample:
+        return {
+            **writer.when(row),
+            "node": node,
+            "role": next(iter(np.flatnonzero(suspects[row] == node).tolist()), None),
+        }
 
-    writer.sample("reconfigurations", retired != 0, lambda row: [retirement(row, n) for n in nodes(int(retired[row]))])
-    writer.sample("exonerations", cleared != 0, lambda row: [exoneration(row, n) for n in nodes(int(cleared[row]))])
+    writer.sample(keys.RETIREMENTS, retired != 0, lambda row: [retirement(row, n) for n in nodes(int(retired[row]))])
+    writer.sample(keys.EXONERATIONS, cleared != 0, lambda row: [exoneration(row, n) for n in nodes(int(cleared[row]))])
 
 
 def count_consistency(writer: TallyWriter, records: Records, plan: Plan) -> None:
@@ -64,12 +69,12 @@ def count_consistency(writer: TallyWriter, records: Records, plan: Plan) -> None
         first = ballots[np.arange(len(records)), sound.argmax(axis=1)][:, None]
         equal = compare.same(source.fields, ballots["value"], first["value"]) | (ballots["vote"] != Vote.VALUE.value)
         split |= (sound & ~(equal & (ballots["vote"] == first["vote"]))).any(axis=1)
-    writer.add("consistency", (0,), np.count_nonzero(records.flown))
-    writer.add("consistency", (1,), np.count_nonzero(split))
+    writer.tally.count(keys.CONSISTENCY, Value(0), np.count_nonzero(records.flown))
+    writer.tally.count(keys.CONSISTENCY, Value(1), np.count_nonzero(split))
 
 
 def count_cycles(writer: TallyWriter, activity: NDArray[np.void]) -> None:
     """Each node ends each frame asleep, so no busy spell runs into the next row's node or frame."""
     lengths, states = np.diff(activity["cycle"].astype(np.int64)), activity["state"][:-1]
-    writer.add("cycles", (0,), lengths[states == 1].sum())
-    writer.add("cycles", (1,), lengths[states == 2].sum())
+    writer.tally.count(keys.CYCLES, Value(0), lengths[states == 1].sum())
+    writer.tally.count(keys.CYCLES, Value(1), lengths[states == 2].sum())

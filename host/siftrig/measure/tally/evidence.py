@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from siftrig.campaign.closed_loop.flights import Flight, Pace, count_flights, count_pace, sample_track
 from siftrig.faults.plan import Plan
-from siftrig.measure.judge import effects
 from siftrig.measure.judge.records import Records
 from siftrig.measure.judge.verdicts import StageVerdict
-from siftrig.measure.tally import cluster, stages
+from siftrig.measure.tally import cluster, faults, keys, stages
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.writer import TallyWriter
 from siftrig.stimulus.frames import Drawn
@@ -24,8 +22,6 @@ class Evidence:
     trace: Trace
     records: Records
     verdicts: list[StageVerdict]
-    flights: tuple[Flight, ...] = ()  # under a plant, one a mission
-    pace: Pace | None = None
 
     def count(self, tally: Tally) -> TallyWriter:
         """Adds these missions to a tally of earlier ones."""
@@ -35,8 +31,8 @@ class Evidence:
         tally.missions += len(records) // writer.mission_frames
         for k, verdict in enumerate(verdicts):
             stages.count_stage(writer, records, k, verdict, self.drawn.inputs, trace.tick_ns)
-        effects.count_faults(writer, records, verdicts, self.plan, trace.landed)
-        effects.sample_timeline(writer, records, verdicts, self.plan)
+        faults.count_faults(writer, records, verdicts, self.plan, trace.landed)
+        faults.sample_timeline(writer, records, verdicts, self.plan)
         if layout.missions:
             cluster.count_reconfigurations(writer, records, verdicts)
         if layout.relayed:
@@ -44,11 +40,5 @@ class Evidence:
         if trace.activity is not None:
             cluster.count_cycles(writer, trace.activity)
         if trace.skew_ns is not None and self.plan.clock_ppm is not None:
-            writer.peak("skew", float(trace.skew_ns.max()))
-        if self.flights:
-            count_flights(writer, self.flights, verdicts, self.drawn.inputs)
-            if self.first == 0:
-                sample_track(writer, self.flights[0], records, verdicts, self.plan, self.drawn.inputs, trace.landed)
-        if self.pace is not None:
-            count_pace(writer, self.pace, layout.experiment.rate_hz)
+            tally.raise_peak(keys.SKEW_NS, float(trace.skew_ns.max()))
         return writer

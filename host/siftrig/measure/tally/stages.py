@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
@@ -16,6 +17,7 @@ from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.judge.records import Records
 from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
+from siftrig.measure.tally.keys import BlockKeys, FrameSample, Pattern, StageKeys, Total
 from siftrig.measure.tally.writer import TallyWriter
 
 _MOST_SAMPLED_INPUTS = 12
@@ -29,19 +31,19 @@ def count_stage(
     inputs: Values,
     tick_ns: tuple[float, ...] | None,
 ) -> None:
-    name, executed = verdict.stage.name, ~verdict.inherited
-    writer.ratio(f"{name}/failed", verdict.failed, executed)
-    writer.ratio(f"{name}/detected", verdict.detected, executed)
-    writer.ratio(f"{name}/undetected", verdict.undetected, executed)
-    writer.add(f"{name}/inherited", (), np.count_nonzero(verdict.inherited & records.flown))
+    keys, executed = StageKeys(verdict.stage.name), ~verdict.inherited
+    writer.ratio(keys.failed, verdict.failed, executed)
+    writer.ratio(keys.detected, verdict.detected, executed)
+    writer.ratio(keys.undetected, verdict.undetected, executed)
+    writer.tally.count(keys.inherited, Total(), np.count_nonzero(verdict.inherited & records.flown))
     pairs = [verdict.parts[version.name] for version in verdict.stage.block.versions]
     errors = [pair.erred for pair in pairs]
     for pair, erred in zip(pairs, errors, strict=True):
-        owner = f"{name}/pair/{pair.part.name}"
-        writer.ratio(f"{owner}/errors", erred, pair.counted)
-        writer.ratio(f"{owner}/voter", erred & ~pair.fed, pair.counted)
-        writer.ratio(f"{owner}/program", erred & pair.fed, pair.counted)
-        writer.usually(f"{owner}/status", _status(pair), pair.counted, Status.OK.value)
+        own = keys.pair(pair.part.name)
+        writer.ratio(own.errors, erred, pair.counted)
+        writer.ratio(own.voter_errors, erred & ~pair.fed, pair.counted)
+        writer.ratio(own.program_errors, erred & pair.fed, pair.counted)
+        writer.count_mostly(own.status, _status(pair), pair.counted, Status.OK.value)
     _count_patterns(writer, verdict, pairs, errors)
     for block in verdict.stage.block.walk():
         if isinstance(block, Block):
@@ -62,11 +64,11 @@ def _bits(masks: list[Any]) -> NDArray[np.int64]:
 
 
 def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[PartVerdict], errors: list[Mask]) -> None:
-    name, executed = verdict.stage.name, ~verdict.inherited
+    keys, executed = StageKeys(verdict.stage.name), ~verdict.inherited
     plain = executed & (writer.strata is None)
     for pair, erred in zip(pairs, errors, strict=True):
         plain &= pair.counted & ~erred
-    writer.add(f"{name}/pattern", (0, (1 << len(pairs)) - 1, 0, 0), np.count_nonzero(plain))
+    writer.tally.count(keys.pattern, Pattern(0, (1 << len(pairs)) - 1, 0, 0), np.count_nonzero(plain))
     rows = np.flatnonzero(executed & ~plain)
     if len(rows):
         erring = _bits([mask[rows] for mask in errors])
@@ -75,28 +77,26 @@ def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[Part
             for p in pairs
         ]
         ran = _bits([pair.counted[rows] for pair in pairs])
-        writer.count(f"{name}/pattern", writer.stratum(rows), ran, erring, erring & ~_bits(gave))
+        writer.count(keys.pattern, writer.stratum(rows), ran, erring, erring & ~_bits(gave))
     if writer.mission_frames > 1:
         whole = _bits([writer.by_mission(pair.counted).all(axis=1) for pair in pairs])
         ever = _bits([writer.by_mission(erred).any(axis=1) for erred in errors])
-        writer.count(
-            f"{name}/mission_pattern", writer.stratum(np.arange(len(whole)) * writer.mission_frames), whole, ever
-        )
+        writer.count(keys.mission_pattern, writer.stratum(np.arange(len(whole)) * writer.mission_frames), whole, ever)
         for (a, a_erred), (b, b_erred) in combinations(zip(pairs, errors, strict=True), 2):
-            writer.ratio(f"{name}/both/{a.part.name}/{b.part.name}", a_erred & b_erred, a.counted & b.counted)
+            writer.ratio(keys.both(a.part.name, b.part.name), a_erred & b_erred, a.counted & b.counted)
 
 
 def _count_block(writer: TallyWriter, records: Records, k: int, verdict: StageVerdict, block: Block) -> None:
-    owner = f"{verdict.stage.name}/block/{block.name}"
+    keys = StageKeys(verdict.stage.name).block(block.name)
     members = [verdict.parts[member.name] for member in block.members]
     own = verdict.parts[block.name] if block is not verdict.stage.block or block.scheme == "rb" else None
     if own is None:
         phase = np.maximum.reduce([turn.record[f"stage{k}"]["phase"] for turn in records.voters(k)])
-        writer.usually(f"{owner}/phase", phase, ~verdict.inherited & (phase > 0), 1)
+        writer.count_mostly(keys.phase, phase, ~verdict.inherited & (phase > 0), 1)
     else:
-        writer.usually(f"{owner}/phase", own.run["phase"], own.counted & (own.run["phase"] > 0), 1)
+        writer.count_mostly(keys.phase, own.run["phase"], own.counted & (own.run["phase"] > 0), 1)
         if block is not verdict.stage.block:
-            writer.ratio(f"{owner}/failed", own.erred, own.counted)
+            writer.ratio(keys.failed, own.erred, own.counted)
     # Without an oracle, what an acceptance test passes becomes the truth, so its errors cannot be seen.
     if block.accept is not None and verdict.stage.oracle is not None:
         passed, refused = (
@@ -108,14 +108,14 @@ def _count_block(writer: TallyWriter, records: Records, k: int, verdict: StageVe
             for right in (False, True)
             for said in (passed, refused)
         )
-        writer.ratio(f"{owner}/accept_wrong", passed_wrong, passed_wrong + refused_wrong)
-        writer.ratio(f"{owner}/reject_right", refused_right, passed_right + refused_right)
+        writer.ratio(keys.adjudicator("accept_wrong"), passed_wrong, passed_wrong + refused_wrong)
+        writer.ratio(keys.adjudicator("reject_right"), refused_right, passed_right + refused_right)
     if own is not None and block.scheme == "rb":
-        _count_recovery(writer, owner, own, members, verdict.stage.oracle is not None)
+        _count_recovery(writer, keys, own, members, verdict.stage.oracle is not None)
 
 
 def _count_recovery(
-    writer: TallyWriter, owner: str, own: PartVerdict, members: list[PartVerdict], oracle: bool
+    writer: TallyWriter, keys: BlockKeys, own: PartVerdict, members: list[PartVerdict], oracle: bool
 ) -> None:
     status = own.run["status"]
     ran = own.counted & own.fed & np.isin(status, (Status.OK, Status.NO_RESULT))
@@ -124,20 +124,20 @@ def _count_recovery(
         undone = ran & member.counted & (member.run["verdict"] != Verdict.PASSED.value)
         tried += undone
         lost += undone & (member.run["landed"] & PartFault.RECOVERY.value != 0)
-    writer.ratio(f"{owner}/recovery_fail", lost, tried)
+    writer.ratio(keys.adjudicator("recovery_fail"), lost, tried)
     if oracle:
         kind = np.select([status == Status.OK.value, lost > 0, members[-1].right], [1, 3, 2], 4)
-        writer.count(f"{owner}/type", kind[ran & ~own.right])
+        writer.count(keys.error_type, kind[ran & ~own.right])
 
 
 def _count_times(
     writer: TallyWriter, verdict: StageVerdict, pairs: list[PartVerdict], tick_ns: NDArray[np.float64]
 ) -> None:
     """Only users' code is timed. A stage takes, round by round, as long as its slowest member."""
-    name, block = verdict.stage.name, spread(verdict.stage)
+    keys, block = StageKeys(verdict.stage.name), spread(verdict.stage)
     for pair in pairs:
         ran = pair.counted & ~np.isin(_status(pair), (Status.NOT_RUN, Status.NO_INPUT))
-        writer.times(f"{name}/pair/{pair.part.name}/time", (pair.run["ticks"] * tick_ns[pair.turn.node])[ran])
+        writer.times(keys.pair(pair.part.name).time, (pair.run["ticks"] * tick_ns[pair.turn.node])[ran])
     members = [verdict.parts[member.name] for member in block.members]
     took = np.zeros((len(members), len(verdict.value)))
     for role, member in enumerate(members):
@@ -155,7 +155,7 @@ def _count_times(
         ]
         settled = np.sort(np.where(agreeing, took, np.inf), axis=0)[len(members) // 2]
         total = np.where(verdict.delivered, np.minimum(total, settled), total)
-    writer.times(f"{name}/time", total[~verdict.inherited & (total > 0)])
+    writer.times(keys.time, total[~verdict.inherited & (total > 0)])
 
 
 def _numbers(row: np.void) -> dict[str, float | None]:
@@ -173,13 +173,16 @@ def _numbers(row: np.void) -> dict[str, float | None]:
 def _sample(writer: TallyWriter, verdict: StageVerdict, errors: list[Mask], inputs: Values) -> None:
     names = [version.name for version in verdict.stage.block.versions]
 
-    def describe(row: int) -> list[dict[str, Any]]:
-        outcome = "detected" if verdict.detected[row] else "undetected" if verdict.undetected[row] else "correct"
+    def describe(row: int) -> Iterator[FrameSample]:
         numbers = _numbers(verdict.inputs[row]) | _numbers(inputs[row])
-        erred = [name for name, mask in zip(names, errors, strict=True) if mask[row]]
-        return [{"outcome": outcome, "erred": erred, "inputs": dict(list(numbers.items())[:_MOST_SAMPLED_INPUTS])}]
+        yield {
+            "frame": writer.first + row,
+            "outcome": "detected" if verdict.detected[row] else "undetected" if verdict.undetected[row] else "correct",
+            "erred": [name for name, mask in zip(names, errors, strict=True) if mask[row]],
+            "inputs": dict(list(numbers.items())[:_MOST_SAMPLED_INPUTS]),
+        }
 
-    failed, erred = verdict.failed, np.logical_or.reduce(errors)
-    writer.sample(f"{verdict.stage.name}/failures", failed, describe)
-    writer.sample(f"{verdict.stage.name}/errors", erred & ~failed, describe)
-    writer.sample(f"{verdict.stage.name}/clean", ~(erred | failed | verdict.inherited), describe)
+    keys, failed, erred = StageKeys(verdict.stage.name), verdict.failed, np.logical_or.reduce(errors)
+    writer.sample(keys.failing_frames, failed, describe)
+    writer.sample(keys.masked_frames, erred & ~failed, describe)
+    writer.sample(keys.clean_frames, ~(erred | failed | verdict.inherited), describe)

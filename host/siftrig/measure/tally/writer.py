@@ -11,6 +11,17 @@ from numpy.typing import NDArray
 
 from siftrig.measure.judge.compare import Mask
 from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, Tally, sample_limit
+from siftrig.measure.tally.keys import (
+    Entry,
+    HistogramKey,
+    MissionCount,
+    MissionSample,
+    RatioKey,
+    Row,
+    SampleKey,
+    TimeKeys,
+    Value,
+)
 
 
 def _histogram(columns: Iterable[NDArray[Any]]) -> dict[tuple[int, ...], int]:
@@ -39,48 +50,49 @@ class TallyWriter:
     def stratum(self, rows: NDArray[np.intp]) -> NDArray[Any]:
         return np.zeros_like(rows) if self.strata is None else self.strata[rows]
 
-    def ratio(self, name: str, events: NDArray[Any], trials: NDArray[Any]) -> None:
+    def ratio(self, key: RatioKey, events: NDArray[Any], trials: NDArray[Any]) -> None:
         """Each frame's events and trials, as masks or as counts. Every event is one of the trials."""
         if self.mission_frames == 1 and self.strata is None and trials.dtype == np.bool_:
             k, n = int(np.count_nonzero(events)), int(np.count_nonzero(trials))
-            self.tally.ratios[name].update({key: count for key, count in (((0, 1, 1), k), ((0, 0, 1), n - k)) if count})
+            self.tally.count_missions(key, MissionCount(0, 1, 1), k)
+            self.tally.count_missions(key, MissionCount(0, 0, 1), n - k)
             return
         ks, ns = self.by_mission(events).sum(axis=1), self.by_mission(trials).sum(axis=1)
         tried = np.flatnonzero(ns)
-        found = _histogram([self.stratum(tried * self.mission_frames), ks[tried], ns[tried]])
-        self.tally.ratios[name].update({(stratum, k, n): count for (stratum, k, n), count in found.items()})
+        for row, missions in _histogram([self.stratum(tried * self.mission_frames), ks[tried], ns[tried]]).items():
+            self.tally.count_missions(key, MissionCount(*row), missions)
 
-    def add(self, name: str, key: tuple[int, ...], count: int | np.integer[Any]) -> None:
-        if count:
-            self.tally.counts[name][key] += int(count)
+    def count(self, key: HistogramKey[Row], *columns: NDArray[Any]) -> None:
+        """`columns` has an array for each member of the key's row."""
+        for row, times in _histogram(columns).items():
+            self.tally.count(key, key.row(*row), times)
 
-    def count(self, name: str, *columns: NDArray[Any]) -> None:
-        self.tally.counts[name].update(_histogram(columns))
-
-    def usually(self, name: str, values: NDArray[Any], counted: Mask, usual: int) -> None:
-        """Counts values of which nearly all are the usual one."""
+    def count_mostly(self, key: HistogramKey[Value], values: NDArray[Any], counted: Mask, usual: int) -> None:
+        """As `count`, and faster where nearly all the values are the usual one."""
         odd = values[counted & (values != usual)]
-        self.add(name, (usual,), np.count_nonzero(counted) - len(odd))
-        self.count(name, odd)
+        self.tally.count(key, Value(usual), np.count_nonzero(counted) - len(odd))
+        self.count(key, odd)
 
-    def peak(self, name: str, value: float) -> None:
-        self.tally.peaks[name] = max(value, self.tally.peaks.get(name, value))
-
-    def times(self, name: str, ns: NDArray[np.float64]) -> None:
+    def times(self, keys: TimeKeys, ns: NDArray[np.float64]) -> None:
         if not len(ns):
             return
         whole, counts = np.unique(np.maximum(np.rint(ns), 1).astype(np.int64), return_counts=True)
         buckets = (np.log2(whole) * BUCKETS_PER_OCTAVE).astype(np.int64)
+        for bucket, count in zip(buckets.tolist(), counts.tolist(), strict=True):
+            self.tally.count(keys.buckets, Value(bucket), count)
         # Python's integers keep the sums exact, so they do not depend on how the run was sharded.
-        for time, bucket, count in zip(whole.tolist(), buckets.tolist(), counts.tolist(), strict=True):
-            self.add(name, (bucket,), count)
-            self.add(f"{name}_sum", (1,), time * count)
-            self.add(f"{name}_sum", (2,), time * time * count)
-        self.peak(name, float(whole[-1]))
+        seen = list(zip(whole.tolist(), counts.tolist(), strict=True))
+        for power in (1, 2):
+            self.tally.count(keys.sums, Value(power), sum(time**power * count for time, count in seen))
+        self.tally.raise_peak(keys.longest, float(whole[-1]))
 
-    def sample(self, name: str, where: Mask, describe: Callable[[int], Iterable[dict[str, Any]]]) -> None:
+    def when(self, row: int) -> MissionSample:
+        mission, at = divmod(self.first + row, self.mission_frames)
+        return {"frame": self.first + row, "mission": mission, "at": at}
+
+    def sample(self, key: SampleKey[Entry], where: Mask, describe: Callable[[int], Iterable[Entry]]) -> None:
         """Keeps what `describe` says of the earliest rows, while there is room."""
-        kept = self.tally.samples[name]
-        if (room := sample_limit(name) - len(kept)) > 0:
+        if (room := sample_limit(key.name) - len(self.tally.sampled(key))) > 0:
             for row in np.flatnonzero(where)[:room].tolist():
-                kept += [{"frame": self.first + row, **entry} for entry in describe(row)]
+                for entry in describe(row):
+                    self.tally.keep(key, entry)

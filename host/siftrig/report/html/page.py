@@ -10,10 +10,10 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from siftrig.report.figures import flight, rates
-from siftrig.report.figures.timeline import timeline
-from siftrig.report.parts import Heading, Json, Part, Row, Section, printable, table
-from siftrig.report.sections import analysis, provenance, samples, stages, sweep, system
+from siftrig.measure.summary.types import StageEntry, Summary
+from siftrig.report.parts import Heading, Part, Row, Section, printable, table
+from siftrig.report.sections import analysis, flight, plots, provenance, samples, stages, sweep, system
+from siftrig.report.sections.timeline import timeline
 from siftrig.store.run import StoredRun
 from siftrig.wording import percent
 
@@ -22,28 +22,28 @@ def _under(title: str, parts: Sequence[Part]) -> list[Part]:
     return [Heading(title), *parts] if parts else []
 
 
-def _stage(run: StoredRun, stage: Json, summary: Json) -> Section:
+def _stage(run: StoredRun, stage: StageEntry, summary: Summary) -> Section:
     together = [
-        *rates.coincidence(stage, summary),
-        *rates.against_n(stage, summary),
+        *plots.coincidence(stage, summary),
+        *plots.against_n(stage, summary),
         *analysis.coincidence(stage, summary),
     ]
     parts = [
         *stages.outcomes(stage),
         *stages.findings(stage),
-        *rates.pair_rates(stage, summary),
+        *plots.pair_rates(stage, summary),
         *stages.rates(stage, summary),
         *stages.causes(stage),
         *stages.scheme(stage, summary),
         *_under("Coincident errors", together),
         *_under("The frames in error", [*samples.input_plots(run, stage), *samples.failing_frames(run, stage)]),
-        *_under("Time", [*rates.times(stage), *stages.times(stage)]),
+        *_under("Time", [*plots.times(stage), *stages.times(stage)]),
         *_under("What follows from the rates", analysis.consequences(stage, summary)),
     ]
     return Section(f"Stage {stage['name']}", parts, stages.aside(stage))
 
 
-def _terms(summary: Json) -> list[Part]:
+def _terms(summary: Summary) -> list[Part]:
     terms = {
         "pair": "A version with the voter in front of it. It errs if it is handed a wrong input or none, or gives a "
         "wrong result or none.",
@@ -58,14 +58,14 @@ def _terms(summary: Json) -> list[Part]:
     return table("", [("", "t"), ("", "t")], map(Row, terms.items()))
 
 
-def _run(run: StoredRun, summary: Json) -> list[Section]:
+def _run(run: StoredRun, summary: Summary) -> list[Section]:
     if "sweep" in summary:
         return sweep.sections(summary)
     if not summary["frames"]:
         return []
     return [
-        Section("Overview", [*stages.overview(summary), *rates.stage_rates(summary)]),
-        Section("Faults", [*rates.faults(summary), *system.faults(summary)]),
+        Section("Overview", [*stages.overview(summary), *plots.stage_rates(summary)]),
+        Section("Faults", [*plots.faults(summary), *system.faults(summary)]),
         Section("Cluster", [*timeline(run, summary), *system.cluster(summary)]),
         Section("Plant", [*system.plant(summary), *flight.figures(run)]),
         *(_stage(run, stage, summary) for stage in summary["stages"]),
@@ -73,7 +73,7 @@ def _run(run: StoredRun, summary: Json) -> list[Section]:
     ]
 
 
-def _page(run: StoredRun, summary: Json) -> str:
+def _page(run: StoredRun, summary: Summary) -> str:
     sections = [
         Section("Requirements", system.requirements(summary)),
         Section("Limits of these figures", system.notes(summary)),
@@ -100,7 +100,7 @@ def _page(run: StoredRun, summary: Json) -> str:
     )
 
 
-def write_html(run: StoredRun, summary: Json, path: Path) -> None:
+def write_html(run: StoredRun, summary: Summary, path: Path) -> None:
     """The file is replaced whole or not at all: a full disk leaves no report that is cut short. Raises OSError."""
     draft = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:

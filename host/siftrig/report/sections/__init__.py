@@ -1,1 +1,1 @@
-"""The tables and sentences of a report, which the terminal and the HTML share."""
+"""The tables, plots and sentences of a report, which the terminal and the HTML share."""

@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
-from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head, outlook
-from siftrig.report.parts import Json, Part, Row, Words, table
+from siftrig.measure.stats.coincidence import CoincidenceEntry, CoupleEntry, ProjectionEntry, RelatedEntry
+from siftrig.measure.stats.intervals import EstimateEntry
+from siftrig.measure.summary.types import (
+    CostEntry,
+    CostOptionEntry,
+    NelsonEntry,
+    NelsonStratumEntry,
+    StageEntry,
+    StageMissionEntry,
+    Summary,
+)
+from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head, majority, outlook
+from siftrig.report.parts import Part, Row, Words, table
 from siftrig.report.sections.stages import rates_label
 from siftrig.wording import at_least, counted, exactly
 
@@ -11,7 +22,7 @@ _MOST_COUPLES = 6
 _RELATED = {"p_v": "one version's own", "p_rv": "shared by a given two", "p_all": "shared by all"}
 
 
-def _interval(summary: Json) -> tuple[str, str]:
+def _interval(summary: Summary) -> tuple[str, str]:
     return interval_head(summary["confidence"]), "i"
 
 
@@ -25,7 +36,7 @@ def _expected(frames: float) -> str:
     return about(frames) if frames < 100 else count(round(frames))
 
 
-def _multiple(found: Json) -> list[Part]:
+def _multiple(found: CoincidenceEntry) -> list[Part]:
     text = f"Two or more pairs erred in {count(found['multiple']) if found['multiple'] else 'none'} of the "
     text += counted(found["cases"], "frame")
     if found["expected_multiple"]:
@@ -36,8 +47,8 @@ def _multiple(found: Json) -> list[Part]:
     return [Words(text + (f" and a variance of {about(found['variance'])}." if found["variance"] else "."))]
 
 
-def _together(couples: list[Json], summary: Json) -> list[Part]:
-    def row(couple: Json) -> Row:
+def _together(couples: list[CoupleEntry], summary: Summary) -> list[Part]:
+    def row(couple: CoupleEntry) -> Row:
         p, expected = couple["p_value"], _expected(couple["expected"]) if couple["expected"] else ""
         beyond = "not tested" if p is None else "yes" if couple["rejected"] else "not shown"
         cells = [" and ".join(couple["versions"]), count(couple["both"]), expected, *estimate(couple["p"]), beyond]
@@ -52,11 +63,11 @@ def _together(couples: list[Json], summary: Json) -> list[Part]:
     return table(f"Pairs that erred together{rates_label(summary)}", columns, rows, note)
 
 
-def _against_n(analysis: Json, summary: Json) -> list[Part]:
-    measured = {row["n"]: estimate({**row, "value": row["p"]}) for row in analysis["coincidence"]["stages"]}
+def _against_n(found: CoincidenceEntry, projection: list[ProjectionEntry], summary: Summary) -> list[Part]:
+    measured = {row["n"]: majority(row) for row in found["stages"]}
     rows = [
         Row([str(m["n"]), *measured.get(m["n"], ("", "")), _modelled(m["p_independent"]), _modelled(m["p_related"])])
-        for m in analysis["projection"]
+        for m in projection
     ]
     columns = [("N", "n"), ("measured", "n"), _interval(summary), ("if independent", "n"), ("with related faults", "n")]
     note = (
@@ -66,26 +77,30 @@ def _against_n(analysis: Json, summary: Json) -> list[Part]:
     return table(f"Failure against N{rates_label(summary)}", columns, rows, note)
 
 
-def coincidence(stage: Json, summary: Json) -> list[Part]:
+def related_faults(fit: RelatedEntry | None) -> list[tuple[str, EstimateEntry]]:
+    return [] if fit is None else [("p_v", fit["p_v"]), ("p_rv", fit["p_rv"]), ("p_all", fit["p_all"])]
+
+
+def coincidence(stage: StageEntry, summary: Summary) -> list[Part]:
     analysis, parts = stage["analysis"], list[Part]()
     found = analysis["coincidence"]
-    erred = found and found["mean"] and found["versions"] > 1
-    parts += _multiple(found) if erred else []
+    erred = found if found and found["mean"] and found["versions"] > 1 else None
+    parts += _multiple(erred) if erred else []
     parts += _together(analysis["together"] or [], summary)
-    parts += _against_n(analysis, summary) if erred else []
-    rows = [Row([f"{_RELATED[name]} ({name})", *estimate(p)]) for name, p in (analysis["related"] or {}).items()]
+    parts += _against_n(erred, analysis["projection"] or [], summary) if erred else []
+    rows = [Row([f"{_RELATED[name]} ({name})", *estimate(p)]) for name, p in related_faults(analysis["related"])]
     columns = [("fault", "t"), ("chance a frame", "n"), _interval(summary)]
     return parts + table(f"The related-fault model{rates_label(summary)}", columns, rows)
 
 
-def _mission(mission: Json | None, summary: Json) -> list[Part]:
+def _mission(mission: StageMissionEntry | None, summary: Summary) -> list[Part]:
     if mission is None:
         return []
     fatal, length = mission["mission_failure"], f"{exactly(mission['hours'])} h, or {about(mission['frames'])} frames"
     if fatal["value"] == 0 and fatal["high"] == 1 and mission["no_failure"]["value"] == 1:
         return [Words(f"The run is too short to show anything of the survival or the reward of a mission of {length}.")]
 
-    def reward(found: Json) -> tuple[str, str]:
+    def reward(found: EstimateEntry) -> tuple[str, str]:
         """With no wrong result seen, its value takes survival as certain: only its lower bound is shown to hold."""
         return outlook(found if fatal["value"] else found | {"value": found["high"]})
 
@@ -104,11 +119,11 @@ def _mission(mission: Json | None, summary: Json) -> list[Part]:
     return table(title, [("outcome", "t"), ("estimate", "n"), _interval(summary)], rows, note)
 
 
-def _cost(cost: Json | None) -> list[Part]:
+def _cost(cost: CostEntry | None) -> list[Part]:
     if cost is None:
         return []
 
-    def row(option: Json) -> Row:
+    def row(option: CostOptionEntry) -> Row:
         best = option["n"] == cost["n"]
         cells = [str(option["n"]), at_least(option["lam"]), about(option["ratio"]), "the cheapest" if best else ""]
         return Row(cells, "strong" if best else "")
@@ -120,11 +135,11 @@ def _cost(cost: Json | None) -> list[Part]:
     return table(f"The cheapest N for λ = {exactly(cost['lam_s'])} per hour", columns, rows, note)
 
 
-def _nelson(nelson: Json | None, summary: Json) -> list[Part]:
+def _nelson(nelson: NelsonEntry | None, summary: Summary) -> list[Part]:
     if nelson is None:
         return []
 
-    def row(stratum: Json) -> Row:
+    def row(stratum: NelsonStratumEntry) -> Row:
         counts = exactly(stratum["weight"]), count(stratum["executions"]), count(stratum["failures"])
         rate = estimate(stratum["p"]) if stratum["executions"] else ("never ran", "")
         return Row([stratum["name"], *counts, *rate, _modelled(stratum["contribution"]) or UNKNOWN])
@@ -135,7 +150,7 @@ def _nelson(nelson: Json | None, summary: Json) -> list[Part]:
     return table(f"Nelson's estimate{rates_label(summary)}", [*columns, ("its part of p", "n")], rows, note)
 
 
-def consequences(stage: Json, summary: Json) -> list[Part]:
+def consequences(stage: StageEntry, summary: Summary) -> list[Part]:
     """What the rates mean for real use, for a mission and for the budget."""
     analysis = stage["analysis"]
     return [

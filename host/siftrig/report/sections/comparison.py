@@ -4,22 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
-from siftrig.campaign.summary import FORMAT, summary_of
+from siftrig.measure.summary.types import FORMAT, Comparison, RunFigures, StageEntry, StageFigures, Summary
 from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head
-from siftrig.report.parts import Json, Part, Row, Section, Words, table
+from siftrig.report.parts import Part, Row, Section, Words, table
 from siftrig.report.sections import system
 from siftrig.store.run import StoredRun
 from siftrig.wording import at_most, listed
-
-_OF_A_RUN = (
-    *("folder", "target", "seed", "frames", "missions", "mission_frames", "rate_hz", "confidence", "complete"),
-    *("under_injected_faults", "seconds", "notes"),
-)
-_OF_A_STAGE = (
-    *("name", "scheme", "oracle", "executions", "correct", "detected", "undetected", "inherited", "p", "lambda"),
-    *("time", "spent", "deadline_misses"),
-)
 
 _SETTINGS: dict[str, Callable[[StoredRun], object]] = {
     "The seeds differ, so the runs met different inputs and faults": lambda run: run.settings["seed"],
@@ -76,21 +68,24 @@ def _warnings(runs: Sequence[StoredRun]) -> list[str]:
     return found + _stage_warnings(runs)
 
 
-def compare(runs: Sequence[StoredRun]) -> Json:
-    """What `siftrig compare --json` prints."""
+def _stage_figures(stage: StageEntry) -> StageFigures:
+    return cast(StageFigures, {key: value for key, value in stage.items() if key in StageFigures.__annotations__})
 
-    def entry(summary: Json) -> Json:
-        stages = [{key: stage[key] for key in _OF_A_STAGE} for stage in summary["stages"]]
-        return {**{key: summary[key] for key in _OF_A_RUN}, "stages": stages}
 
-    return {"format": FORMAT, "runs": [entry(summary_of(run)) for run in runs], "warnings": _warnings(runs)}
+def _run_figures(summary: Summary) -> RunFigures:
+    figures = cast(RunFigures, {key: value for key, value in summary.items() if key in RunFigures.__annotations__})
+    return {**figures, "stages": [_stage_figures(stage) for stage in summary["stages"]]}
+
+
+def compare(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Comparison:
+    return {"format": FORMAT, "runs": [_run_figures(summary) for summary in summaries], "warnings": _warnings(runs)}
 
 
 def _runs(numbers: Sequence[str]) -> str:
     return f"{'runs' if numbers[1:] else 'run'} {listed(numbers)}"
 
 
-def _stage(name: str, runs: Sequence[Json]) -> list[Part]:
+def _stage(name: str, runs: Sequence[RunFigures]) -> list[Part]:
     outcomes, costs = [], []
     for number, run in enumerate(runs, 1):
         for stage in (stage for stage in run["stages"] if stage["name"] == name):
@@ -117,7 +112,7 @@ def _stage(name: str, runs: Sequence[Json]) -> list[Part]:
     ]
 
 
-def sections(comparison: Json) -> list[Section]:
+def sections(comparison: Comparison) -> list[Section]:
     runs = comparison["runs"]
     names = dict.fromkeys(stage["name"] for run in runs for stage in run["stages"])
     notes = dict.fromkeys(note for run in runs for note in run["notes"])

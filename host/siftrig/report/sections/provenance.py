@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from siftrig.experiment.model import Distribution, Experiment, Fault, Field, Program, PythonName, Stage
 from siftrig.frame.formatting import show
+from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import share
-from siftrig.report.parts import Json, Part, Row, table
+from siftrig.report.parts import Part, Row, table
 from siftrig.wording import counted, exactly
 
 
@@ -75,19 +76,19 @@ def _stage(stage: Stage) -> Row:
 
 
 def _fault(fault: Fault) -> Row:
-    aims = [fault.stage, ", ".join(fault.versions or ()), "in common" if fault.common else None]
-    aims += [f"{key} {value}" for key in ("node", "sensor") if (value := getattr(fault, key)) is not None]
-    aims += [f"{counted(fault.bits, 'bit')} of {fault.site}"] if fault.site else []
+    targets = [fault.stage, ", ".join(fault.versions or ()), "in common" if fault.common else None]
+    targets += [f"{key} {value}" for key in ("node", "sensor") if (value := getattr(fault, key)) is not None]
+    targets += [f"{counted(fault.bits, 'bit')} of {fault.site}"] if fault.site else []
     start = "any frame" if fault.frame is None else f"frame {fault.frame}"
     lasts = "permanent" if fault.duration is None else counted(fault.duration, "frame")
-    aim = "; ".join(filter(None, aims)) or "wherever it applies"
-    return Row([str(fault.place.line or ""), fault.kind, aim, start, exactly(fault.probability), lasts])
+    target = "; ".join(filter(None, targets)) or "wherever it applies"
+    return Row([str(fault.place.line or ""), fault.kind, target, start, exactly(fault.probability), lasts])
 
 
 def experiment_tables(experiment: Experiment, *, faults: bool) -> list[Part]:
     """`faults` says whether the file's faults were injected, which a sweep does not do."""
     stage_heads = [(head, "t") for head in ("name", "reads", "must give", "scheme", "oracle")]
-    fault_heads = [("line", "n"), ("kind", "t"), ("strikes", "t"), ("in", "t"), ("probability", "n"), ("lasts", "t")]
+    fault_heads = [("line", "n"), ("kind", "t"), ("target", "t"), ("in", "t"), ("probability", "n"), ("lasts", "t")]
     return [
         *_inputs(experiment),
         *_strata(experiment),
@@ -96,7 +97,7 @@ def experiment_tables(experiment: Experiment, *, faults: bool) -> list[Part]:
     ]
 
 
-def provenance(experiment: Experiment, summary: Json) -> list[Part]:
+def provenance(experiment: Experiment, summary: Summary) -> list[Part]:
     found, seconds = summary["provenance"], summary["seconds"]
     facts = {
         "experiment": found["experiment"],

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siftrig.report.figures.svg import AMBER, BLUE, PALE, RED, WIDE, Axis, Plot, Shape, room_for, room_for_ticks
-from siftrig.report.parts import Figure, Json, Part, Row, Tone, table
+from siftrig.measure.summary.types import StageEntry
+from siftrig.measure.tally.keys import FrameSample, StageKeys
+from siftrig.report.parts import Figure, Part, Row, Tone, table
+from siftrig.report.plotting.svg import AMBER, BLUE, PALE, RED, WIDE, Axis, Plot, Shape, room_for, room_for_ticks
 from siftrig.report.sections.system import replay_command
 from siftrig.store.run import StoredRun
 from siftrig.wording import counted
@@ -26,19 +28,21 @@ class _Kind:
     words: str
     shape: Shape
     colour: str
-    samples: list[Json]
+    samples: list[FrameSample]
 
 
-def _kept(run: StoredRun, stage: Json, name: str) -> list[Json]:
-    return run.tally.samples.get(f"{stage['name']}/{name}", [])
+def _kept(run: StoredRun, stage: StageEntry) -> tuple[list[FrameSample], ...]:
+    """The clean frames, the masked ones, and the failures."""
+    keys = StageKeys(stage["name"])
+    return tuple(map(run.tally.sampled, (keys.clean_frames, keys.masked_frames, keys.failing_frames)))
 
 
-def _values(samples: Sequence[Json], name: str) -> list[float]:
+def _values(samples: Sequence[FrameSample], name: str) -> list[float]:
     """NaN and the infinities were stored as null."""
     return [value for sample in samples if (value := sample["inputs"].get(name)) is not None]
 
 
-def telling_inputs(marked: Sequence[Json], backdrop: Sequence[Json]) -> list[str]:
+def telling_inputs(marked: Sequence[FrameSample], backdrop: Sequence[FrameSample]) -> list[str]:
     """The inputs that vary, led by those that best tell the marked frames from the others (Kuiper's statistic)."""
 
     def separation(name: str) -> float:
@@ -53,18 +57,18 @@ def telling_inputs(marked: Sequence[Json], backdrop: Sequence[Json]) -> list[str
     return sorted(varied, key=separation, reverse=True)
 
 
-def _own_inputs(run: StoredRun, stage: Json, names: Sequence[str]) -> list[str]:
+def _own_inputs(run: StoredRun, stage: StageEntry, names: Sequence[str]) -> list[str]:
     """Those that the stage reads. A sample also has the experiment's inputs, which it may never see."""
     reads = {("previous." if r.previous else "") + r.field.name for r in run.experiment.stage(stage["name"]).reads}
     return [name for name in names if name.removesuffix("[0]") in reads]
 
 
-def _axis(samples: Sequence[Json], name: str, start: float, end: float) -> Axis:
+def _axis(samples: Sequence[FrameSample], name: str, start: float, end: float) -> Axis:
     values = _values(samples, name)
     return Axis.linear(min(values), max(values), start, end, whole=all(isinstance(value, int) for value in values))
 
 
-def _lanes(kinds: Sequence[_Kind], stage: Json, name: str) -> str:
+def _lanes(kinds: Sequence[_Kind], stage: StageEntry, name: str) -> str:
     """A lane for each pair that erred, along one input."""
     clean, _, *failures = kinds
     everything = [sample for kind in kinds for sample in kind.samples]
@@ -91,13 +95,15 @@ def _scatter(kinds: Sequence[_Kind], first: str, second: str) -> str:
     plot.across(x, y.end, y.start + 6, first)
     for kind in kinds:
         points = ((sample["inputs"].get(first), sample["inputs"].get(second)) for sample in kind.samples)
-        plot.marks(((round(x(a)), round(y(b))) for a, b in points if None not in (a, b)), kind.shape, kind.colour)
+        plot.marks(
+            ((round(x(a)), round(y(b))) for a, b in points if a is not None and b is not None), kind.shape, kind.colour
+        )
     plot.legend((kind.shape, kind.colour, kind.words) for kind in kinds if kind.samples)
     return plot.svg()
 
 
-def input_plots(run: StoredRun, stage: Json) -> list[Part]:
-    clean, masked, failures = (_kept(run, stage, name) for name in ("clean", "errors", "failures"))
+def input_plots(run: StoredRun, stage: StageEntry) -> list[Part]:
+    clean, masked, failures = _kept(run, stage)
     if not masked and not failures:
         return []
     names = _own_inputs(run, stage, telling_inputs(failures or masked, clean + masked if failures else clean))
@@ -123,7 +129,7 @@ def input_plots(run: StoredRun, stage: Json) -> list[Part]:
     return [Figure(title, _scatter(kinds, *names[:2])), Figure("", _lanes(kinds, stage, names[0]), note)]
 
 
-def _varied(samples: Sequence[Json], most: int) -> list[Json]:
+def _varied(samples: Sequence[FrameSample], most: int) -> list[FrameSample]:
     """The first of each outcome, then of each set of pairs in error, then the earliest: so a rare kind is listed."""
     firsts = [
         {kind(sample): sample["frame"] for sample in reversed(samples)}.values()
@@ -133,10 +139,11 @@ def _varied(samples: Sequence[Json], most: int) -> list[Json]:
     return sorted(ranked[:most], key=lambda sample: sample["frame"])
 
 
-def failing_frames(run: StoredRun, stage: Json) -> list[Part]:
-    failures, masked = _varied(_kept(run, stage, "failures"), _MOST_FAILURES), _kept(run, stage, "errors")
+def failing_frames(run: StoredRun, stage: StageEntry) -> list[Part]:
+    _, masked, failures = _kept(run, stage)
+    failures = _varied(failures, _MOST_FAILURES)
 
-    def row(sample: Json) -> Row:
+    def row(sample: FrameSample) -> Row:
         words, tone = _OUTCOMES[sample["outcome"]]
         inputs = [(name, sample["inputs"][name]) for name in _own_inputs(run, stage, list(sample["inputs"]))]
         shown = [f"{name}={'not finite' if value is None else value}" for name, value in inputs[:_MOST_INPUTS]]

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from siftrig.measure.stats.intervals import EstimateEntry
+from siftrig.measure.summary.types import BlockEntry, PairEntry, StageEntry, Summary, TimesEntry
+from siftrig.measure.tally.keys import AdjudicatorRate
 from siftrig.report.numbers import about, count, estimate, interval_head, share
-from siftrig.report.parts import Json, Part, Row, Tone, Words, table
+from siftrig.report.parts import Part, Row, Tone, Words, table
 from siftrig.wording import at_most, counted, exactly, listed
 
 _SCHEMES = {
@@ -15,7 +18,7 @@ _SCHEMES = {
     "av": "acceptance voting",
     "nscp": "N self-checking",
 }
-_ADJUDICATORS = {
+_ADJUDICATORS: dict[AdjudicatorRate, str] = {
     "accept_wrong": "test passed a wrong result",
     "reject_right": "test refused a right result",
     "recovery_fail": "recovery failed",
@@ -26,7 +29,7 @@ _ERROR_TYPES = {
     3: "type 3: recovery failed",
     4: "type 4: last one wrong, refused",
 }
-_ENDINGS = {
+_TERMINATIONS = {
     "not_run": "did not run",
     "no_input": "had no input",
     "deadline": "overran",
@@ -38,27 +41,27 @@ _ENDINGS = {
 }
 
 
-def aside(stage: Json) -> str:
+def aside(stage: StageEntry) -> str:
     return f"{_SCHEMES[stage['scheme']]} ({stage['scheme']}), {counted(len(stage['pairs']), 'version')}"
 
 
-def rates_label(summary: Json) -> str:
+def rates_label(summary: Summary) -> str:
     """What must be said wherever a rate is shown, to follow a title."""
     labels = {"under injected faults": summary["under_injected_faults"], "weighted by real use": summary["strata"]}
     return "".join(f", {label}" for label, applies in labels.items() if applies)
 
 
-def _independence(stage: Json) -> str:
+def _independence(stage: StageEntry) -> str:
     found = stage["independence"]
     if found["rejected"] or found["p_value"] is None:
         return "rejected" if found["rejected"] else "not tested"
     return "not rejected" if sum(pair["errors"] > 0 for pair in stage["pairs"]) > 1 else "too few errors"
 
 
-def overview(summary: Json) -> list[Part]:
+def overview(summary: Summary) -> list[Part]:
     """A row a stage."""
 
-    def row(stage: Json) -> Row:
+    def row(stage: StageEntry) -> Row:
         counts = [count(stage[key]) for key in ("correct", "detected")]
         counts.append(count(stage["undetected"]) if stage["oracle"] else "no oracle")
         rate = estimate(stage["lambda"]) if stage["executions"] else ("never ran", "")
@@ -70,7 +73,7 @@ def overview(summary: Json) -> list[Part]:
     return table(f"Frames and failure rates{rates_label(summary)}", columns, map(row, summary["stages"]))
 
 
-def outcomes(stage: Json) -> list[Part]:
+def outcomes(stage: StageEntry) -> list[Part]:
     wrong = "" if stage["undetected"] is None else f", {stage['undetected']:,} undetected (wrong)"
     text = (
         f"Of {counted(stage['executions'], 'frame')}: {stage['correct']:,} {'correct' if wrong else 'delivered'}, "
@@ -82,11 +85,13 @@ def outcomes(stage: Json) -> list[Part]:
     return [Words(text)] if stage["oracle"] else [Words(text), Words(blind, "warn")]
 
 
-def rates(stage: Json, summary: Json) -> list[Part]:
+def rates(stage: StageEntry, summary: Summary) -> list[Part]:
     """Each pair, the stage, and the model."""
     uneven = any(pair["executions"] != stage["executions"] for pair in stage["pairs"])
 
-    def measured(name: str, errors: int, frames: int, q: Json, per_hour: Json, tone: Tone = "") -> Row:
+    def measured(
+        name: str, errors: int, frames: int, q: EstimateEntry, per_hour: EstimateEntry, tone: Tone = ""
+    ) -> Row:
         cells = (*estimate(q), *estimate(per_hour)) if frames else ("never ran", "", "never ran", "")
         return Row([name, count(errors), count(frames) if uneven else "", *cells], tone)
 
@@ -100,31 +105,33 @@ def rates(stage: Json, summary: Json) -> list[Part]:
     return table(f"Error rates{rates_label(summary)}", columns, rows)
 
 
-def findings(stage: Json) -> list[Part]:
+def findings(stage: StageEntry) -> list[Part]:
     """Whether the pairs erred independently, and whether the model holds."""
     found, model = stage["independence"], stage["predicted"]
     said: list[Part] = [Words(found["sentence"], "bad" if found["rejected"] else "")]
     if model["exceeded"]:
         measured, predicted = stage["p"]["value"], model["p"]["value"]
-        how = f"about {about(measured / predicted)} times as often as" if predicted else "more often than"
+        how = f"about {about(measured / predicted)} times as often as" if measured and predicted else "more often than"
         said.append(Words(f"The stage failed {how} the model predicts from its parts.", "bad"))
     return said
 
 
-def causes(stage: Json) -> list[Part]:
+def causes(stage: StageEntry) -> list[Part]:
     """Only where there is more to say than that versions gave wrong results."""
 
-    def endings(pair: Json) -> str:
-        return ", ".join(f"{_ENDINGS.get(end, end)} {n:,}" for end, n in pair["endings"].items() if end != "ok")
+    def terminations(pair: PairEntry) -> str:
+        return ", ".join(f"{_TERMINATIONS.get(end, end)} {n:,}" for end, n in pair["endings"].items() if end != "ok")
 
-    if not any(pair["voter_errors"] or endings(pair) for pair in stage["pairs"]):
+    if not any(pair["voter_errors"] or terminations(pair) for pair in stage["pairs"]):
         return []
     columns = [("pair", "t"), ("the version's", "n"), ("its voter's", "n"), ("executions without a result", "t")]
-    rows = [Row([p["name"], count(p["program_errors"]), count(p["voter_errors"]), endings(p)]) for p in stage["pairs"]]
+    rows = [
+        Row([p["name"], count(p["program_errors"]), count(p["voter_errors"]), terminations(p)]) for p in stage["pairs"]
+    ]
     return table("Whose errors they were", columns, rows)
 
 
-def _phases(block: Json, nested: bool) -> list[Part]:
+def _phases(block: BlockEntry, nested: bool) -> list[Part]:
     ended = {entry["phase"]: entry["count"] for entry in block["phases"]}
     names = {1: "1, the vote", 2: "2, the acceptance test"} if block["scheme"] == "crb" else {}
     rows = []
@@ -136,12 +143,12 @@ def _phases(block: Json, nested: bool) -> list[Part]:
     return table(f"The phases of {block['name']}" if nested else "Phases", columns, rows)
 
 
-def _block(block: Json, nested: bool, summary: Json) -> list[Part]:
-    def row(what: str, events: int, trials: int, p: Json | None) -> Row:
+def _block(block: BlockEntry, nested: bool, summary: Summary) -> list[Part]:
+    def row(what: str, events: int, trials: int, p: EstimateEntry | None) -> Row:
         return Row([what, count(events), count(trials), *(estimate(p) if trials else ("never tried", ""))])
 
     rows = [row("the block failed", block["failures"], block["executions"], block["p"])] if nested else []
-    rows += [row(what, **block[key]) for key, what in _ADJUDICATORS.items() if block[key]]
+    rows += [row(what, **found) for key, what in _ADJUDICATORS.items() if (found := block[key])]
     rows += [row(_ERROR_TYPES[e["type"]], e["count"], block["executions"], e["p"]) for e in block["error_types"] or ()]
     title = f"Block {block['name']} ({block['scheme']} of {listed(block['members'])})" if nested else "The scheme"
     columns = [("event", "t"), ("times", "n"), ("of", "n"), ("chance", "n")]
@@ -151,7 +158,7 @@ def _block(block: Json, nested: bool, summary: Json) -> list[Part]:
     return parts
 
 
-def scheme(stage: Json, summary: Json) -> list[Part]:
+def scheme(stage: StageEntry, summary: Summary) -> list[Part]:
     """The acceptance tests' error rates, the error types, the phases, and the executions spent."""
     parts = [part for at, block in enumerate(stage["blocks"]) for part in _block(block, at > 0, summary)]
     spent = stage["spent"]
@@ -161,13 +168,12 @@ def scheme(stage: Json, summary: Json) -> list[Part]:
     return parts
 
 
-def times(stage: Json) -> list[Part]:
-    def row(name: str, owner: Json, tone: Tone = "") -> Row:
-        time = owner["time"]
+def times(stage: StageEntry) -> list[Part]:
+    def row(name: str, time: TimesEntry, misses: int, tone: Tone = "") -> Row:
         ranks = (at_most(time[key]) for key in ("p50_us", "p99_us", "max_us"))
-        return Row([name, about(time["mean_us"]), *ranks, count(owner["deadline_misses"])], tone)
+        return Row([name, about(time["mean_us"]), *ranks, count(misses)], tone)
 
-    rows = [row(pair["name"], pair) for pair in stage["pairs"] if pair["time"]]
-    rows += [row("the stage", stage, "strong")] if stage["time"] else []
+    rows = [row(pair["name"], pair["time"], pair["deadline_misses"]) for pair in stage["pairs"] if pair["time"]]
+    rows += [row("the stage", stage["time"], stage["deadline_misses"], "strong")] if stage["time"] else []
     columns = [("pair", "t"), *((head, "n") for head in ("mean", "median", "99%", "longest", "deadline misses"))]
     return table(f"Times in µs, with a deadline of {exactly(stage['deadline_us'])} an execution", columns, rows)

@@ -5,31 +5,40 @@ from __future__ import annotations
 from itertools import pairwise
 from pathlib import Path
 
-from siftrig.report.figures.svg import BLUE, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
+from siftrig.measure.stats.intervals import EstimateEntry
+from siftrig.measure.summary.sweep_types import (
+    RegisterEntry,
+    SweepEntry,
+    SweepEventEntry,
+    SweepStageEntry,
+    VulnerableEntry,
+)
+from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import about, count, estimate, interval_head, share
-from siftrig.report.parts import Figure, Json, Part, Row, Section, Tone, Words, table
+from siftrig.report.parts import Figure, Part, Row, Section, Tone, Words, table
+from siftrig.report.plotting.svg import BLUE, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
 from siftrig.report.sections.system import replay_command
 from siftrig.wording import counted, exactly, listed
 
 _TITLES = {"registers": "Registers", "variables": "Variables", "functions": "Functions", "flops": "Flip-flops"}
 _SHADES = ("#c3daf0", SKY, "#5c94c9", BLUE)
-_UNHARMED = "#f3f4f6"
+_NO_EFFECT = "#f3f4f6"
 _TONES: dict[str, Tone] = {"masked": "", "detected": "warn", "undetected": "bad"}
 _CELL, _ROW = 20, 14
 
 
-def _cells(found: Json, whole: bool = False) -> tuple[str, str]:
+def _cells(found: EstimateEntry, whole: bool = False) -> tuple[str, str]:
     """An exhaustive sweep's figures are exact, and have no interval."""
     if found["low"] == found["high"]:
-        return count(round(found["value"])) if whole else about(found["value"]) if found["value"] else "none", ""
+        return count(round(found["low"])) if whole else about(found["value"]) if found["value"] else "none", ""
     return estimate(found)
 
 
-def _columns(summary: Json, *heads: str) -> list[tuple[str, str]]:
+def _columns(summary: Summary, *heads: str) -> list[tuple[str, str]]:
     return [column for head in heads for column in ((head, "n"), (interval_head(summary["confidence"]), "i"))]
 
 
-def _outcomes(summary: Json) -> list[Part]:
+def _outcomes(summary: Summary) -> list[Part]:
     sweep = summary["sweep"]
     rows = [
         Row([name.replace("_", " "), count(entry["trials"]), *_cells(entry["p"]), *_cells(entry["absolute"], True)])
@@ -59,8 +68,8 @@ def _outcomes(summary: Json) -> list[Part]:
     return parts + (table("", columns, rows) if len(rows) > 1 else [])
 
 
-def _stage(stage: Json, summary: Json) -> Section:
-    def row(name: str, entry: Json, strong: bool = False) -> Row:
+def _stage(stage: SweepStageEntry, summary: Summary) -> Section:
+    def row(name: str, entry: SweepEventEntry, strong: bool = False) -> Row:
         rate = _cells(entry["lambda"]) if entry["lambda"] else ("", "")
         return Row([name, count(entry["trials"]), *_cells(entry["absolute"], True), *rate], "strong" if strong else "")
 
@@ -71,7 +80,7 @@ def _stage(stage: Json, summary: Json) -> Section:
     return Section(f"Stage {stage['name']}", table("", columns, rows, note))
 
 
-def _field(sweep: Json) -> Words:
+def _field(sweep: SweepEntry) -> Words:
     if not (field := sweep["field"]):
         return Words("Give the experiment an `upset_rate` for each pair's and stage's rate in the field.", "quiet")
     return Words(
@@ -81,17 +90,17 @@ def _field(sweep: Json) -> Words:
     )
 
 
-def _bars(title: str, ranking: list[Json]) -> Figure:
+def _bars(title: str, ranking: list[VulnerableEntry]) -> Figure:
     longest = max(entry["errors"]["high"] for entry in ranking)
     x = Axis.linear(0, longest, room_for(entry["name"] for entry in ranking), WIDE - 12)
-    bottom, title = 6 + _CELL * len(ranking), f"{title}: the flips that do harm"
+    bottom, title = 6 + _CELL * len(ranking), f"{title}: the flips that cause an error"
     plot = Plot(title, bottom + 42)
     plot.across(x, 2, bottom, "flips in the fault space")
     for at, entry in enumerate(ranking):
         top = 5 + _CELL * at
         plot.name(x.start, top + 7, entry["name"])
-        for key, colour in (("errors", SKY), ("failures", RED)):
-            plot.boxes([(x.start, top, x(entry[key]["value"]) - x.start, 14)] if entry[key]["value"] else [], colour)
+        for flips, colour in ((entry["errors"]["value"], SKY), (entry["failures"]["value"], RED)):
+            plot.boxes([(x.start, top, x(flips) - x.start, 14)] if flips else [], colour)
         if (low := entry["errors"]["low"]) < (high := entry["errors"]["high"]):
             plot.curve([(x(low), top + 7), (x(high), top + 7)], INK, 1)
             plot.marks([(x(low), top + 7), (x(high), top + 7)], "tick", INK)
@@ -101,7 +110,7 @@ def _bars(title: str, ranking: list[Json]) -> Figure:
     return Figure(title, plot.svg())
 
 
-def _map(rows: list[Json], exact: bool) -> list[Part]:
+def _map(rows: list[RegisterEntry], exact: bool) -> list[Part]:
     most = max((n for row in rows for n in row["errors"]), default=0)
     if not most:
         return []
@@ -110,7 +119,7 @@ def _map(rows: list[Json], exact: bool) -> list[Part]:
     for at, row in enumerate(rows):
         top = 2 + _ROW * at
         plot.name(left, top + _ROW / 2, row["name"])
-        shades = [_SHADES[(len(_SHADES) * n - 1) // most] if n else _UNHARMED for n in row["errors"]]
+        shades = [_SHADES[(len(_SHADES) * n - 1) // most] if n else _NO_EFFECT for n in row["errors"]]
         for shade in dict.fromkeys(shades):
             bits = [bit for bit in range(32) if shades[bit] == shade]
             plot.boxes([(left + _CELL * (31 - bit), top, _CELL - 1, _ROW - 1) for bit in bits], shade)
@@ -126,8 +135,8 @@ def _map(rows: list[Json], exact: bool) -> list[Part]:
         for shade, (before, last) in zip(_SHADES, pairwise(ends), strict=True)
         if last > before
     ]
-    plot.legend([("square", _UNHARMED, "none"), *steps, ("cross", RED, "a stage failed")])
-    note = "The shade is the number of trials in which a flip of that bit did harm."
+    plot.legend([("square", _NO_EFFECT, "none"), *steps, ("cross", RED, "a stage failed")])
+    note = "The shade is the number of trials in which a flip of that bit caused an error."
     if not exact:
         note += (
             " These are only the flips that were tried: a grey bit may never have been, and is not shown to be safe."
@@ -135,7 +144,7 @@ def _map(rows: list[Json], exact: bool) -> list[Part]:
     return [Figure(title, plot.svg(), note)]
 
 
-def _vulnerable(summary: Json, most: int) -> list[Part]:
+def _vulnerable(summary: Summary, most: int) -> list[Part]:
     parts = _map(summary["sweep"]["map"], summary["sweep"]["exhaustive"] and summary["complete"])
     for kind, ranking in summary["sweep"]["vulnerable"].items():
         rows = [
@@ -152,11 +161,11 @@ def _vulnerable(summary: Json, most: int) -> list[Part]:
         columns = [(_TITLES[kind].lower(), "t"), ("failed a stage", "n"), ("masked", "n")]
         note = f"And {len(ranking) - most:,} more, which --json lists." if len(ranking) > most else ""
         parts += [_bars(_TITLES[kind], ranking[:most])] if ranking else []
-        parts += table("", [*columns, *_columns(summary, "harmful flips in the space")], rows, note)
+        parts += table("", [*columns, *_columns(summary, "such flips in the space")], rows, note)
     return parts
 
 
-def _examples(summary: Json, most: int, brief: bool) -> list[Part]:
+def _examples(summary: Summary, most: int, brief: bool) -> list[Part]:
     folder = Path(summary["folder"])
     rows = [
         Row(
@@ -172,7 +181,7 @@ def _examples(summary: Json, most: int, brief: bool) -> list[Part]:
     return table("", columns, rows, note if brief else f"{note} Add --waves for a waveform.")
 
 
-def sections(summary: Json, *, brief: bool = False, only: str | None = None) -> list[Section]:
+def sections(summary: Summary, *, brief: bool = False, only: str | None = None) -> list[Section]:
     """`brief` shortens the lists, for a terminal. `only` leaves the other stages out."""
     sweep = summary["sweep"]
     sites = listed([site["name"] for site in sweep["sites"]])
@@ -183,5 +192,5 @@ def sections(summary: Json, *, brief: bool = False, only: str | None = None) -> 
         Section("Sweep", [*_outcomes(summary), _field(sweep)], size),
         *(_stage(stage, summary) for stage in sweep["stages"] if only in (None, stage["name"])),
         Section("Most vulnerable", _vulnerable(summary, 5 if brief else 20)),
-        Section("Trials that did harm", _examples(summary, 2 if brief else 5, brief)),
+        Section("Trials that caused an error", _examples(summary, 2 if brief else 5, brief)),
     ]

@@ -6,21 +6,25 @@ import os
 import shlex
 from collections import defaultdict
 from pathlib import Path
+from typing import Final, cast
 
+from siftrig.measure.summary.types import FaultCounts, FaultEntry, RequirementEntry, RunFigures, Summary
+from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import sample_limit
 from siftrig.report.numbers import count, estimate, inline, interval_head, share
-from siftrig.report.parts import Json, Part, Row, Tone, Words, table
+from siftrig.report.parts import Part, Row, Tone, Words, table
 from siftrig.wording import at_most, counted, exactly, listed
 
 _MOST_EVENTS = 8
-_FAULT_COUNTS = ("injected", "no_effect", "masked", "detected", "undetected", "missed")
+_FAULT_COUNTS: Final = ("injected", "no_effect", "masked", "detected", "undetected", "missed")
 
 
-def size(summary: Json) -> str:
+def size(summary: Summary | RunFigures) -> str:
     """How the run was made, in a line."""
     frames = counted(summary["frames"], "frame")
     if "sweep" in summary:
-        frames = f"{counted(summary['sweep']['trials'], 'trial')} over {counted(summary['sweep']['frames'], 'frame')}"
+        sweep = cast(Summary, summary)["sweep"]
+        frames = f"{counted(sweep['trials'], 'trial')} over {counted(sweep['frames'], 'frame')}"
     elif summary["mission_frames"] > 1:
         frames += f" in {counted(summary['missions'], 'mission')} of {summary['mission_frames']:,}"
     return f"{frames} at {exactly(summary['rate_hz'])} Hz, on {summary['target']}, seed {summary['seed']}"
@@ -35,14 +39,14 @@ def replay_command(folder: Path, option: str) -> str:
     return f"siftrig replay $'{spelt}' {option}"
 
 
-def fault_name(fault: Json) -> str:
+def fault_name(fault: FaultEntry) -> str:
     words = [fault["kind"]]
     words += [f"in {fault[key]}" for key in ("site", "stage") if fault[key]]
     words += [] if fault["node"] is None else [f"on node {fault['node']}"]
     return " ".join(words)
 
 
-def fault_names(summary: Json) -> list[str]:
+def fault_names(summary: Summary) -> list[str]:
     """Entries that would read alike are told apart by their lines in the experiment."""
     names = [fault_name(fault) for fault in summary["by_fault"]]
     return [
@@ -51,12 +55,12 @@ def fault_names(summary: Json) -> list[str]:
     ]
 
 
-def faults(summary: Json) -> list[Part]:
+def faults(summary: Summary) -> list[Part]:
     blind = [stage["name"] for stage in summary["stages"] if not stage["oracle"]]
 
-    def row(name: str, counts: Json, tone: Tone = "") -> Row:
-        seen = counts | ({"undetected": None} if len(blind) == len(summary["stages"]) else {})
-        return Row([name, *(count(seen[key]) for key in _FAULT_COUNTS)], tone)
+    def row(name: str, counts: FaultCounts, tone: Tone = "") -> Row:
+        unseen = "undetected" if len(blind) == len(summary["stages"]) else None
+        return Row([name, *(count(None if key == unseen else counts[key]) for key in _FAULT_COUNTS)], tone)
 
     rows = [row(name, fault) for name, fault in zip(fault_names(summary), summary["by_fault"], strict=True)]
     rows += [row("all", summary["faults"], "strong")] if len(rows) > 1 else []
@@ -78,7 +82,7 @@ def _spare(node: int | None) -> str:
     return "none left" if node is None else str(node)
 
 
-def reconfigurations(summary: Json) -> list[Part]:
+def reconfigurations(summary: Summary) -> list[Part]:
     """Each one or, of many, each kind."""
     events, parts = summary["reconfigurations"], list[Part]()
     columns = [("retired node", "n"), ("spare", "n"), ("at frame", "n"), ("latency in frames", "n")]
@@ -121,17 +125,19 @@ def reconfigurations(summary: Json) -> list[Part]:
         parts.append(Words(f"In {unfilled:,} of these, no spare was left to take the node's place.", "warn"))
     if summary["cluster"]["reconfigurations"] > len(events):
         parts.append(
-            Words(f"The longest latency of all was {counted(summary['cluster']['worst_latency_frames'], 'frame')}.")
+            Words(
+                f"The longest latency of all was {counted(summary['cluster']['worst_latency_frames'] or 0, 'frame')}."
+            )
         )
     if cleared := len(summary["exonerations"]):
-        times = counted(cleared, "time") + (" or more" if cleared == sample_limit("exonerations") else "")
+        times = counted(cleared, "time") + (" or more" if cleared == sample_limit(keys.EXONERATIONS.name) else "")
         parts.append(Words(f"A retired node became a spare again {times}, as its version was to blame."))
     if not events and summary["mission_frames"] > 1 and summary["frames"]:
         parts.append(Words("No node was retired."))
     return parts
 
 
-def cluster(summary: Json) -> list[Part]:
+def cluster(summary: Summary) -> list[Part]:
     found, parts = summary["cluster"], reconfigurations(summary)
     if found["worst_skew_ns"] is not None:
         parts.append(Words(f"The worst skew between sound clocks was {at_most(found['worst_skew_ns'])} ns."))
@@ -144,7 +150,7 @@ def cluster(summary: Json) -> list[Part]:
     return parts
 
 
-def plant(summary: Json) -> list[Part]:
+def plant(summary: Summary) -> list[Part]:
     found, confidence = summary["plant"], summary["confidence"]
     if not found or not found["missions"]:
         return []
@@ -160,28 +166,28 @@ def plant(summary: Json) -> list[Part]:
         if stage["missions_with_failure"]
     ]
     columns = [("stage", "t"), ("missions", "n"), ("lost", "n"), ("share", "n"), (interval_head(confidence), "i")]
-    if baseline := found.get("baseline"):
+    if baseline := found["baseline"]:
         after = f"{baseline['frames'] / summary['rate_hz']:,.4g} s"
         fate = f"was lost after {after} ({baseline['lost']})" if baseline["lost"] else "was not lost"
         lost += f" Flown again on a simplex, which is not counted, mission 0 {fate}."
     return [Words(lost, "bad" if found["lost"] else ""), *table("Missions in which a stage failed", columns, rows)]
 
 
-def requirement_tone(requirement: Json) -> Tone:
+def requirement_tone(requirement: RequirementEntry) -> Tone:
     return "good" if requirement["passed"] else "bad" if requirement["status"] == "failed" else "warn"
 
 
-def requirements(summary: Json) -> list[Part]:
-    return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary.get("requirements", ())]
+def requirements(summary: Summary) -> list[Part]:
+    return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary["requirements"]]
 
 
-def notes(summary: Json) -> list[Part]:
+def notes(summary: Summary) -> list[Part]:
     return [Words(note, "item") for note in summary["notes"]]
 
 
-def verdict_tone(summary: Json) -> Tone:
+def verdict_tone(summary: Summary) -> Tone:
     """Only a requirement can make a run good or bad: siftrig doesn't know what λ is acceptable."""
-    tones = {requirement_tone(entry) for entry in summary.get("requirements", ())}
+    tones = {requirement_tone(entry) for entry in summary["requirements"]}
     if "bad" in tones:
         return "bad"
     if "warn" in tones or not summary["complete"]:

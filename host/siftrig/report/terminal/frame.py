@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from siftrig.frame.formatting import show
+from siftrig.report.accounts import FrameAccount, PairAccount, StageAccount
 
 _OUTCOMES = {
     "correct": ("correct", "green"),
@@ -28,14 +29,14 @@ def _shown(value: Any) -> Text:
     return _text("none" if value is None else show(value))
 
 
-def _remarks(pair: dict[str, Any]) -> list[str]:
+def _remarks(pair: PairAccount) -> list[str]:
     said = [] if pair["output"] is not None else [pair["ending"]]
     if pair["accepted"] is not None:
         said.append("passed the acceptance test" if pair["accepted"] else "was refused by the acceptance test")
     return [*said, f"had its message {pair['message']}"] if pair["message"] else said
 
 
-def _stage(stage: dict[str, Any]) -> list[RenderableType]:
+def _stage(stage: StageAccount) -> list[RenderableType]:
     words, style = _OUTCOMES[stage["outcome"]]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for heading in ("", "node", "input", "output", "µs", "error"):
@@ -55,7 +56,7 @@ def _stage(stage: dict[str, Any]) -> list[RenderableType]:
     return ["", Text.assemble((f"{stage['name']} ({stage['scheme']}): ", "bold"), (words, style)), table, *below]
 
 
-def render_frame(frame: dict[str, Any]) -> RenderableType:
+def render_frame(frame: FrameAccount) -> RenderableType:
     within = (
         "" if frame["mission_frames"] == 1 else f" (frame {frame['frame_in_mission']} of mission {frame['mission']})"
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from rich.console import RenderableType
 
-from siftrig.report.parts import Json, Section, Words
+from siftrig.measure.summary.types import StageEntry, Summary
+from siftrig.report.parts import Section, Words
 from siftrig.report.sections import stages, sweep, system
 from siftrig.report.terminal.layout import Page
 
@@ -14,7 +15,7 @@ _KEY = (
 )
 
 
-def _stage(stage: Json, summary: Json) -> Section:
+def _stage(stage: StageEntry, summary: Summary) -> Section:
     parts = [
         *stages.outcomes(stage),
         *stages.rates(stage, summary),
@@ -26,7 +27,7 @@ def _stage(stage: Json, summary: Json) -> Section:
     return Section(f"Stage {stage['name']}", parts, stages.aside(stage))
 
 
-def _run(summary: Json, only: str | None) -> list[Section]:
+def _run(summary: Summary, only: str | None) -> list[Section]:
     if "sweep" in summary:
         return sweep.sections(summary, brief=True, only=only)
     key = [Words(_KEY, "quiet")] if summary["frames"] else []
@@ -41,7 +42,7 @@ def _run(summary: Json, only: str | None) -> list[Section]:
     return [*sections, Section("Requirements", system.requirements(summary))]
 
 
-def render(summary: Json, stage: str | None = None) -> RenderableType:
+def render(summary: Summary, stage: str | None = None) -> RenderableType:
     """`stage` leaves the other stages' tables out."""
     notes = Section("Notes", system.notes(summary))
     verdict = Section("", [Words(summary["verdict"], system.verdict_tone(summary))])

@@ -31,8 +31,8 @@ def build(experiment: Experiment) -> Build | None:
 
 
 def _ask(built: Build, server: process.NativeProcess, which: int, rows: Values, restore: NDArray[np.bool_]) -> Values:
-    unit, count = built.images["native"].programs[which], len(rows)
-    stage = built.layout.experiment.stage(unit.stage)
+    oracle, count = built.images["native"].programs[which], len(rows)
+    stage = built.layout.experiment.stage(oracle.stage)
     # Two spare rows leave room for the two words that report a failure.
     shapes = ((count,), stage.in_dtype), ((count + 2,), stage.out_dtype), ((count,), np.dtype([("restore", "u1")]))
     inputs, outputs, flags = server.arrays(*shapes)
@@ -41,9 +41,9 @@ def _ask(built: Build, server: process.NativeProcess, which: int, rows: Values, 
     done = server.request(count, which)
     if done < count:
         status, pc = outputs.view("<u4")[:2].tolist()
-        ending = describe_termination(built.images["native"], status, pc)
-        cause = f"the oracle {unit.program.name} of {stage.name} {ending}, given {show_struct(rows[done])}"
-        raise BadInput(cause, "An oracle must answer for every input that the stage can get.", unit.program.place)
+        termination = describe_termination(built.images["native"], status, pc)
+        cause = f"the oracle {oracle.program.name} of {stage.name} {termination}, given {show_struct(rows[done])}"
+        raise BadInput(cause, "An oracle must answer for every input that the stage can get.", oracle.program.place)
     return outputs[:count].view(np.uint8).copy().view(stage.out_dtype)
 
 
@@ -54,4 +54,6 @@ def serve(built: Build | None) -> Iterator[dict[str, Callable[[Values, NDArray[n
         yield {}
         return
     with process.start(built.images["native"]) as server:
-        yield {unit.stage: partial(_ask, built, server, k) for k, unit in enumerate(built.images["native"].programs)}
+        yield {
+            oracle.stage: partial(_ask, built, server, k) for k, oracle in enumerate(built.images["native"].programs)
+        }

@@ -18,17 +18,19 @@ from numpy.typing import NDArray
 from siftrig.assets import asset
 from siftrig.children import child
 from siftrig.errors import RigTrouble
-from siftrig.toolchain import tools
+from siftrig.toolchain import symbols, tools
 from siftrig.toolchain.platform import Image, Platform, Region
 
 #: The process signals once in each second of its CPU time, so this only has to outlast a starved one.
 SILENCE_SECONDS = 120.0
 _HEARTBEAT = 2**64 - 1
+_FAILED_AT = 2**63
 
 
 def platform(program: str, patience_seconds: float, heap_bytes: int = 16384) -> Platform:
     """`patience_seconds` is the CPU time after which a call has hung, unless its own deadline is longer."""
     port = asset("firmware", "ports", "native")
+    assertions = [("SIFT_ASSERTIONS", "1")] if os.environ.get("SIFTRIG_ASSERTIONS") == "1" else []
     return Platform(
         name="native",
         triple=tools.host_triple(),
@@ -39,7 +41,7 @@ def platform(program: str, patience_seconds: float, heap_bytes: int = 16384) -> 
         arena_fit="page",
         sources=(port / "process.c", port / program),
         includes=(port,),
-        defines=(("SIFT_PATIENCE_US", str(round(patience_seconds * 1e6))),),
+        defines=(("SIFT_PATIENCE_US", str(round(patience_seconds * 1e6))), *assertions),
         stack_bytes=1 << 20,
         heap_bytes=heap_bytes,
         executive_stack_bytes=1 << 16,
@@ -47,10 +49,10 @@ def platform(program: str, patience_seconds: float, heap_bytes: int = 16384) -> 
 
 
 class NativeProcess:
-    def __init__(self, process: subprocess.Popen[bytes], memory: int) -> None:
+    def __init__(self, process: subprocess.Popen[bytes], memory: int, image: Image) -> None:
         assert process.stdin is not None and process.stdout is not None
         self._process, self._requests, self._replies = process, process.stdin.fileno(), process.stdout.fileno()
-        self._memory = memory
+        self._memory, self._image = memory, image
         self._shared: mmap.mmap | None = None
         self._offsets: list[int] = []
 
@@ -76,8 +78,13 @@ class NativeProcess:
             reply = os.read(self._replies, 8)
             if not reply:
                 raise self._death()
-            if (answer := int.from_bytes(reply, "little")) != _HEARTBEAT:
+            answer = int.from_bytes(reply, "little")
+            if answer < _FAILED_AT:
                 return answer
+            if answer != _HEARTBEAT:
+                where = symbols.locate(self._image, answer - _FAILED_AT)
+                hint = "If no version can have written over its memory, this is a defect in siftrig. Please report it."
+                raise RigTrouble(f"{self._death().cause}, in {where.function} ({where.file}:{where.line})", hint)
         raise RigTrouble(f"the native process has given no sign of life for {SILENCE_SECONDS:g} s")
 
     def _death(self) -> RigTrouble:
@@ -108,4 +115,4 @@ def start(image: Image) -> Iterator[NativeProcess]:
         except OSError as error:
             hint = "If the build cache is on a file system mounted noexec, set SIFTRIG_CACHE to one that is not."
             raise RigTrouble(f"{image.elf} can't be started: {error.strerror}", hint) from None
-        yield NativeProcess(process, memory)
+        yield NativeProcess(process, memory, image)

@@ -73,7 +73,7 @@ class NativeTarget:
     def deploy(self, experiment: Experiment) -> _Deployment:
         for fault in experiment.faults:
             if KINDS[fault.kind].layer in ("physical", "clock"):
-                cause = f"the native target has no hardware for a {fault.kind} fault to strike"
+                cause = f"the native target has no hardware to inject a {fault.kind} fault into"
                 raise BadInput(cause, "Use --target hdl, or leave the fault out.", fault.place)
         if experiment.cluster.drift_ppm:
             cause = f"{experiment.file}: the native target has no clocks to drift"

@@ -8,9 +8,11 @@ from itertools import groupby
 from pathlib import Path
 
 from siftrig.errors import BadInput
-from siftrig.report.figures.raster import RasterPlot
-from siftrig.report.figures.svg import AMBER, BLUE, GREY, INK, PURPLE, RED, WIDE, Axis, Plot, Point
-from siftrig.report.parts import Figure, Json, Part
+from siftrig.measure.tally import keys
+from siftrig.measure.tally.keys import RetirementSample, Track
+from siftrig.report.parts import Figure, Part
+from siftrig.report.plotting.raster import RasterPlot
+from siftrig.report.plotting.svg import AMBER, BLUE, GREY, INK, PURPLE, RED, WIDE, Axis, Plot, Point
 from siftrig.store.run import StoredRun
 from siftrig.wording import counted
 
@@ -27,7 +29,7 @@ class _Flight:
     name: str
     about: str
     colour: str
-    track: Json
+    track: Track
 
 
 @dataclass
@@ -41,7 +43,7 @@ class _Row:
 
 
 def figures(run: StoredRun) -> list[Part]:
-    if not run.tally.samples.get("track"):
+    if not run.tally.sampled(keys.TRACK):
         return []
     note = "Only faults that landed are marked."
     if run.baseline:
@@ -54,7 +56,7 @@ def figures(run: StoredRun) -> list[Part]:
 
 def write_flight(run: StoredRun, file: Path) -> None:
     """As PNG or SVG, by the file's name."""
-    if run.experiment.plant is None or not run.tally.samples.get("track"):
+    if run.experiment.plant is None or not run.tally.sampled(keys.TRACK):
         why = "its experiment has no plant" if run.experiment.plant is None else "it has finished no mission"
         raise BadInput(f"the run in {run.folder} has no flight to draw: {why}")
     if file.suffix.lower() not in (".png", ".svg"):
@@ -72,7 +74,7 @@ def _flights(run: StoredRun) -> list[_Flight]:
     most, spares = max(len(s.block.versions) for s in experiment.stages), experiment.cluster.nodes - experiment.width
     about = f"{counted(most, 'version')} on {counted(experiment.width, 'node')}"
     about += f", {counted(spares, 'spare')}" if spares else ""
-    flights = [_Flight("cluster", about, BLUE, run.tally.samples["track"][0])]
+    flights = [_Flight("cluster", about, BLUE, run.tally.sampled(keys.TRACK)[0])]
     return flights + ([_Flight("simplex", "1 version on 1 node", RED, run.baseline)] if run.baseline else [])
 
 
@@ -85,7 +87,7 @@ def _drawn(run: StoredRun, kind: Callable[[str, float], Plot]) -> Plot:
         return x(frame / rate)
 
     labels = list(flights[0].track["signals"])
-    changes = [event for event in run.tally.samples.get("reconfigurations", []) if event["mission"] == 0]
+    changes = [event for event in run.tally.sampled(keys.RETIREMENTS) if event["mission"] == 0]
     rows = [*_fault_rows(flights[0].track), *_change_rows(changes), *(_outcome_row(f) for f in flights)]
     tops = [58.0]
     for n in range(len(labels)):
@@ -171,7 +173,7 @@ def _pieces(points: list[Point | None]) -> Iterable[list[Point]]:
             yield piece if len(piece) > 1 else [(piece[0][0] - 1, piece[0][1]), piece[0]]
 
 
-def _fault_rows(track: Json) -> list[_Row]:
+def _fault_rows(track: Track) -> list[_Row]:
     faults = track["faults"]
     shown = faults if len(faults) <= _MOST_FAULT_ROWS else faults[: _MOST_FAULT_ROWS - 1]
     rows = [
@@ -182,7 +184,7 @@ def _fault_rows(track: Json) -> list[_Row]:
     return rows + ([_Row("other faults", [(AMBER, others)])] if others else [])
 
 
-def _change_rows(changes: list[Json]) -> list[_Row]:
+def _change_rows(changes: list[RetirementSample]) -> list[_Row]:
     if not changes:
         return []
     words = "; ".join(

@@ -1,4 +1,4 @@
-"""The first mission, frame by frame: who served, where faults struck, who erred, and what failed."""
+"""The first mission, frame by frame: who served, where faults were injected, who erred, and what failed."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from siftrig.measure.summary.types import Summary
+from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import sample_limit
-from siftrig.report.figures.svg import AMBER, BLUE, GREY, INK, RED, WIDE, Axis, Plot, Shape, room_for
-from siftrig.report.parts import Figure, Json, Part
+from siftrig.report.parts import Figure, Part
+from siftrig.report.plotting.svg import AMBER, BLUE, GREY, INK, RED, WIDE, Axis, Plot, Shape, room_for
 from siftrig.store.run import StoredRun
 
 _LANE = 24
@@ -28,7 +30,7 @@ def _bands(frames: Iterable[int], x: Axis, top: float, height: float) -> Iterato
     return ((left, top, right - left, height) for left, right in spans)
 
 
-def _duties(node: int, width: int, summary: Json, length: int) -> list[tuple[int, int, str]]:
+def _duties(node: int, width: int, summary: Summary, length: int) -> list[tuple[int, int, str]]:
     """A node's (first frame, end, duty). The nodes decide at the end of a frame, so a change holds from the next."""
     changes = [(0, "in service" if node < width else "spare")]
     changes += [(e["frame"] + 1, "spare") for e in summary["exonerations"] if (e["mission"], e["node"]) == (0, node)]
@@ -39,16 +41,16 @@ def _duties(node: int, width: int, summary: Json, length: int) -> list[tuple[int
     return [(first, end, duty) for (first, duty), (end, _) in pairwise([*changes, (length, "")])]
 
 
-def timeline(run: StoredRun, summary: Json) -> list[Part]:
-    events, experiment = run.tally.samples.get("timeline", []), run.experiment
+def timeline(run: StoredRun, summary: Summary) -> list[Part]:
+    events, experiment = run.tally.sampled(keys.TIMELINE), run.experiment
     if not events:
         return []
-    cut = len(events) == sample_limit("timeline") and events[-1]["frame"] + 1 < experiment.mission_frames
+    cut = len(events) == sample_limit(keys.TIMELINE.name) and events[-1]["frame"] + 1 < experiment.mission_frames
     length = events[-1]["frame"] + 1 if cut else experiment.mission_frames
     nodes = range(experiment.cluster.nodes)
-    adrift = [event["frame"] for event in events if any(fault["node"] is None for fault in event["faults"])]
+    others = [event["frame"] for event in events if any(fault["node"] is None for fault in event["faults"])]
     failing = [stage.name for stage in experiment.stages if any(stage.name in event["failed"] for event in events)]
-    lanes = [*(f"node {node}" for node in nodes), *["other faults"] * bool(adrift), *(failing or ["stages"])]
+    lanes = [*(f"node {node}" for node in nodes), *["other faults"] * bool(others), *(failing or ["stages"])]
     x, bottom = Axis.linear(0, length, room_for(lanes), WIDE - 12, whole=True), 4 + _LANE * len(lanes)
     title = "The first mission, frame by frame"
     plot, tops = Plot(title, bottom + 42), [4 + _LANE * at for at in range(len(lanes))]
@@ -63,9 +65,9 @@ def timeline(run: StoredRun, summary: Json) -> list[Part]:
                 plot.boxes(_bands(erred[bisect_left(erred, first) : bisect_left(erred, end)], x, top + 8, 12), BLUE)
             elif x(end) - x(first) > 60:
                 plot.text(x(first) + 10, top + 13, duty)
-        struck = (event["frame"] for event in events if any(fault["node"] == node for fault in event["faults"]))
-        plot.boxes(_bands(struck, x, top, 5), AMBER)
-    plot.boxes(_bands(adrift, x, tops[len(nodes)] + 7, 5), AMBER)
+        injected = (event["frame"] for event in events if any(fault["node"] == node for fault in event["faults"]))
+        plot.boxes(_bands(injected, x, top, 5), AMBER)
+    plot.boxes(_bands(others, x, tops[len(nodes)] + 7, 5), AMBER)
     for stage, top in zip(failing, tops[len(lanes) - len(failing) :], strict=True):
         plot.boxes(_bands((event["frame"] for event in events if stage in event["failed"]), x, top + 2, 16), RED)
     if not failing:
@@ -76,7 +78,7 @@ def timeline(run: StoredRun, summary: Json) -> list[Part]:
         plot.curve(ends, INK, 1.2)
         plot.marks(ends[:1], "cross", INK)
         plot.marks(ends[1:], "dot", INK)
-    keys: list[tuple[object, Shape, str, str]] = [
+    legend: list[tuple[object, Shape, str, str]] = [
         (True, "square", _SERVING, "in service"),
         (any(event["faults"] for event in events), "square", AMBER, "fault"),
         (any(event["erred"] for event in events), "square", BLUE, "erred in service"),
@@ -84,8 +86,8 @@ def timeline(run: StoredRun, summary: Json) -> list[Part]:
         (changes, "cross", INK, "retired"),
         (any(event["spare"] is not None for event in changes), "dot", INK, "takes over"),
     ]
-    plot.legend(key[1:] for key in keys if key[0])
+    plot.legend(key[1:] for key in legend if key[0])
     note = f"Only its first {length:,} frames of {experiment.mission_frames:,} were recorded." if cut else ""
-    if adrift:
-        note += " Other faults are those aimed at a version, an adjudicator or a sensor, and not at a node."
+    if others:
+        note += " Other faults are those injected into a version, an adjudicator or a sensor, and not at a node."
     return [Figure(title, plot.svg(), note.strip())]

@@ -7,8 +7,9 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from siftrig.report.figures.svg import GREY, WIDE, Plot, Point
+from siftrig.errors import BadInput
 from siftrig.report.parts import printable
+from siftrig.report.plotting.svg import GREY, WIDE, Plot, Point
 
 _SCALE = 2  # pixels to one of the plot's
 _MARGIN = 8
@@ -39,7 +40,11 @@ class RasterPlot(Plot):
         self._strokes.append(lambda axes: [axes.fill(*box, color=colour, linewidth=0) for box in corners])
 
     def png(self) -> bytes:
-        from matplotlib.figure import Figure
+        try:
+            from matplotlib.figure import Figure
+        except ImportError:
+            hint = "Name a .svg file, or in siftrig's folder run: pip install '.[png]'"
+            raise BadInput("a PNG needs matplotlib, which is not installed", hint) from None
 
         # At 72 units an inch, matplotlib's points are the plot's pixels.
         figure = Figure(figsize=((self.width + 2 * _MARGIN) / 72, (self.height + 2 * _MARGIN) / 72))

@@ -6,8 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Literal
 
-from siftrig.report.figures.svg import (
+from siftrig.measure.stats.intervals import EstimateEntry
+from siftrig.measure.summary.types import StageEntry, Summary
+from siftrig.report.numbers import count, interval_head
+from siftrig.report.parts import Figure, Part
+from siftrig.report.plotting.svg import (
     AMBER,
     BLUE,
     GREY,
@@ -24,8 +29,6 @@ from siftrig.report.figures.svg import (
     room_for,
     room_for_ticks,
 )
-from siftrig.report.numbers import count, interval_head
-from siftrig.report.parts import Figure, Json, Part
 from siftrig.report.sections import system
 from siftrig.report.sections.stages import rates_label
 from siftrig.wording import exactly
@@ -33,13 +36,14 @@ from siftrig.wording import exactly
 _ROW = 22
 _MOST_ROWS = 36  # that fit on a printed page
 _RIGHT = WIDE - 12
-_FAULT_COLOURS = {"no_effect": PALE, "masked": SKY, "detected": AMBER, "undetected": RED}
+_Outcome = Literal["no_effect", "masked", "detected", "undetected"]
+_FAULT_COLOURS: dict[_Outcome, str] = {"no_effect": PALE, "masked": SKY, "detected": AMBER, "undetected": RED}
 
 
 @dataclass(frozen=True)
 class _Rate:
     name: str
-    estimate: Json | None  # None: it never ran
+    estimate: EstimateEntry | None  # None: it never ran
     colour: str = BLUE
     limits: Sequence[float] = ()  # of requirements
 
@@ -50,7 +54,7 @@ def _draw_rate(plot: Plot, x: Axis, y: float, rate: _Rate) -> None:
     if rate.estimate is None:
         plot.text(x.start + 6, y, "never ran")
         return
-    value, low, high = (rate.estimate[key] for key in ("value", "low", "high"))
+    value, low, high = rate.estimate["value"], rate.estimate["low"], rate.estimate["high"]
     if not low:
         plot.curve([(x.start, y), (x(high), y)], rate.colour, 0.8, dashed=True)
         plot.marks([(x(high), y)], "bound", rate.colour)
@@ -62,11 +66,13 @@ def _draw_rate(plot: Plot, x: Axis, y: float, rate: _Rate) -> None:
 
 
 def _scale(rates: Sequence[_Rate]) -> Axis:
-    values = [value for rate in rates for value in (*(rate.estimate or {}).values(), *rate.limits) if value]
+    estimates = [rate.estimate for rate in rates if rate.estimate]
+    values = [value for each in estimates for value in (each["value"], each["low"], each["high"]) if value]
+    values += [limit for rate in rates for limit in rate.limits]
     return Axis.log(values, room_for(rate.name for rate in rates), _RIGHT, below=1.6)
 
 
-def _forest(title: str, rates: Sequence[_Rate], x: Axis, summary: Json) -> Figure:
+def _forest(title: str, rates: Sequence[_Rate], x: Axis, summary: Summary) -> Figure:
     estimates = [rate.estimate for rate in rates if rate.estimate]
     limits = [limit for rate in rates for limit in rate.limits]
     bottom, title = 6 + _ROW * len(rates), title + rates_label(summary)
@@ -85,14 +91,14 @@ def _forest(title: str, rates: Sequence[_Rate], x: Axis, summary: Json) -> Figur
     return Figure(title, plot.svg())
 
 
-def _of_stage(name: str, stage: Json, summary: Json) -> list[_Rate]:
+def _of_stage(name: str, stage: StageEntry, summary: Summary) -> list[_Rate]:
     limits = [entry["lambda_below"] for entry in summary["requirements"] if entry["stage"] == stage["name"]]
     if not stage["executions"]:
         return [_Rate(name, None, INK, limits)]
     return [_Rate(name, stage["lambda"], INK, limits), _Rate("the model", stage["predicted"]["lambda"], PURPLE)]
 
 
-def stage_rates(summary: Json) -> list[Part]:
+def stage_rates(summary: Summary) -> list[Part]:
     """Many stages take several plots, on one scale."""
     stages = [_of_stage(stage["name"], stage, summary) for stage in summary["stages"]]
     x, each = _scale(list(chain(*stages))), _MOST_ROWS // 2
@@ -100,7 +106,7 @@ def stage_rates(summary: Json) -> list[Part]:
     return [_forest("λ of each stage, against its model", rates, x, summary) for rates in pages if len(stages) > 1]
 
 
-def pair_rates(stage: Json, summary: Json) -> list[Part]:
+def pair_rates(stage: StageEntry, summary: Summary) -> list[Part]:
     if not stage["executions"]:
         return []
     rates = [_Rate(pair["name"], pair["lambda"] if pair["executions"] else None) for pair in stage["pairs"]]
@@ -126,7 +132,7 @@ def _columns(title: str, across: str, numbers: Sequence[int], upright: str, y: A
     return plot, x
 
 
-def coincidence(stage: Json, summary: Json) -> list[Part]:
+def coincidence(stage: StageEntry, summary: Summary) -> list[Part]:
     found = stage["analysis"]["coincidence"]
     if not found or not found["mean"] or found["versions"] < 2:
         return []
@@ -145,24 +151,29 @@ def coincidence(stage: Json, summary: Json) -> list[Part]:
     return [Figure(title, plot.svg(), note, wide=False)]
 
 
-def against_n(stage: Json, summary: Json) -> list[Part]:
+def against_n(stage: StageEntry, summary: Summary) -> list[Part]:
     found, models = stage["analysis"]["coincidence"], stage["analysis"]["projection"]
-    if not found or not found["mean"] or found["versions"] < 2:
+    if not found or not models or not found["mean"] or found["versions"] < 2:
         return []
-    curves: list[tuple[str, Shape, str, str]] = [("p_independent", "diamond", PURPLE, "if independent")]
+    curves: list[tuple[Literal["p_independent", "p_related"], Shape, str, str]] = [
+        ("p_independent", "diamond", PURPLE, "if independent")
+    ]
     if stage["analysis"]["related"]:
         curves.append(("p_related", "triangle", AMBER, "related faults"))
     values = [row[key] or 0 for row in found["stages"] for key in ("p", "low", "high")]
-    y = Axis.log([*values, *(row[key] for row in models for key, *_ in curves)], 200, 28)
+    y = Axis.log([*values, *(row[key] or 0 for row in models for key, *_ in curves)], 200, 28)
     title = "Failure against N"
     plot, x = _columns(title, "N, versions in the vote", [row["n"] for row in models], "chance of failure a frame", y)
     for key, shape, colour, _ in curves:
-        points = [(x(row["n"]), y(row[key])) for row in models if row[key]]
+        points = [(x(row["n"]), y(chance)) for row in models if (chance := row[key])]
         plot.curve(points, colour, 1, dashed=True)
         plot.marks(points, shape, colour)
-    for row in (row for row in found["stages"] if row["high"] is not None):
-        at, ends = x(row["n"]), [y(row[key]) for key in ("high", "low") if row[key]]
-        plot.curve([(at, y(row["high"])), (at, y(row["low"]))], INK, 1.4, dashed=not row["low"])
+    for row in found["stages"]:
+        low, high = row["low"], row["high"]
+        if low is None or high is None:
+            continue
+        at, ends = x(row["n"]), [y(end) for end in (high, low) if end]
+        plot.curve([(at, y(high)), (at, y(low))], INK, 1.4, dashed=not low)
         plot.lines(([(at - 6, end), (at + 6, end)] for end in ends), INK, 1.4)
     plot.marks(((x(row["n"]), y(row["p"])) for row in found["stages"] if row["p"]), "dot", INK)
     plot.legend([("dot", INK, "measured"), *(curve[1:] for curve in curves)])
@@ -172,7 +183,7 @@ def against_n(stage: Json, summary: Json) -> list[Part]:
     return [Figure(title, plot.svg(), (label + note).strip(), wide=False)]
 
 
-def times(stage: Json) -> list[Part]:
+def times(stage: StageEntry) -> list[Part]:
     rows = [(pair["name"], pair["time"]) for pair in stage["pairs"] if pair["time"]]
     rows += [("the stage", stage["time"])] if stage["time"] else []
     if not rows:
@@ -196,7 +207,7 @@ def times(stage: Json) -> list[Part]:
     return [Figure(title, plot.svg(), "Heights are logarithmic, so that a single slow execution shows.")]
 
 
-def faults(summary: Json) -> list[Part]:
+def faults(summary: Summary) -> list[Part]:
     rows = [row for row in zip(system.fault_names(summary), summary["by_fault"], strict=True) if row[1]["injected"]]
     if not rows:
         return []

@@ -1,0 +1,41 @@
+"""How a run was set up, as it is stored. Resuming may change `planned` and `sequential`, and nothing else."""
+
+from __future__ import annotations
+
+from typing import Literal, TypedDict
+
+from siftrig.experiment.model import Site
+from siftrig.measure.summary.types import Origin
+
+
+class CommonSettings(TypedDict):
+    target: str
+    seed: int
+    planned: int  # frames or trials
+    sequential: bool  # it may stop once its requirements are settled
+
+
+class RunSettings(CommonSettings):
+    kind: Literal["run"]
+
+
+class FaultSpace(TypedDict):
+    bits: dict[str, int]  # by site
+    busy_cycles: int  # of all nodes, in all the workloads
+    cycles_a_frame: float
+
+
+class SweepSettings(CommonSettings):
+    kind: Literal["sweep"]
+    sites: list[Site]
+    frames: int  # that serve as workloads
+    exhaustive: bool
+    shortcuts: bool
+    space: FaultSpace
+
+
+Settings = RunSettings | SweepSettings
+
+
+class Provenance(Origin):
+    notes: list[str]  # on what the target does to the meaning of the figures
