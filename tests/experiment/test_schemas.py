@@ -42,7 +42,7 @@ def check(kind, path):
     jsonschema.validate(read_document(path, Anything).value.model_dump(), published(kind))
 
 
-@pytest.mark.parametrize("kind", ["experiment", "bench", "board"])
+@pytest.mark.parametrize("kind", ["experiment", "bench", "board", "summary"])
 def test_the_published_schema_is_current(kind):
     hint = f"run: siftrig schema {kind} > docs/schema/{kind}.json"
     assert json.loads(cli("schema", kind).stdout) == published(kind), hint

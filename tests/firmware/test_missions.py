@@ -108,7 +108,7 @@ def test_a_persistent_version_keeps_its_data_for_one_mission(tmp_path, target):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_recovery_block_restores_state(tmp_path, target):
-    # The primary spoils its input and its count when x is 1. Restored, it counts only the frames with x = 0.
+    # The primary corrupts its input and its count when x is 1. Restored, it counts only the frames with x = 0.
     files = {
         "primary.c": version(
             "twice", "if (in->x) calls += 50, ((twice_in *)in)->x = 9; out->y = ++calls;", "static int calls;"
@@ -148,3 +148,17 @@ def test_two_two_faced_nodes_can_and_that_is_seen(tmp_path):
     faults = [{"kind": "two_faced", "node": liar} for liar in (2, 3)]
     summary = run(toy(tmp_path, inputs=inputs, cluster={"nodes": 4}, faults=faults), frames=500)
     assert summary["cluster"]["consistency"]["disagreements"] > 0
+
+
+def test_a_spare_under_accusation_is_passed_over(tmp_path):
+    # Spare 3 is still a frame short of being retired when node 2's role falls vacant.
+    summary = flown(tmp_path, [permanent("silent", 8, node=2), permanent("silent", 8, node=3)])
+    assert moves(summary) == [(10, 2, 4), (11, 3, None)]
+
+
+def test_one_node_s_word_does_not_change_the_configuration(tmp_path):
+    # For one frame, the only report that anybody gets is junk.
+    faults = [{"kind": kind, "node": node, "frame": 5} for node, kind in enumerate(["silent", "silent", "babble"])]
+    summary = flown(tmp_path, faults, nodes=3)
+    assert (moves(summary), errors(summary.stage("add"), "executions")) == ([], [FRAMES] * 3)
+    assert outcomes(summary.stage("add"))[1] == 1

@@ -8,8 +8,10 @@ from collections import Counter
 
 import pytest
 
+from siftrig.measure.tally.keys import StageKeys
 from siftrig.store.run import read
 from support.rig import acceptance_test, run, version, write_experiment
+from support.toy import toy
 
 RIGHT, OWN_WRONG, SHARED_WRONG, CRASH, PLAUSIBLE, RIGHT_BUT_REFUSED = range(6)
 NOTHING = None
@@ -215,8 +217,18 @@ def test_a_recovery_block_s_parts_are_measured(on_native):
         phases[len(ran),] += 1
         if result != 100:
             types[1 if result else 2 if ran["v2"] == 101 else 4,] += 1
-    tally = read(on_native.folder).tally
-    assert tally.totals("rb3/block/rb3/accept_wrong") == (seen[False, True], seen[False, True] + seen[False, False])
-    assert tally.totals("rb3/block/rb3/reject_right") == (seen[True, False], seen[True, True] + seen[True, False])
-    assert tally.counts["rb3/block/rb3/type"] == types
-    assert tally.counts["rb3/block/rb3/phase"] == phases
+    tally, keys = read(on_native.folder).tally, StageKeys("rb3").block("rb3")
+    assert tally.totals(keys.adjudicator("accept_wrong")) == (seen[False, True], seen[False, True] + seen[False, False])
+    assert tally.totals(keys.adjudicator("reject_right")) == (seen[True, False], seen[True, True] + seen[True, False])
+    assert tally.histogram(keys.error_type) == types
+    assert tally.histogram(keys.phase) == phases
+
+
+@pytest.mark.parametrize(("weights", "expected"), [([1, 1, 1], 1100), ([8, 1, 1], 1030), ([1, 1, 8], 1170)])
+def test_a_user_s_weights_reach_the_voter(tmp_path, weights, expected):
+    # The results lie so far within `agree` that nearness counts for nothing, which leaves the weighted mean.
+    members = [{"name": f"v{y}", "sources": ["fixed.c"], "defines": {"Y": y}} for y in (1000, 1100, 1200)]
+    files = {"fixed.c": version("twice", "(void)in; out->y = Y;"), "mean.py": f"def mean(x):\n    return {expected}\n"}
+    stage = {"versions": members, "voter": "weighted", "weights": weights, "oracle": "mean.py:mean"}
+    file = toy(tmp_path, stage=stage | {"out": {"y": {"type": "i32", "agree": 10**6}}}, files=files)
+    assert run(file, frames=3).stage("twice")["correct"] == 3

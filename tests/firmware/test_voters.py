@@ -60,7 +60,7 @@ class Voters:
         )
         return result["v"][0].item() if decided else None
 
-    def spoil(self, field, value, corruption_id):
+    def corrupt(self, field, value, corruption_id):
         slot = self._slots(field, [value])
         self.library.probe_corrupt(self._described(field), slot.ctypes, corruption_id)
         return slot["v"][0].item()
@@ -74,6 +74,7 @@ def voters(tmp_path_factory):
     (folder / "sift_sizes.h").write_text(features + "#define SIFT_UNROLL 0\n")
     flags = [
         "-O1",
+        "-DSIFT_ASSERTIONS",
         "-Wall",
         "-Wextra",
         "-Werror",
@@ -199,8 +200,8 @@ def test_special_values(voters, name, rule, thresholds, values, expected):
 
 @seeded
 @given(st.sampled_from(NUMERIC).flatmap(lambda name: st.tuples(st.just(name), scalars(name))))
-def test_spoilt_values_are_far_from_the_value_and_from_one_another(voters, drawn):
+def test_corrupted_values_are_far_from_the_value_and_from_one_another(voters, drawn):
     name, value = drawn
-    spoilt = [voters.spoil(Field("v", name), value, corruption_id) for corruption_id in range(1, 14)]
-    for a, b in combinations(numbers([value, *spoilt]), 2):
+    corrupted = [voters.corrupt(Field("v", name), value, corruption_id) for corruption_id in range(1, 14)]
+    for a, b in combinations(numbers([value, *corrupted]), 2):
         assert b - a >= (max(abs(a), abs(b)) / 2 if name[0] == "f" else 2 ** (int(name[1:]) - 4))

@@ -1,4 +1,4 @@
-/* The executive's voters and its spoiling of values, behind a plain function, for property tests. */
+/* The executive's voters and its corrupting of values, behind a plain function, for property tests. */
 #include "voters.h"
 
 /* `values` holds n candidates of one scalar, each in 8 bytes. Gives whether the rule delivers, and the result. */

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from siftrig.measure.stats.intervals import Estimate, Sampling, clopper_pearson
 
@@ -154,3 +155,13 @@ def test_coverage_over_missions_in_strata():
 
     covered, _ = coverage(0.95 * 0.02 + 0.05 * 0.5, sampling_of([0.95, 0.05], [40, 60], 10), draw)
     assert covered >= 0.94
+
+
+def test_p_values_allow_for_an_empty_stratum():
+    # Half of real use was never seen, so a limit of 0.2 on the whole is one of 0.4 on the half that was, if the rest
+    # never fails; and a limit of 0.8 is one of 0.6, if the rest always does.
+    rate = sampling_of([0.5, 0.5], [100, 0]).rate({(0, 1, 1): 50, (0, 0, 1): 50})
+    assert rate.p_value_above(0.2) == pytest.approx(binom.sf(49, 100, 0.4))
+    assert rate.p_value_below(0.8) == pytest.approx(binom.cdf(50, 100, 0.6))
+    assert rate.lower(rate.p_value_above(0.2)) == pytest.approx(0.2)
+    assert rate.upper(rate.p_value_below(0.8)) == pytest.approx(0.8)

@@ -167,7 +167,9 @@ class Rate:
 
     def __init__(self, missions: Missions, sampling: Sampling, most_trials: int) -> None:
         self.missions = {
-            key: m for key, m in sorted(missions.items()) if m and key.trials and sampling.worth[key.stratum]
+            MissionCount(stratum, events, trials): m
+            for (stratum, events, trials), m in sorted(missions.items())
+            if m and trials and sampling.worth[stratum]
         }
         self.sampling = sampling
         table = np.array([(*key, m) for key, m in self.missions.items()], dtype=float).reshape(-1, 4)
