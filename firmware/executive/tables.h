@@ -25,7 +25,11 @@
 /* An invariant of the executive. It is checked only where SIFT_ASSERTIONS is defined, as in the native tests: on a node
  * an upset may break any invariant, and what the executive does then is the thing to be measured. */
 #ifdef SIFT_ASSERTIONS
-#define SIFT_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
+#define SIFT_ASSERT(condition)                                                                                         \
+    do {                                                                                                               \
+        if (!(condition)) __attribute__                                                                                \
+            ((nomerge)) __builtin_trap();                                                                              \
+    } while (0)
 #else
 #define SIFT_ASSERT(condition) ((void)sizeof(condition))
 #endif
