@@ -1,8 +1,8 @@
 // The memory guard: a sandbox for a CPU that has no privilege levels.
 //
-// The executive arms it with a store, and calls the unit with the very next instruction. The address after that call
+// The executive arms it with a store, and calls the program with the very next instruction. The address after that call
 // is the gate: fetching from it disarms. While armed, the CPU may read code and use the RAM below the window's end.
-// A refused access, a trap or a bite resets the CPU alone; if that stopped a unit, the boot code finds the gate in
+// A refused access, a trap or a bite resets the CPU alone; if that stopped a program, the boot code finds the gate in
 // `resume_o`.
 //
 // An access is granted or refused on the CPU's look-ahead port, which does not tell a fetch from a load. So the fault
@@ -39,7 +39,7 @@ module sift_guard (
 
   output logic        armed_o,
   output logic        cpu_reset_o,
-  output logic        reboot_o,  // this reset did not stop a unit
+  output logic        reboot_o,  // this reset did not stop a program
   output logic [2:0]  cause_o,
   output logic [31:0] pc_o,
   output logic [31:0] resume_o

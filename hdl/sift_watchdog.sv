@@ -1,4 +1,4 @@
-// Holds a unit to its deadline while the sandbox is armed, and the executive to its step's budget otherwise.
+// Holds a program to its deadline while the sandbox is armed, and the executive to its step's budget otherwise.
 //
 // It cannot be switched off. It runs on the CPU's clock, so it bites a sleeper as soon as that wakes.
 `timescale 1ns / 1ps
@@ -10,7 +10,7 @@ module sift_watchdog (
   input  wire  [31:0] now_i,
 
   input  wire         limit_i,  // the executive has until the time is value_i
-  input  wire         arm_i,    // a unit has value_i ticks from now
+  input  wire         arm_i,    // a program has value_i ticks from now
   input  wire         grace_i,  // the executive has GraceTicks from the next cycle, however late that comes
   input  wire  [31:0] value_i,
   input  wire         armed_i,

@@ -1,8 +1,8 @@
-/* The entry of a unit: what the executive calls. It is compiled with SIFT_FUNCTION as the name of the user's function,
- * and with SIFT_ENTRY_ACCEPT or SIFT_ENTRY_VOTER unless that is a version or an oracle. */
+/* The entry of a program: what the executive calls. It is compiled with SIFT_FUNCTION as the name of the user's
+ * function, and with SIFT_ENTRY_ACCEPT or SIFT_ENTRY_VOTER unless that is a version or an oracle. */
 #include "runtime.h"
 
-/* The unit's linker script places these. */
+/* The program's linker script places these. */
 extern char sift_first_argument[], sift_second_argument[];
 extern void (*const sift_constructors_start[])(void);
 extern void (*const sift_constructors_end[])(void);

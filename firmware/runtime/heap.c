@@ -1,9 +1,9 @@
-/* The heap behind picolibc's malloc. It lies after the unit's bss, and is empty again whenever that is restored. */
+/* The heap behind picolibc's malloc. It lies after the program's bss, and is empty again whenever that is restored. */
 #include <errno.h>
 #include <stddef.h>
 #include <string.h>
 
-extern char sift_heap_start[], sift_heap_end[]; /* placed by the unit's linker script */
+extern char sift_heap_start[], sift_heap_end[]; /* placed by the program's linker script */
 
 size_t sift_heap_used;
 

@@ -1,9 +1,9 @@
-/* The runtime is linked into each unit, a file at a time and only as far as the unit needs it. It stands where an
+/* The runtime is linked into each program, a file at a time and only as far as the program needs it. It stands where an
  * operating system would: behind picolibc, and behind what a C++ compiler calls. */
 #pragma once
 #include "sift_contract.h"
 
-extern sift_call_head sift_head; /* placed by the unit's linker script */
+extern sift_call_head sift_head; /* placed by the program's linker script */
 
 /* Ends the execution as a crash. `return_address` is the one that leads back into the user's code. */
 static inline __attribute__((noreturn)) void sift_end(uint32_t status, void *return_address) {

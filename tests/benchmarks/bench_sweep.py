@@ -45,7 +45,7 @@ def sweep(target, trials, shortcuts, frames=FRAMES):
 def unicorn(trials):
     with tempfile.TemporaryDirectory() as folder:
         machine = prepared("hdl", folder).deployment.machine
-    image, unit = machine.image, machine.image.programs[0]
+    image, linked = machine.image, machine.image.programs[0]
     top, gate = Arena.plan(machine.experiment, image.platform, []).stack_top, image.code.start
     cpu, arguments = Uc(UC_ARCH_RISCV, UC_MODE_RISCV32), top + CALL.itemsize
     cpu.mem_map(image.code.start, 1 << 20, 5)
@@ -61,7 +61,7 @@ def unicorn(trials):
 
     begin()
     hook = cpu.hook_add(UC_HOOK_CODE, lambda *_: executed.append(1))
-    cpu.emu_start(unit.entry, gate)
+    cpu.emu_start(linked.entry, gate)
     cpu.hook_del(hook)
     cpu.ctl_flush_tb()
     right, length, wrong = cpu.mem_read(arguments + 8, 4), len(executed), 0
@@ -70,7 +70,7 @@ def unicorn(trials):
         begin()
         register = UC_RISCV_REG_X0 + random.randrange(1, 32)
         try:
-            cpu.emu_start(unit.entry, gate, count=random.randrange(1, length))
+            cpu.emu_start(linked.entry, gate, count=random.randrange(1, length))
             cpu.reg_write(register, cpu.reg_read(register) ^ 1 << random.randrange(32))
             cpu.emu_start(cpu.reg_read(UC_RISCV_REG_PC), gate, count=2 * length)
             wrong += cpu.mem_read(arguments + 8, 4) != right

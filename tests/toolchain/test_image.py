@@ -9,7 +9,7 @@ import pytest
 from siftrig.errors import BadInput
 from siftrig.toolchain import tools
 from siftrig.toolchain.elf import Elf
-from siftrig.toolchain.image import build, fitted
+from siftrig.toolchain.image import build, guardable_size
 from siftrig.toolchain.platform import Region
 from siftrig.toolchain.symbols import locate, name_at
 from support.builds import HOST, M0, RV32, experiment, version
@@ -28,7 +28,7 @@ def test_units_follow_each_other_in_flash_and_share_the_arena(tmp_path, platform
     assert len(flash) == image.code.size
     assert all(first.data_load + first.data.size <= second.code.start for first, second in pairwise(image.programs))
     assert a.data.start == b.data.start == c.data.start >= image.arena.start + platform.stack_bytes + 32 + 8 + 4
-    assert [(unit.data.size, unit.bss.size) for unit in image.programs] == [(16, 104), (16, 8), (0, 0)]
+    assert [(linked.data.size, linked.bss.size) for linked in image.programs] == [(16, 104), (16, 8), (0, 0)]
     assert (a.bss.start, a.end) == (a.data.end, a.bss.end)
     assert a.end <= image.arena.end <= image.symbols["sift_data_start"]
     assert a.entry % 2 == (platform is M0)
@@ -43,7 +43,7 @@ def test_a_voter_used_by_every_pair_is_one_unit_with_room_for_all_candidates(tmp
     out = {"y": {"type": "u8", "count": 100}}
     loaded = experiment(tmp_path, {**files, "vote.c": voter}, list(files), out=out, stage={"voter": ["vote.c"] * 3})
     image = build(loaded, [RV32]).images["rtl"]
-    assert sorted(unit.kind for unit in image.programs) == ["version"] * 3 + ["voter"]
+    assert sorted(linked.kind for linked in image.programs) == ["version"] * 3 + ["voter"]
     assert image.programs[0].data.start >= image.arena.start + 2048 + 32 + 104 + 300
 
 
@@ -60,23 +60,23 @@ def test_a_voter_used_by_every_pair_is_one_unit_with_room_for_all_candidates(tmp
     ],
 )
 def test_the_arena_is_rounded_up_to_what_a_guard_covers(size, fit, expected):
-    assert fitted(size, fit) == expected
+    assert guardable_size(size, fit) == expected
 
 
 @everywhere
 def test_an_address_leads_to_the_function_file_and_line(tmp_path, platform):
     files = {
-        "lib/injection.h": "static inline void injection(int x) {\n    if (x == 7)\n        __builtin_trap();\n}\n",
-        "v.c": version("injection(in->x);\nout->y = ++counter;", '#include "lib/injection.h"\nstatic int counter;'),
+        "lib/check.h": "static inline void check(int x) {\n    if (x == 7)\n        __builtin_trap();\n}\n",
+        "v.c": version("check(in->x);\nout->y = ++counter;", '#include "lib/check.h"\nstatic int counter;'),
     }
     image = build(experiment(tmp_path, files), [platform]).images[platform.name]
-    (unit,) = image.programs
-    places = {locate(image, pc) for pc in range(unit.code.start, unit.code.end)}
-    assert (unit, "injection", "lib/injection.h", 3) in places
-    assert (unit, "work", "v.c", 6) in places
-    assert name_at(image, unit.bss.start + 3, unit) == "counter"
-    assert name_at(image, unit.bss.start + 3) is None
-    assert name_at(image, unit.entry) == "sift_entry"
+    (linked,) = image.programs
+    places = {locate(image, pc) for pc in range(linked.code.start, linked.code.end)}
+    assert (linked, "check", "lib/check.h", 3) in places
+    assert (linked, "work", "v.c", 6) in places
+    assert name_at(image, linked.bss.start + 3, linked) == "counter"
+    assert name_at(image, linked.bss.start + 3) is None
+    assert name_at(image, linked.entry) == "sift_entry"
     assert name_at(image, image.symbols["image_id"] + 7) == "image_id"
     assert locate(image, image.symbols["sift_boot"] + 2)[:3] == (None, "sift_boot", "bare_port.c")
     assert locate(image, 0x7FFF_0000) == (None, None, None, None)

@@ -47,7 +47,7 @@ def test_a_unit_gets_a_console_and_a_heap_only_if_it_uses_them(tmp_path):
     built = build(experiment(tmp_path, files, versions), [RV32])
     plain, prints, allocates = built.images["rtl"].programs
     assert built.layout.console
-    assert [unit.console is not None for unit in (plain, prints, allocates)] == [False, True, False]
+    assert [linked.console is not None for linked in (plain, prints, allocates)] == [False, True, False]
     assert (plain.end, prints.end) == (plain.bss.end, prints.bss.end)
     assert 3000 <= allocates.end - allocates.bss.end < 3016
     assert not build(experiment(tmp_path, files, ["plain.c"]), [RV32]).layout.console
@@ -67,7 +67,7 @@ def test_the_containers_and_algorithms_of_cxx_link(tmp_path):
         std::unordered_map<std::string, std::shared_ptr<int>> named{{std::to_string(in->x), std::make_shared<int>()}};
         std::map<int, int> ordered{{numbers[1], *named["7"]}};
         out->y = ordered[2];"""
-    (unit,) = (
+    (linked,) = (
         build(experiment(tmp_path, {"v.cpp": version(body, headers)}, ["v.cpp"]), [HOST]).images["native"].programs
     )
-    assert unit.end - unit.bss.end >= HOST.heap_bytes
+    assert linked.end - linked.bss.end >= HOST.heap_bytes

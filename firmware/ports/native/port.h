@@ -9,15 +9,15 @@ typedef struct {
     unsigned self;
     const sift_word *command, *inputs;
     sift_word *record;
-    uint32_t stopped_at;     /* where the unit that was last stopped had got to */
-    volatile uint32_t calls; /* odd while a unit runs */
+    uint32_t stopped_at;     /* where the program that was last stopped had got to */
+    volatile uint32_t calls; /* odd while a program runs */
     uint32_t deadline_us;
     sift_word data_file[SIFT_NODES][SIFT_MAILBOX_WORDS];
 } sift_native_state;
 
 extern sift_native_state sift_native;
 
-/* Calls `entry` on the unit's stack. Gives SIFT_STATUS_OK, or what a signal handler passed to sift_native_leave. */
+/* Calls `entry` on the program's stack. Gives SIFT_STATUS_OK, or what a signal handler passed to sift_native_leave. */
 uint32_t sift_native_enter(uintptr_t entry, uintptr_t stack_top);
 
 /* What the host asks for. The offsets are bytes into the memory that it shares. */

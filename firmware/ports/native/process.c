@@ -1,10 +1,11 @@
 /* Start-up, the link with the host, and containment. Requests come on descriptor 0 and replies go to descriptor 1;
- * descriptor 2 is the shared memory. A unit's signals unwind to the executive, and a tick of CPU time finds its hangs.
+ * descriptor 2 is the shared memory. A program's signals unwind to the executive, and a tick of CPU time finds its
+ * hangs.
  */
 #include "port.h"
 
 sift_native_state sift_native;
-__attribute__((used)) void *sift_saved_stack; /* the executive's, while a unit runs */
+__attribute__((used)) void *sift_saved_stack; /* the executive's, while a program runs */
 
 /* In each CPU's assembly below. sift_native_leave returns from sift_native_enter, from anywhere. */
 long sift_system_call(long a, long b, long c, long d, long e, long f, long number);

@@ -7,7 +7,7 @@
 sift_boot:
     lw t0, SIFT_REG_RESUME(zero)
     beqz t0, 1f
-    jr t0 /* a unit was stopped: back into sift_call */
+    jr t0 /* a program was stopped: back into sift_call */
 
 1:  la a0, sift_data_start
     la a1, sift_data_end

@@ -2,7 +2,8 @@
 #include "executive.h"
 #include "clocks.h"
 
-/* In ticks. The host fills this in as it loads the image, since the slots depend on the sizes of the linked units. */
+/* In ticks. The host fills this in as it loads the image, since the slots depend on the sizes of the linked programs.
+ */
 const volatile struct {
     uint32_t period;
     uint32_t skew;                  /* the most by which sound clocks differ */

@@ -6,7 +6,7 @@
 
 #define SIFT_REGISTER(name) (*(volatile uint32_t *)SIFT_REG_##name)
 
-/* Where the executive's stack pointer waits while a unit runs. It lies outside the guard's window. */
+/* Where the executive's stack pointer waits while a program runs. It lies outside the guard's window. */
 extern uint32_t sift_saved_sp;
 
 static inline unsigned sift_self(void) {
@@ -33,8 +33,8 @@ static inline sift_word *sift_record(void) {
     return (sift_word *)SIFT_AREA_OUTBOX;
 }
 
-/* Label 1 is the gate. The unit returns to it, or the boot code jumps to it after a fault. Either way no register can
- * be trusted, so the compiler is told that all are lost, and saves only those that it still needs. */
+/* Label 1 is the gate. The program returns to it, or the boot code jumps to it after a fault. Either way no register
+ * can be trusted, so the compiler is told that all are lost, and saves only those that it still needs. */
 static inline __attribute__((always_inline)) sift_termination sift_call(uintptr_t entry, uintptr_t arena_end,
                                                                         uint32_t deadline_us) {
     register uintptr_t target __asm__("a0") = entry;

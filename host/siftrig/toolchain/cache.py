@@ -15,8 +15,8 @@ from pathlib import Path
 from siftrig.errors import RigTrouble
 
 LOCK_SECONDS = 1800
-_LEAST_FREE_BYTES = 1 << 24
-_MEND = "Set SIFTRIG_CACHE to a folder that you can write to and that has room."
+_MIN_FREE_BYTES = 1 << 24
+_HINT = "Set SIFTRIG_CACHE to a folder that you can write to and that has room."
 
 
 def root() -> Path:
@@ -46,30 +46,30 @@ def digest(key_parts: Iterable[object]) -> str:
     return hashed.hexdigest()
 
 
-def place(kind: str, key_parts: Iterable[object]) -> Path:
+def path_for(kind: str, key_parts: Iterable[object]) -> Path:
     """Where the folder with this key is, or will be."""
     return root() / kind / digest(key_parts)[:32]
 
 
 def cached(kind: str, key_parts: Iterable[object], make: Callable[[Path], None]) -> Path:
     """The folder with this key. If there is none yet, `make` fills an empty one, which is then moved into place."""
-    folder = place(kind, key_parts)
+    folder = path_for(kind, key_parts)
     if not folder.is_dir():
-        with workshop(folder) as scratch:
+        with locked_scratch(folder) as scratch:
             if not folder.is_dir():
                 make(scratch)
-                _need_room(scratch)  # or cut their output short, and say nothing
+                _check_free_space(scratch)  # or cut their output short, and say nothing
                 scratch.rename(folder)
     return folder
 
 
-def _need_room(folder: Path) -> None:
-    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
-        raise RigTrouble(f"the disk of the build cache at {root()} is full", _MEND) from None
+def _check_free_space(folder: Path) -> None:
+    if shutil.disk_usage(folder).free < _MIN_FREE_BYTES:
+        raise RigTrouble(f"the disk of the build cache at {root()} is full", _HINT) from None
 
 
 @contextmanager
-def workshop(folder: Path) -> Iterator[Path]:
+def locked_scratch(folder: Path) -> Iterator[Path]:
     """Locks a place in the cache, and gives an empty folder beside it, which is removed unless it has been renamed."""
     import filelock
 
@@ -84,11 +84,11 @@ def workshop(folder: Path) -> Iterator[Path]:
         except filelock.Timeout:
             raise RigTrouble(f"another build has held {lock.lock_file} for {LOCK_SECONDS} s", "Stop it.") from None
         except OSError as error:
-            raise RigTrouble(f"the build cache at {root()} can't be written: {error.strerror}", _MEND) from None
+            raise RigTrouble(f"the build cache at {root()} can't be written: {error.strerror}", _HINT) from None
         try:
             yield scratch
         except Exception:
-            _need_room(folder.parent)  # a full disk makes tools fail in ways that would be blamed on their input
+            _check_free_space(folder.parent)  # a full disk makes tools fail in ways that would be blamed on their input
             raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

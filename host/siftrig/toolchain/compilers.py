@@ -47,7 +47,7 @@ _LIBCXX = (
     *(f"-D_LIBCPP_HAS_{feature}=0" for feature in _LIBCXX_WITHOUT),
 )
 
-#: zig's names for Arm's floating-point units, and GCC's.
+#: zig's names for Arm's floating-point programs, and GCC's.
 _FPUS = {"vfp4d16sp": "fpv4-sp-d16", "fp_armv8d16sp": "fpv5-sp-d16", "fp_armv8d16": "fpv5-d16"}
 #: The extensions of the RISC-V cores that zig knows by name.
 _RISCV_CORES = {"generic_rv32": "", "baseline_rv32": "mafdc", "sifive_e20": "mc", "sifive_e21": "mac"}

@@ -67,9 +67,9 @@ class Elf:
             return set()
         if tags.get("TAG_CPU_ARCH_PROFILE") != ord("M"):
             return {"a CPU that is not a Cortex-M"}
-        unit = {"an FPU"} if tags.get("TAG_FP_ARCH") else set()
-        double = {"a double-precision FPU"} if unit and tags.get("TAG_ABI_HARDFP_USE") != 1 else set()
-        return {*_ARM_SETS.get(tags["TAG_CPU_ARCH"], ()), *unit, *double}
+        fpu = {"an FPU"} if tags.get("TAG_FP_ARCH") else set()
+        double = {"a double-precision FPU"} if fpu and tags.get("TAG_ABI_HARDFP_USE") != 1 else set()
+        return {*_ARM_SETS.get(tags["TAG_CPU_ARCH"], ()), *fpu, *double}
 
     def symbols(self, *, local: bool = False) -> Iterator[Any]:
         for table in self.file.iter_sections("SHT_SYMTAB"):

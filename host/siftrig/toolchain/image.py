@@ -1,6 +1,6 @@
-"""Builds an experiment: its units for every platform, and then each platform's executive around them.
+"""Builds an experiment: its programs for every platform, and then each platform's executive around them.
 
-flash:  .boot (1 KiB) | each unit's code and initial data | the executive's code and initial data
+flash:  .boot (1 KiB) | each program's code and initial data | the executive's code and initial data
 RAM:    the arena | the executive's data, bss and stack
 """
 
@@ -20,7 +20,15 @@ from siftrig.toolchain import tools as toolchain
 from siftrig.toolchain.headers import stage_headers
 from siftrig.toolchain.objects import Object, ToolFailed, compile_file
 from siftrig.toolchain.platform import Build, Image, LinkedProgram, Platform, Region
-from siftrig.toolchain.programs import Arena, Compiled, Piece, compile_piece, link_program, pieces_of, round_up
+from siftrig.toolchain.programs import (
+    Arena,
+    CompiledProgram,
+    ProgramSpec,
+    compile_program,
+    link_program,
+    program_specs,
+    round_up,
+)
 
 _STACK_MARGIN = 2048  # for a little recursion, and for code whose frames are not recorded
 BOOT_BYTES = 1024
@@ -30,43 +38,45 @@ Headers = Callable[[Layout, Platform, tuple[LinkedProgram, ...], Region, int, st
 
 def build(experiment: Experiment, platforms: Sequence[Platform]) -> Build:
     """One image for each platform, all with the same layout."""
-    return _build(experiment, list(dict.fromkeys(platforms)), pieces_of(experiment), schedule.headers)
+    return _build(experiment, list(dict.fromkeys(platforms)), program_specs(experiment), schedule.headers)
 
 
 def build_oracles(experiment: Experiment, platform: Platform) -> Build:
-    """An image whose units are the C oracles, in the stages' order."""
-    pieces = [Piece("oracle", stage, stage.oracle) for stage in experiment.stages if isinstance(stage.oracle, Program)]
-    return _build(experiment, [platform], pieces, schedule.oracle_headers)
+    """An image whose programs are the C oracles, in the stages' order."""
+    specs = [
+        ProgramSpec("oracle", stage, stage.oracle) for stage in experiment.stages if isinstance(stage.oracle, Program)
+    ]
+    return _build(experiment, [platform], specs, schedule.oracle_headers)
 
 
 @dataclass(frozen=True)
-class _Placed:
-    """One platform's units, at their addresses."""
+class _PlacedPrograms:
+    """One platform's programs, at their addresses."""
 
     platform: Platform
-    compiled: tuple[Compiled, ...]
+    compiled: tuple[CompiledProgram, ...]
     programs: tuple[LinkedProgram, ...]
     arena: Region
     stack_top: int
     blob: bytes  # their part of flash
 
 
-def _build(experiment: Experiment, platforms: list[Platform], pieces: list[Piece], headers: Headers) -> Build:
+def _build(experiment: Experiment, platforms: list[Platform], specs: list[ProgramSpec], headers: Headers) -> Build:
     folder = experiment.file.parent.resolve()
     includes = cache.folder_of("headers", stage_headers(experiment))
 
-    def place(platform: Platform) -> _Placed:
-        compiled = link.in_parallel(lambda piece: compile_piece(piece, platform, folder, includes), pieces)
+    def place(platform: Platform) -> _PlacedPrograms:
+        compiled = link.in_parallel(lambda spec: compile_program(spec, platform, folder, includes), specs)
         if platform.elastic_stack and experiment.cluster.stack_bytes is None:
-            trial = _place(platform, compiled, Arena.plan(experiment, platform, pieces))
-            needed = max(unit.stack_frames for unit in trial.programs) + _STACK_MARGIN
+            trial = _place(platform, compiled, Arena.plan(experiment, platform, specs))
+            needed = max(linked.stack_frames for linked in trial.programs) + _STACK_MARGIN
             if needed <= platform.stack_bytes:
                 return trial
             platform = replace(platform, stack_bytes=round_up(needed, 1024))
-        return _place(replace(platform, elastic_stack=False), compiled, Arena.plan(experiment, platform, pieces))
+        return _place(replace(platform, elastic_stack=False), compiled, Arena.plan(experiment, platform, specs))
 
     placed = [place(platform) for platform in platforms]
-    layout = Layout(experiment, console=any(unit.console is not None for each in placed for unit in each.programs))
+    layout = Layout(experiment, console=any(linked.console is not None for each in placed for linked in each.programs))
     images = link.in_parallel(lambda each: _image(layout, each, headers), placed)
 
     compiled = [one for each in placed for one in each.compiled]
@@ -77,25 +87,25 @@ def _build(experiment: Experiment, platforms: list[Platform], pieces: list[Piece
     return Build(layout, {image.platform.name: image for image in images}, dict(sorted(sources.items())), tools)
 
 
-def _place(platform: Platform, compiled: list[Compiled], arena: Arena) -> _Placed:
-    units, blob = [], b""
+def _place(platform: Platform, compiled: list[CompiledProgram], arena: Arena) -> _PlacedPrograms:
+    programs, blob = [], b""
     for each in compiled:
-        units.append(link_program(each, platform, arena, platform.flash.start + BOOT_BYTES + len(blob)))
-        blob += units[-1].elf.with_suffix(".bin").read_bytes()
+        programs.append(link_program(each, platform, arena, platform.flash.start + BOOT_BYTES + len(blob)))
+        blob += programs[-1].elf.with_suffix(".bin").read_bytes()
         blob = blob.ljust(round_up(len(blob), 16), b"\0")
-    used = max((unit.end for unit in units), default=arena.data_start) - arena.start
-    region = Region(arena.start, fitted(used, platform.arena_fit))
-    return _Placed(platform, tuple(compiled), tuple(units), region, arena.stack_top, blob)
+    used = max((linked.end for linked in programs), default=arena.data_start) - arena.start
+    region = Region(arena.start, guardable_size(used, platform.arena_fit))
+    return _PlacedPrograms(platform, tuple(compiled), tuple(programs), region, arena.stack_top, blob)
 
 
-def fitted(size: int, fit: str) -> int:
+def guardable_size(size: int, fit: str) -> int:
     """The least that a port's guard can cover and that holds `size` bytes."""
     if fit == "eighths":
         return round_up(size, max(256, 1 << (size - 1).bit_length()) // 8)
     return round_up(size, 65536 if fit == "page" else 4)
 
 
-def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
+def _image(layout: Layout, placed: _PlacedPrograms, headers: Headers) -> Image:
     platform = placed.platform
     script = _script(placed)
 
@@ -113,11 +123,11 @@ def _image(layout: Layout, placed: _Placed, headers: Headers) -> Image:
         return link.in_parallel(one, platform.sources)
 
     def make(folder: Path) -> None:
-        (folder / "units.bin").write_bytes(placed.blob)
-        inputs = ["-e", "sift_boot", *(str(each.path) for each in objects), "-b", "binary", "units.bin", "-b", "elf"]
-        members = link.survey(platform, objects, "sift_boot").members
+        (folder / "programs.bin").write_bytes(placed.blob)
+        inputs = ["-e", "sift_boot", *(str(each.path) for each in objects), "-b", "binary", "programs.bin", "-b", "elf"]
+        members = link.find_dependencies(platform, objects, "sift_boot").members
         link.link(platform, folder, "image.elf", script, inputs, members)
-        (folder / "units.bin").unlink()
+        (folder / "programs.bin").unlink()
         _extract(folder, platform)
 
     # Far past the end of its memory the linker fails, and less helpfully.
@@ -144,10 +154,12 @@ def _extract(folder: Path, platform: Platform) -> None:
 
     elf = Elf.read(folder / "image.elf")
     sections, symbols = elf.sections(), elf.defined(local=True)
-    if strays := sorted(set(sections) - {".boot", ".units", ".text", ".data", ".bss", ".noinit", ".stack", ".arena"}):
-        raise ToolFailed(f"the section {strays[0]} has no place in the image")
+    if unplaced := sorted(
+        set(sections) - {".boot", ".programs", ".text", ".data", ".bss", ".noinit", ".stack", ".arena"}
+    ):
+        raise ToolFailed(f"the section {unplaced[0]} has no place in the image")
     flash = b""
-    for name in (".boot", ".units", ".text", ".data"):
+    for name in (".boot", ".programs", ".text", ".data"):
         if name in sections:
             address = symbols["sift_data_image"] if name == ".data" else sections[name].address
             flash = flash.ljust(address - platform.flash.start, b"\0") + elf.contents(name)
@@ -155,7 +167,7 @@ def _extract(folder: Path, platform: Platform) -> None:
     (folder / "symbols.json").write_text(json.dumps(symbols))
 
 
-def _script(placed: _Placed) -> str:
+def _script(placed: _PlacedPrograms) -> str:
     platform, arena = placed.platform, placed.arena
     apart, process = platform.arena_start is not None, link.is_process(platform)
     segments = {"flash": (platform.flash.start, 5), "ram": (platform.ram.start, 6)}
@@ -172,7 +184,7 @@ SECTIONS {{
         KEEP(*(.boot .boot.*))
         ASSERT(. <= {platform.flash.start + BOOT_BYTES:#x}, "the section .boot is over {BOOT_BYTES} bytes");
     }} :flash
-    .units {platform.flash.start + BOOT_BYTES:#x} : {{ KEEP(units.bin(*)) }} :flash
+    .programs {platform.flash.start + BOOT_BYTES:#x} : {{ KEEP(programs.bin(*)) }} :flash
     .text : {{ {link.READ_ONLY} . = ALIGN(8); sift_data_image = .; }} :flash
     {f".arena {arena.start:#x} (NOLOAD) : {{ . += {arena.size}; }} :arena" if apart else ""}
     .data {platform.ram.start if apart else round_up(arena.end, 16):#x} : {"" if process else "AT(sift_data_image)"} {{
@@ -191,31 +203,31 @@ sift_flash_end = sift_data_image + (sift_data_end - sift_data_start);
 """
 
 
-def _check_fit(layout: Layout, placed: _Placed, flash_bytes: int, ram_bytes: int) -> None:
-    """Refuses an image that is too large for its node, and names the unit that takes the most."""
+def _check_fit(layout: Layout, placed: _PlacedPrograms, flash_bytes: int, ram_bytes: int) -> None:
+    """Refuses an image that is too large for its node, and names the program that takes the most."""
     platform, pairs = placed.platform, list(zip(placed.programs, placed.compiled, strict=True))
     if not pairs:
         return
     if flash_bytes > platform.flash.size:
-        unit, compiled = max(pairs, key=lambda pair: pair[0].code.size + pair[0].data.size)
+        linked, compiled = max(pairs, key=lambda pair: pair[0].code.size + pair[0].data.size)
         raise BadInput(
             f"the image is too large for {platform.name}: it needs at least {flash_bytes} bytes of flash, and there "
-            f"are {platform.flash.size}. The largest part is {compiled.piece}, with {unit.code.size + unit.data.size}",
+            f"are {platform.flash.size}. The largest part is {compiled.spec}, with {linked.code.size + linked.data.size}",
             "Every node holds every version. Make them smaller (`cflags: [-Os]`), or use a board with more flash.",
-            unit.program.place,
+            linked.program.place,
         )
     room = platform.ram.size
     if platform.arena_start is not None and ram_bytes <= room:  # it may grow up to whatever lies above it
         above = [region.start for region in (platform.flash, platform.ram) if region.start > placed.arena.start]
         ram_bytes, room = placed.arena.size, min(above, default=2**31) - placed.arena.start
     if ram_bytes > room:
-        unit, compiled = max(pairs, key=lambda pair: pair[0].end)
+        linked, compiled = max(pairs, key=lambda pair: pair[0].end)
         stack = placed.stack_top - placed.arena.start
         raise BadInput(
             f"the image is too large for {platform.name}: it needs at least {ram_bytes} bytes of RAM, and there are "
-            f"{room}. The largest unit is {compiled.piece}, with {unit.bss.end - unit.data.start} of static data, "
-            f"{unit.end - unit.bss.end} of heap, {stack} of stack and {unit.data.start - placed.stack_top} of "
+            f"{room}. The largest program is {compiled.spec}, with {linked.bss.end - linked.data.start} of static data, "
+            f"{linked.end - linked.bss.end} of heap, {stack} of stack and {linked.data.start - placed.stack_top} of "
             f"arguments; the executive takes {max(ram_bytes - placed.arena.size, 0) or 'more'}",
             "Make tables `const`, lower `heap_bytes` or `cluster.stack_bytes`, or use a board with more RAM.",
-            unit.program.place if unit.end > unit.data.start else Place(layout.experiment.file),
+            linked.program.place if linked.end > linked.data.start else Place(layout.experiment.file),
         )

@@ -23,7 +23,7 @@ STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
 
 #: Files of firmware/runtime, and a pattern for the symbols of each. They come before picolibc.
 _RUNTIME = {
-    "endings.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
+    "exit.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
     "streams.c": r"std(in|out|err)",
     "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
     "heap.c": r"sbrk",
@@ -47,7 +47,7 @@ _FOLDERS = (
     *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno"),
 )
 #: The members of picolibc that are not named after a symbol: a pattern for the symbol, and the member.
-_ODD_MEMBERS = {
+_IRREGULAR_MEMBERS = {
     r"__kernel_(cos|sin|tan|rem_pio2)": r"libm/math/k_\1.c",
     r"__kernel_(cos|sin|tan|rem_pio2)f": r"libm/math/kf_\1.c",
     r"erfc(f?)": r"libm/math/s\1_erf.c",
@@ -106,7 +106,7 @@ def provider(symbol: str) -> str | None:
     for name, pattern in (_RUNTIME | _LIBCXX).items():
         if re.fullmatch(pattern, symbol):
             return name
-    for pattern, template in _ODD_MEMBERS.items():
+    for pattern, template in _IRREGULAR_MEMBERS.items():
         if match := re.fullmatch(pattern, symbol):
             return match.expand(template)
     if symbol.startswith("sift_rough_"):

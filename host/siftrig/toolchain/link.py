@@ -38,7 +38,7 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 
 @dataclass(frozen=True)
-class Survey:
+class Dependencies:
     """What a trial link showed of some objects, once all that their entry can't reach was dropped."""
 
     members: tuple[str, ...]  # of the library, as far as they are needed
@@ -47,7 +47,7 @@ class Survey:
     thread_local: bool
 
 
-def survey(platform: Platform, objects: Sequence[Object], entry: str) -> Survey:
+def find_dependencies(platform: Platform, objects: Sequence[Object], entry: str) -> Dependencies:
     def make(folder: Path) -> None:
         from siftrig.toolchain.elf import Elf
 
@@ -63,11 +63,11 @@ def survey(platform: Platform, objects: Sequence[Object], entry: str) -> Survey:
             "constructors": any(name.startswith((".init_array", ".preinit_array", ".ctors")) for name in sections),
             "thread_local": any(section.thread_local for section in sections.values()),
         }
-        (folder / "survey.json").write_text(json.dumps(found))
+        (folder / "dependencies.json").write_text(json.dumps(found))
 
     key = [library.key(), platform.triple, platform.cpu, entry, *(each.digest for each in objects)]
-    found = json.loads((cache.cached("surveys", key, make) / "survey.json").read_bytes())
-    return Survey(tuple(found["members"]), tuple(found["missing"]), found["constructors"], found["thread_local"])
+    found = json.loads((cache.cached("dependencies", key, make) / "dependencies.json").read_bytes())
+    return Dependencies(tuple(found["members"]), tuple(found["missing"]), found["constructors"], found["thread_local"])
 
 
 def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> list[str]:
@@ -98,7 +98,7 @@ def link(
     platform: Platform, folder: Path, output: str, script: str, inputs: Sequence[str], members: Sequence[str]
 ) -> None:
     """Links in `folder`. Where the inputs define one of the library's names themselves, theirs is the one used."""
-    # The survey has already refused a name that the inputs define twice.
+    # `find_dependencies` has already refused a name that the inputs define twice.
     page = 65536 if is_process(platform) else 4
     options = ["--allow-multiple-definition", "--no-check-sections", "-z", f"max-page-size={page}"]
     options += [word for part in ("info", "line") for word in ("-z", f"dead-reloc-in-nonalloc=.debug_{part}={DROPPED}")]

@@ -21,7 +21,7 @@ from siftrig.toolchain import cache, tools
 from siftrig.toolchain.compilers import LANGUAGES, Compiler
 
 _ATTEMPTS = 3
-_MOST_MESSAGE_LINES = 60
+_MAX_MESSAGE_LINES = 60
 _INCLUDE_FLAG = re.compile(r"(?:-I|-iquote|-isystem|-idirafter)(.*)")
 #: What makes a compiler look at files that its dependency list leaves out. Such a file is compiled every time.
 _UNTRACKED = re.compile(rb"__has_include|__has_embed|\.incbin|\.include\s*\\?\"")
@@ -32,9 +32,9 @@ class ToolFailed(Exception):
 
     def __init__(self, output: str) -> None:
         lines = output.strip().splitlines()
-        if len(lines) > _MOST_MESSAGE_LINES:  # old C can bury its one error under warnings
+        if len(lines) > _MAX_MESSAGE_LINES:  # old C can bury its one error under warnings
             first = next((number for number, line in enumerate(lines) if "error" in line), 0)
-            lines = [*lines[max(first - 2, 0) :][:_MOST_MESSAGE_LINES], "..."]
+            lines = [*lines[max(first - 2, 0) :][:_MAX_MESSAGE_LINES], "..."]
         super().__init__("\n".join(lines))
 
 
@@ -64,12 +64,12 @@ def compile_file(compiler: Compiler, source: str, flags: Sequence[str], folder: 
     named = [folder / word[1:] for word in (*compiler.command, *flags) if word.startswith("@")]
     named += [folder / word.partition("=")[2] for word in flags if "=" in word and not word.startswith("-D")]
     key = [compiler.key, arguments, source, folder / source, *(file for file in named if os.path.isfile(file))]  # noqa: PTH113
-    manifest = cache.place("manifests", key)
-    if found := _recall(manifest, folder):
+    manifest = cache.path_for("manifests", key)
+    if found := _look_up(manifest, folder):
         return found
-    with cache.workshop(manifest) as scratch:
+    with cache.locked_scratch(manifest) as scratch:
         for _ in range(_ATTEMPTS):
-            if found := _recall(manifest, folder) or _compile(compiler, source, arguments, folder, scratch, manifest):
+            if found := _look_up(manifest, folder) or _compile(compiler, source, arguments, folder, scratch, manifest):
                 return found
     raise BadInput(f"{source}, or a file that it includes, keeps changing while it is compiled")
 
@@ -104,7 +104,9 @@ def _compile(
         "object": [str(made.path.relative_to(cache.root())), made.digest],
         "read": read,
         "theirs": theirs,
-        "absent": _hiding_places(arguments, [_tidy(name) for name in names], theirs, folder, _ours(compiler) + pinned),
+        "absent": _shadowing_paths(
+            arguments, [_tidy(name) for name in names], theirs, folder, _ours(compiler) + pinned
+        ),
     }
     if not any(_UNTRACKED.search((folder / name).read_bytes()) for name in theirs):
         (scratch / "manifest").write_text(json.dumps(entry))
@@ -112,7 +114,7 @@ def _compile(
     return Object(made.path, made.digest, {name: str(read[name]) for name in theirs})
 
 
-def _recall(manifest: Path, folder: Path) -> Object | None:
+def _look_up(manifest: Path, folder: Path) -> Object | None:
     try:
         entry = json.loads(manifest.read_bytes())
     except (OSError, ValueError):
@@ -152,7 +154,7 @@ def _dependencies(rule: str) -> list[str]:
     return [re.sub(r"\\([ #])", r"\1", word).replace("$$", "$") for word in words]
 
 
-def _hiding_places(
+def _shadowing_paths(
     arguments: list[str], names: list[str], theirs: list[str], folder: Path, fixed: tuple[str, ...]
 ) -> list[str]:
     """Where a new file might be included instead of one that was: any of their spellings, in any folder searched."""

@@ -1,7 +1,7 @@
 """What a build needs to know of a CPU and its memory, and what it gives back.
 
-Each piece of users' C is linked alone, as a *unit*, so each has its own namespace and its own copy of libc. The units
-lie one after another in flash. In RAM they all share the *arena*, since a unit's static data is restored before it
+Each piece of users' C is linked alone, as a *program*, so each has its own namespace and its own copy of libc. The programs
+lie one after another in flash. In RAM they all share the *arena*, since a program's static data is restored before it
 runs; that gives every port a single window to guard:
 
     arena:  stack (grows down, out of the window) | sift_call_head | arguments | data | bss | heap
@@ -44,13 +44,13 @@ class Platform:
     generated: tuple[tuple[str, str], ...] = ()  # (name, text) of more headers for the port
     flags: tuple[str, ...] = ()  # more for the compiler, for the port and the executive only
     specialise: bool = True  # unroll the executive for this schedule; False builds it for size
-    stack_bytes: int = 2048  # a unit's, unless the experiment says otherwise
-    elastic_stack: bool = False  # memory is plentiful, so `stack_bytes` grows to hold any unit that does not recurse
-    heap_bytes: int = 2048  # likewise; only a unit that calls malloc gets one
+    stack_bytes: int = 2048  # a program's, unless the experiment says otherwise
+    elastic_stack: bool = False  # memory is plentiful, so `stack_bytes` grows to hold any program that does not recurse
+    heap_bytes: int = 2048  # likewise; only a program that calls malloc gets one
     executive_stack_bytes: int = 1024
     arena_start: int | None = None
     arena_fit: Literal["word", "eighths", "page"] = "word"  # how the guard needs the arena's size rounded up
-    compiler: tuple[str, ...] | None = None  # the user's own, for units
+    compiler: tuple[str, ...] | None = None  # the user's own, for programs
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class LinkedProgram:
 
 @dataclass(frozen=True)
 class Image:
-    """What every node of one platform runs: the port, the executive and all the units."""
+    """What every node of one platform runs: the port, the executive and all the programs."""
 
     platform: Platform
     elf: Path  # `flash.bin`, the raw contents of flash, lies beside it

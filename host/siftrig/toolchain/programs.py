@@ -21,13 +21,18 @@ from siftrig.toolchain.platform import LinkedProgram, Platform, Region
 
 log = logging.getLogger("siftrig")
 
-Kind = Literal["version", "accept", "voter", "oracle"]
+ProgramKind = Literal["version", "accept", "voter", "oracle"]
 
 _NOUNS = {"version": "version", "accept": "acceptance test", "voter": "voter", "oracle": "oracle"}
 _UNDEFINED = "Add the file that defines it to `sources`. A node has C's library, but no operating system."
 _OLD_STANDARDS = {"-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=iso9899:1990"}
 #: Compilers of the time took these with a warning at most.
-_OLD_HABITS = ("int-conversion", "incompatible-pointer-types", "incompatible-function-pointer-types", "return-mismatch")
+_LEGACY_WARNINGS = (
+    "int-conversion",
+    "incompatible-pointer-types",
+    "incompatible-function-pointer-types",
+    "return-mismatch",
+)
 
 
 def round_up(number: int, step: int) -> int:
@@ -35,10 +40,10 @@ def round_up(number: int, step: int) -> int:
 
 
 @dataclass(frozen=True)
-class Piece:
-    """A program in one role: what becomes a unit."""
+class ProgramSpec:
+    """A program in one role: what becomes a program."""
 
-    kind: Kind
+    kind: ProgramKind
     stage: Stage
     program: Program
 
@@ -64,22 +69,22 @@ class Piece:
         return BadInput(f"{self} {cause}", hint, self.program.place)
 
 
-def pieces_of(experiment: Experiment) -> list[Piece]:
+def program_specs(experiment: Experiment) -> list[ProgramSpec]:
     """All that runs on the nodes, each piece once."""
-    found: list[Piece] = []
+    found: list[ProgramSpec] = []
     for stage in experiment.stages:
         for part in stage.block.walk():
             if isinstance(part, Program):
-                found.append(Piece("version", stage, part))
+                found.append(ProgramSpec("version", stage, part))
             else:
-                found += [Piece("voter", stage, voter) for voter in part.voters if isinstance(voter, Program)]
-                found += [Piece("accept", stage, part.accept)] if part.accept else []
-    return list({(piece.kind, piece.stage.name, piece.program): piece for piece in found}.values())
+                found += [ProgramSpec("voter", stage, voter) for voter in part.voters if isinstance(voter, Program)]
+                found += [ProgramSpec("accept", stage, part.accept)] if part.accept else []
+    return list({(spec.kind, spec.stage.name, spec.program): spec for spec in found}.values())
 
 
 @dataclass(frozen=True)
-class Compiled:
-    piece: Piece
+class CompiledProgram:
+    spec: ProgramSpec
     compiler: Compiler
     objects: tuple[Object, ...]  # the entry's first
     members: tuple[str, ...]  # of the library
@@ -87,34 +92,34 @@ class Compiled:
 
 @dataclass(frozen=True)
 class Arena:
-    """The part of the arena that is the same for every unit."""
+    """The part of the arena that is the same for every program."""
 
     start: int
     stack_top: int
     data_start: int
 
     @classmethod
-    def plan(cls, experiment: Experiment, platform: Platform, pieces: Sequence[Piece]) -> Arena:
+    def plan(cls, experiment: Experiment, platform: Platform, specs: Sequence[ProgramSpec]) -> Arena:
         start = platform.ram.start if platform.arena_start is None else platform.arena_start
         top = round_up(start + (experiment.cluster.stack_bytes or platform.stack_bytes), 16)
-        arguments = max((piece.argument_bytes for piece in pieces), default=0)
+        arguments = max((spec.argument_bytes for spec in specs), default=0)
         return cls(start, top, round_up(top + contract.CALL.itemsize + arguments, 16))
 
 
 @contextmanager
-def _blaming(piece: Piece, platform: Platform, verb: str) -> Iterator[None]:
+def _errors_attributed_to(spec: ProgramSpec, platform: Platform, verb: str) -> Iterator[None]:
     try:
         yield
     except ToolFailed as failure:
         hint = _UNDEFINED if "undefined symbol" in str(failure) else None
-        raise piece.refusal(f"does not {verb} for {platform.name}:\n{failure}", hint) from None
+        raise spec.refusal(f"does not {verb} for {platform.name}:\n{failure}", hint) from None
     except BadInput as error:
-        raise error if error.place else BadInput(f"{piece}: {error.cause}", error.hint, piece.program.place) from None
+        raise error if error.place else BadInput(f"{spec}: {error.cause}", error.hint, spec.program.place) from None
 
 
-def compile_piece(piece: Piece, platform: Platform, folder: Path, headers: Path) -> Compiled:
+def compile_program(spec: ProgramSpec, platform: Platform, folder: Path, headers: Path) -> CompiledProgram:
     """`folder` is the experiment's, and `headers` holds the stages'."""
-    program = piece.program
+    program = spec.program
     chosen = dict(program.compilers)
     command = chosen.get(platform.name) or chosen.get("*") or platform.compiler
     if chosen and not chosen.keys() & {platform.name, "*"}:
@@ -127,33 +132,33 @@ def compile_piece(piece: Piece, platform: Platform, folder: Path, headers: Path)
         *(file for name, more in program.objects if name in (platform.name, "*") for file in more),
     ]
     if not files:
-        raise piece.refusal(f"has no sources, and no objects for {platform.name}", "List some under `objects`.")
+        raise spec.refusal(f"has no sources, and no objects for {platform.name}", "List some under `objects`.")
 
     def one(file: Path) -> Object:
         name = os.path.relpath(file.parent.resolve() / file.name, folder)
         if not os.access(file, os.R_OK) or not file.is_file():
-            raise piece.refusal(f"needs {name}, which can't be read")
+            raise spec.refusal(f"needs {name}, which can't be read")
         if file.suffix not in LANGUAGES:
             return replace(store(file, file.name), read={name: cache.file_digest(file)})
         return compile_file(compiler, name, _flags(program, compiler, LANGUAGES[file.suffix], folder, headers), folder)
 
-    with _blaming(piece, platform, "compile"):
+    with _errors_attributed_to(spec, platform, "compile"):
         compiler = compilers.users_for(platform, command) if command else compilers.zig_for(platform)
         objects = link.in_parallel(one, files) if len(files) > 1 else [one(files[0])]
-    with _blaming(piece, platform, "link"):
+    with _errors_attributed_to(spec, platform, "link"):
         # With only the entry as the root, what the user's `main` alone needs does not have to exist.
-        entry = _entry(piece, platform, constructors=False)
+        entry = _entry(spec, platform, constructors=False)
         if command or program.cflags or any(file.suffix not in LANGUAGES for file in files):
-            _check_cpu(piece, platform, entry, objects)
-        survey = link.survey(platform, [entry, *objects], "sift_entry")
-        if piece.function in survey.missing:
-            hint = f'Include "{piece.stage.name}.h", and define {piece.function} as it declares it, without `static`.'
-            raise piece.refusal(f"does not define the function {piece.function}", hint)
-        if survey.thread_local:
-            raise piece.refusal("has thread-local variables", "A node has one thread: make them static.")
-        if survey.constructors:
-            entry = _entry(piece, platform, constructors=True)
-    return Compiled(piece, compiler, (entry, *objects), survey.members)
+            _check_cpu(spec, platform, entry, objects)
+        needs = link.find_dependencies(platform, [entry, *objects], "sift_entry")
+        if spec.function in needs.missing:
+            hint = f'Include "{spec.stage.name}.h", and define {spec.function} as it declares it, without `static`.'
+            raise spec.refusal(f"does not define the function {spec.function}", hint)
+        if needs.thread_local:
+            raise spec.refusal("has thread-local variables", "A node has one thread: make them static.")
+        if needs.constructors:
+            entry = _entry(spec, platform, constructors=True)
+    return CompiledProgram(spec, compiler, (entry, *objects), needs.members)
 
 
 def _flags(program: Program, compiler: Compiler, language: Language, folder: Path, headers: Path) -> list[str]:
@@ -167,19 +172,19 @@ def _flags(program: Program, compiler: Compiler, language: Language, folder: Pat
         flags.append("-fcommon")
         if _OLD_STANDARDS.intersection(program.cflags):
             flags.append("-fno-optimize-sibling-calls")  # or an undeclared `exit` is jumped to, and has no caller
-            flags += [f"-Wno-error={habit}" for habit in _OLD_HABITS if compiler.family != "gcc"]
+            flags += [f"-Wno-error={habit}" for habit in _LEGACY_WARNINGS if compiler.family != "gcc"]
     flags += [word for path in program.includes for word in ("-I", f"./{os.path.relpath(path.resolve(), folder)}")]
     flags += [f"-D{name}={value}" for name, value in program.defines]
     return [*flags, *filter(applies, program.cflags), "-fno-lto"]
 
 
-def _entry(piece: Piece, platform: Platform, *, constructors: bool) -> Object:
-    flags = [f"-DSIFT_FUNCTION={piece.function}"]
-    flags += [f"-DSIFT_ENTRY_{piece.kind.upper()}"] if piece.kind in ("accept", "voter") else []
+def _entry(spec: ProgramSpec, platform: Platform, *, constructors: bool) -> Object:
+    flags = [f"-DSIFT_FUNCTION={spec.function}"]
+    flags += [f"-DSIFT_ENTRY_{spec.kind.upper()}"] if spec.kind in ("accept", "voter") else []
     return library.compile_runtime(platform, "entry.c", flags + ["-DSIFT_ENTRY_CONSTRUCTORS"] * constructors)
 
 
-def _check_cpu(piece: Piece, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
+def _check_cpu(spec: ProgramSpec, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
     """Refuses code for another CPU. The linker takes some of that, and its traps would count against the version."""
     hint = f"Give each platform its own `objects` or `compiler`. This one is {platform.name}, a {platform.cpu}."
 
@@ -190,51 +195,51 @@ def _check_cpu(piece: Piece, platform: Platform, entry: Object, objects: Sequenc
         for each in objects:
             name, found = next(iter(each.read)), objects_in(each.path.read_bytes())
             if not found:
-                raise piece.refusal(f"has {name}, which is neither a source nor an ELF object or an archive of them")
+                raise spec.refusal(f"has {name}, which is neither a source nor an ELF object or an archive of them")
             for elf in found:
                 if elf.machine != ours.machine:
-                    raise piece.refusal(
+                    raise spec.refusal(
                         f"has {name} built for {elf.machine}, but {platform.name} is {ours.machine}", hint
                     )
                 if lacking := " and ".join(sorted(elf.instruction_sets() - ours.instruction_sets())):
-                    raise piece.refusal(f"has {name} built for {lacking}, so {platform.name} can't run it", hint)
+                    raise spec.refusal(f"has {name} built for {lacking}, so {platform.name} can't run it", hint)
 
     cache.cached("checks", [library.key(), entry.digest, *(each.digest for each in objects)], check)
 
 
-def link_program(compiled: Compiled, platform: Platform, arena: Arena, code_start: int) -> LinkedProgram:
-    """Links a piece whose code starts here. `unit.bin`, what it puts in flash, lies beside its ELF file."""
-    piece = compiled.piece
-    heap = platform.heap_bytes if piece.program.heap_bytes is None else piece.program.heap_bytes
-    script = _script(arena, piece.second_argument, code_start, round_up(heap, 4))
+def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, code_start: int) -> LinkedProgram:
+    """Links a piece whose code starts here. `linked.bin`, what it puts in flash, lies beside its ELF file."""
+    spec = compiled.spec
+    heap = platform.heap_bytes if spec.program.heap_bytes is None else spec.program.heap_bytes
+    script = _script(arena, spec.second_argument, code_start, round_up(heap, 4))
 
     def make(folder: Path) -> None:
         from siftrig.toolchain.elf import Elf
 
         inputs = ["-e", "sift_entry", *(str(each.path) for each in compiled.objects)]
-        link.link(platform, folder, "unit.elf", script, inputs, compiled.members)
-        elf = Elf.read(folder / "unit.elf")
-        if strays := sorted(set(elf.sections()) - {".text", ".data", ".bss"}):
-            raise piece.refusal(f"has a section that siftrig can't place: {strays[0]}")
+        link.link(platform, folder, "linked.elf", script, inputs, compiled.members)
+        elf = Elf.read(folder / "linked.elf")
+        if unplaced := sorted(set(elf.sections()) - {".text", ".data", ".bss"}):
+            raise spec.refusal(f"has a section that siftrig can't place: {unplaced[0]}")
         symbols = {name: value for name, value in elf.defined().items() if name.startswith("sift_")}
         code = elf.contents(".text").ljust(symbols["sift_code_end"] - code_start, b"\0")
-        (folder / "unit.bin").write_bytes(code + elf.contents(".data"))
-        (folder / "unit.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
+        (folder / "linked.bin").write_bytes(code + elf.contents(".data"))
+        (folder / "linked.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
 
     key = [library.key(), platform.triple, platform.cpu, script, *(each.digest for each in compiled.objects)]
-    with _blaming(piece, platform, "link"):
+    with _errors_attributed_to(spec, platform, "link"):
         folder = cache.cached("linked", key, make)
-    symbols, frames, frame, function = json.loads((folder / "unit.json").read_bytes())
+    symbols, frames, frame, function = json.loads((folder / "linked.json").read_bytes())
     if frame > (stack := arena.stack_top - arena.start) and not platform.elastic_stack:
         hint = f"Set `cluster: {{stack_bytes: {round_up(frame + stack, 1024)}}}`, or make its large arrays static."
         cause = f"needs {frame} bytes of stack in {function} alone, and has {stack} on {platform.name}"
-        raise piece.refusal(cause, hint)
+        raise spec.refusal(cause, hint)
     code_end, data_end, bss_end = (symbols[f"sift_{name}_end"] for name in ("code", "data", "bss"))
     return LinkedProgram(
-        piece.kind,
-        piece.stage.name,
-        piece.program,
-        elf=folder / "unit.elf",
+        spec.kind,
+        spec.stage.name,
+        spec.program,
+        elf=folder / "linked.elf",
         entry=symbols["sift_entry"],
         code=Region(code_start, code_end - code_start),
         data_load=code_end,

@@ -15,39 +15,42 @@ from siftrig.toolchain.platform import Image, LinkedProgram
 class Location(NamedTuple):
     """Whatever can't be told is None."""
 
-    unit: LinkedProgram | None  # None for the executive, the port and addresses that are nobody's
+    linked: LinkedProgram | None  # None for the executive, the port and addresses that are nobody's
     function: str | None  # the innermost, where one was inlined into another
     file: str | None  # the user's files are relative to the experiment's folder
     line: int | None
 
 
 def program_at(image: Image, address: int) -> LinkedProgram | None:
-    """The unit whose code, constants or initial data lie at this address of flash."""
-    return next((unit for unit in image.programs if unit.code.start <= address < unit.data_load + unit.data.size), None)
+    """The program whose code, constants or initial data lie at this address of flash."""
+    return next(
+        (linked for linked in image.programs if linked.code.start <= address < linked.data_load + linked.data.size),
+        None,
+    )
 
 
 def locate(image: Image, pc: int) -> Location:
     """Where an instruction came from."""
-    unit = program_at(image, pc)
-    program = _program(unit.elf if unit else image.elf)
-    name = program.name_at(pc)
+    linked = program_at(image, pc)
+    info = _debug_info(linked.elf if linked else image.elf)
+    name = info.name_at(pc)
     if name is None:
-        return Location(unit, None, None, None)
-    return Location(unit, program.function_at(pc) or name, *program.line_at(pc))
+        return Location(linked, None, None, None)
+    return Location(linked, info.function_at(pc) or name, *info.line_at(pc))
 
 
-def name_at(image: Image, address: int, unit: LinkedProgram | None = None) -> str | None:
-    """The function or variable at an address. Units share the arena, so a variable there needs its `unit`."""
-    owner = unit if image.arena.start <= address < image.arena.end else program_at(image, address)
-    return _program(owner.elf if owner else image.elf).name_at(address)
+def name_at(image: Image, address: int, linked: LinkedProgram | None = None) -> str | None:
+    """The function or variable at an address. Programs share the arena, so a variable there needs its `linked`."""
+    owner = linked if image.arena.start <= address < image.arena.end else program_at(image, address)
+    return _debug_info(owner.elf if owner else image.elf).name_at(address)
 
 
 @lru_cache(maxsize=256)
-def _program(path: Path) -> _Program:
-    return _Program(path)
+def _debug_info(path: Path) -> _DebugInfo:
+    return _DebugInfo(path)
 
 
-class _Program:
+class _DebugInfo:
     """One ELF file's symbols and debugging information, each read when it is first needed."""
 
     def __init__(self, path: Path) -> None:
@@ -83,8 +86,8 @@ class _Program:
     @cached_property
     def _lines(self) -> list[tuple[int, int, str, int]]:
         rows = []
-        for unit in self._dwarf.iter_CUs() if self._dwarf.has_debug_info else ():
-            if (table := self._dwarf.line_program_for_CU(unit)) is None:
+        for cu in self._dwarf.iter_CUs() if self._dwarf.has_debug_info else ():
+            if (table := self._dwarf.line_program_for_CU(cu)) is None:
                 continue
             last, dropped = None, False
             for state in (entry.state for entry in table.get_entries() if entry.state):
@@ -98,8 +101,8 @@ class _Program:
     @cached_property
     def _functions(self) -> list[tuple[int, int, str]]:
         """Each comes before the functions that were inlined into it."""
-        units = self._dwarf.iter_CUs() if self._dwarf.has_debug_info else ()
-        return [each for unit in units for each in self._functions_in(unit.get_top_DIE())]
+        cus = self._dwarf.iter_CUs() if self._dwarf.has_debug_info else ()
+        return [each for cu in cus for each in self._functions_in(cu.get_top_DIE())]
 
     def _functions_in(self, entry: Any) -> Iterator[tuple[int, int, str]]:
         if entry.tag in ("DW_TAG_subprogram", "DW_TAG_inlined_subroutine"):

@@ -28,7 +28,7 @@ def describe_termination(image: Image | None, status: int, pc: int) -> str:
     if image is None or not Status.DEADLINE <= status <= Status.EXIT:
         return words
     # The runtime reports its caller's return address, which may already belong to the next line.
-    unit, function, file, line = symbols.locate(image, (pc & ~1) - 1 if status >= Status.ASSERT else pc)
-    if unit is None:
+    linked, function, file, line = symbols.locate(image, (pc & ~1) - 1 if status >= Status.ASSERT else pc)
+    if linked is None:
         return f"{words} at address {pc:#x}" if pc else words
     return words + (f" in {function}" if function else f" at address {pc:#x}") + (f" ({file}:{line})" if file else "")

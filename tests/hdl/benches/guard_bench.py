@@ -22,7 +22,7 @@ from common import (
 )
 
 GATE = CODE + 0x24
-#: address: what the executive may do there, and what a unit may.
+#: address: what the executive may do there, and what a program may.
 RIGHTS = {
     0: ("", ""),
     CODE + 4 * 63: ("r", "r"),

@@ -60,9 +60,9 @@ async def it_wakes_at_the_doorbell_and_at_the_time_that_it_asks_for(dut):
     assert 300 < woke - 10**6 < 310 and number == 9
 
 
-UNIT = 4 * 20
-#: A unit's code, how it ends, and at which of its instructions.
-UNITS = {
+CALLEE = 4 * 20
+#: A program's code, how it ends, and at which of its instructions.
+CALLEES = {
     "returns": ([lui(2, RAM), sw(0, 60, 2), jalr(0, 1)], OK, None),
     "traps": ([addi(0, 0, 0), EBREAK], TRAP, 1),
     "is_undefined": ([addi(0, 0, 0), 0xFFFF_FFFF], TRAP, 1),
@@ -76,11 +76,19 @@ UNITS = {
 
 
 @cocotb.test()
-@cocotb.parametrize(name=list(UNITS))
+@cocotb.parametrize(name=list(CALLEES))
 async def the_executive_gets_control_back_from_a_unit_that(dut, name):
-    unit, cause, at = UNITS[name]
+    callee, cause, at = CALLEES[name]
     program = [lw(5, RESUME), skip_if_zero(5), jalr(0, 5)]
-    program += [lui(2, RAM), addi(2, 2, 64), sw(2, WINDOW), lui(3, CODE), addi(4, 0, 100), sw(4, ARM), jalr(1, 3, UNIT)]
+    program += [
+        lui(2, RAM),
+        addi(2, 2, 64),
+        sw(2, WINDOW),
+        lui(3, CODE),
+        addi(4, 0, 100),
+        sw(4, ARM),
+        jalr(1, 3, CALLEE),
+    ]
     program += [
         lui(1, OUTBOX),
         lw(2, CAUSE),
@@ -91,9 +99,9 @@ async def the_executive_gets_control_back_from_a_unit_that(dut, name):
         sw(2, 8, 1),
         sw(0, WAIT),
     ]
-    pins = await node(dut, [*program, 0, 0, *unit, SPIN])
-    ending, pc, ticks = await outbox(pins, 3)
-    assert (ending, pc) == (cause, 0 if at is None else CODE + UNIT + 4 * at)
+    pins = await node(dut, [*program, 0, 0, *callee, SPIN])
+    status, pc, ticks = await outbox(pins, 3)
+    assert (status, pc) == (cause, 0 if at is None else CODE + CALLEE + 4 * at)
     assert 100 <= ticks <= 101 if cause == DEADLINE else ticks < 40
 
 

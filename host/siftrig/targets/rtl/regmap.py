@@ -26,16 +26,16 @@ class Register(IntEnum):
 
     NODE = 0xFFFF_F800  # read: the node's number
     NOW = 0xFFFF_F804  # read: the timer
-    CAUSE = 0xFFFF_F808  # read: the `Status` with which the last unit ended
+    CAUSE = 0xFFFF_F808  # read: the `Status` with which the last program ended
     PC = 0xFFFF_F80C  # read: where it was stopped, or 0
     TICKS = 0xFFFF_F810  # read: how long it ran
-    RESUME = 0xFFFF_F814  # read: the gate if this reset stopped a unit, or else 0
+    RESUME = 0xFFFF_F814  # read: the gate if this reset stopped a program, or else 0
     ADJUST = 0xFFFF_F820  # write: adds to the timer
     SLEEP = 0xFFFF_F824  # write: sleeps until this time
     WAIT = 0xFFFF_F828  # write: sleeps until the doorbell has rung
-    HALT = 0xFFFF_F82C  # write: sleeps until the unit's deadline; the only register that a unit can reach
+    HALT = 0xFFFF_F82C  # write: sleeps until the program's deadline; the only register that a program can reach
     WATCHDOG = 0xFFFF_F830  # write: the time at which the node is rebooted
-    WINDOW = 0xFFFF_F834  # write: the end of the RAM that a unit may use
+    WINDOW = 0xFFFF_F834  # write: the end of the RAM that a program may use
     ARM = 0xFFFF_F838  # write: starts the sandbox, for this many ticks; the next instruction must be the call
 
 

@@ -36,10 +36,10 @@ def ticks_per_us_q16(clock_mhz: float) -> int:
     return round(clock_mhz * 2**16)
 
 
-def plan(layout: Layout, units: Sequence[LinkedProgram]) -> Timetable:
+def plan(layout: Layout, programs: Sequence[LinkedProgram]) -> Timetable:
     experiment = layout.experiment
     cluster = experiment.cluster
-    budgets = [schedule.budget(layout, step, units) for step in layout.steps]
+    budgets = [schedule.budget(layout, step, programs) for step in layout.steps]
     per_us = ticks_per_us_q16(cluster.clock_mhz) / 2**16
     # Deadlines are rounded up to a microsecond, which the bound on the executive's cycles for each call covers.
     lengths = [math.ceil(budget.calls_us * per_us) + budget.executive_cycles for budget in budgets]
@@ -71,7 +71,7 @@ def plan(layout: Layout, units: Sequence[LinkedProgram]) -> Timetable:
     return Timetable(period, real, skew, tuple(slots))
 
 
-def notes(layout: Layout, units: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
+def notes(layout: Layout, programs: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
     """What the user should know of a simulated frame that is not as long as the real one."""
     experiment = layout.experiment
     frame_us = 1e6 / experiment.rate_hz
@@ -80,7 +80,7 @@ def notes(layout: Layout, units: Sequence[LinkedProgram], timetable: Timetable) 
     default = frame_us / len(experiment.stages)
     chosen = {k for k, stage in enumerate(experiment.stages) if not math.isclose(stage.deadline_us, default)}
     steps = [step for step in layout.steps if step.kind == "stage" and step.stage in chosen]
-    promised = sum(schedule.budget(layout, step, units).calls_us for step in steps)
+    promised = sum(schedule.budget(layout, step, programs).calls_us for step in steps)
     if promised > frame_us:
         return (
             f"The deadlines add up to {promised:g} µs at worst, and a frame is {frame_us:g} µs. The simulated frame "
