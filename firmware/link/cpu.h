@@ -25,7 +25,7 @@ uint32_t cpu_timer_stop(void);
 /* Runs exactly two instructions a turn. */
 void cpu_spin(uint32_t turns);
 
-/* Runs users' code. The port calls cell_resume on its way in, and cell_interrupted at each interrupt. */
+/* Runs users' code. The port calls sandbox_resume on its way in, and sandbox_interrupted at each interrupt. */
 void cpu_call(uintptr_t entry, uintptr_t arena_end);
 /* Where users' code returns to. */
 void cpu_returned(void);

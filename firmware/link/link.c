@@ -67,17 +67,17 @@ static void take_data(const sift_packet_head *head, unsigned size) {
 static void take_packet(void) {
     const sift_packet_head *head = &self->rx_head;
     unsigned length = self->rx_length;
-    self->stirred = true;
+    self->activity = true;
     if (self->rx_run || length < HEAD_BYTES + 4 || length > LINK_PACKET_BYTES || self->rx_crc != CRC_RESIDUE) {
         if (self->session && !self->gap)
             self->gap = self->answer = true;
-    } else if (head->kind == SIFT_KIND_OPEN) {
+    } else if (head->kind == SIFT_PACKET_KIND_OPEN) {
         uint32_t session = (uint32_t)head->ack << 16 | head->seq;
         if (self->session && self->session != session)
             cpu_restart();
         self->session = session;
         self->identify = true;
-    } else if (head->kind == SIFT_KIND_DATA) {
+    } else if (head->kind == SIFT_PACKET_KIND_DATA) {
         if (self->session)
             take_data(head, length - HEAD_BYTES - 4);
         else
@@ -111,7 +111,7 @@ void link_serve(void) {
     uint32_t at = self->tx_at, end = self->tx_end;
     while (at != end && board_send(self->tx[at]))
         if (++at == end)
-            self->stirred = true;
+            self->activity = true;
     self->tx_at = at;
     if (at != end || self->tx_waiting)
         board_await_room(at != end);
@@ -138,7 +138,7 @@ static void send(const sift_packet_head *head, const uint8_t *ring, unsigned fro
         }
     }
     cpu_mask();
-    self->tx_at = head->kind != SIFT_KIND_IDENTITY;
+    self->tx_at = head->kind != SIFT_PACKET_KIND_IDENTITY;
     self->tx_end = (uint32_t)(end - self->tx);
     link_serve();
 }
@@ -156,14 +156,14 @@ void link_push(bool eager) {
         size = most;
     if (from - acked + size > SIFT_WINDOW_PACKETS * most)
         size = 0;
-    sift_packet_head head = {SIFT_KIND_DATA, self->gap,
-                             self->turn,     (uint8_t)(room() / SIFT_ROOM_UNIT),
-                             (uint16_t)from, (uint16_t)self->received};
-    bool wanted = eager ? size || self->answer || self->told != consumed : size && size == most;
+    sift_packet_head head = {
+        SIFT_PACKET_KIND_DATA,   self->gap, self->turn, (uint8_t)(room() / SIFT_ROOM_UNIT), (uint16_t)from,
+        (uint16_t)self->received};
+    bool wanted = eager ? size || self->answer || self->advertised != consumed : size && size == most;
     if (self->tx_at == self->tx_end && (wanted || self->identify)) {
         if (self->identify) {
             self->identify = false;
-            head.kind = SIFT_KIND_IDENTITY;
+            head.kind = SIFT_PACKET_KIND_IDENTITY;
             head.seq = (uint16_t)self->session;
             head.ack = (uint16_t)(self->session >> 16);
             ring = (const uint8_t *)&identity;
@@ -171,7 +171,7 @@ void link_push(bool eager) {
             size = sizeof identity;
         } else {
             self->answer = false;
-            self->told = consumed;
+            self->advertised = consumed;
             self->sent = from + size;
         }
         cpu_unmask();
@@ -183,7 +183,7 @@ void link_push(bool eager) {
 /* Returns once something may have changed. */
 static void await(void) {
     link_push(true);
-    cpu_await(&self->stirred);
+    cpu_await(&self->activity);
 }
 
 uint8_t link_get(void) {

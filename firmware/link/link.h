@@ -15,9 +15,9 @@ typedef struct {
     uint8_t turn, payload_bytes;
     bool gap, rewind, answer, identify, tx_waiting, rx_begun;
     volatile uint32_t received, consumed, acked, written; /* places in the two streams; packets have the low 16 bits */
-    uint32_t sent, told;                                  /* `told`: `consumed`, as the host last heard it */
+    uint32_t sent, advertised;                            /* `advertised`: `consumed`, as the host last heard it */
     uint32_t session;                                     /* 0 until the host opens one */
-    volatile uint32_t stirred, tx_at, tx_end;
+    volatile uint32_t activity, tx_at, tx_end;
     uint32_t rx_length, rx_crc, rx_room, rx_run; /* `rx_run`: bytes left of this COBS block */
     sift_packet_head rx_head;
     uint8_t tx[LINK_PACKET_BYTES + 3], in[SIFT_RING_BYTES], out[SIFT_RING_BYTES];

@@ -101,11 +101,11 @@ static void mark(uint8_t which) {
 sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
     sift_termination termination = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
     mark(SIFT_MARK_ENTERED);
-    if (calls >= SIFT_MOST_REFUSED || !(request.argument >> calls & 1)) {
+    if (calls >= SIFT_MAX_SKIPPED_CALLS || !(request.argument >> calls & 1)) {
         /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
-        sift_cell.strike_count = SIFT_CALL->n ? 0 : request.strikes;
-        cell_call(entry, arena_end, deadline_us);
-        termination = (sift_termination){sift_cell.status, sift_cell.ticks, sift_cell.pc};
+        sift_sandbox.injection_count = SIFT_CALL->n ? 0 : request.injection_count;
+        sandbox_call(entry, arena_end, deadline_us);
+        termination = (sift_termination){sift_sandbox.status, sift_sandbox.ticks, sift_sandbox.pc};
         unreported += termination.ticks;
     }
     SIFT_CALL->n = 0;
@@ -128,39 +128,39 @@ static void run_step(void) {
     const sift_span *end = records + plan->records;
     for (const sift_span *span = sends; span < end; span++)
         clear((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, span->words);
-    if (request.strikes) /* so that what an upset reads of a dead stack does not depend on earlier frames */
+    if (request.injection_count) /* so that what an upset reads of a dead stack does not depend on earlier frames */
         clear((sift_word *)SIFT_ARENA_START, (SIFT_STACK_TOP - SIFT_ARENA_START) / 4);
-    sift_cell.landed = 0;
+    sift_sandbox.landed = 0;
     calls = 0;
     sift_step(request.step);
 
     if (sift_canary != ALIVE)
         cpu_restart();
-    begin_reply(sift_cell.landed);
+    begin_reply(sift_sandbox.landed);
     for (const sift_span *span = sends; span < end; span++)
         put_packed((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, 4u * span->words);
 }
 
 static void run_other(void) {
-    unsigned size = request.strikes * sizeof(sift_strike);
+    unsigned size = request.injection_count * sizeof(sift_injection);
     end_request();
     if (request.task == SIFT_TASK_SETUP || request.task == SIFT_TASK_HOLD) {
         port_node = request.step;
-        sift_cell.ticks_per_us = request.argument;
-        sift_cell.hold = request.task == SIFT_TASK_HOLD;
-        cell_calibrate();
-    } else if (request.task == SIFT_TASK_NAP) {
-        cell_nap(request.argument);
+        sift_sandbox.ticks_per_us = request.argument;
+        sift_sandbox.hold_uart = request.task == SIFT_TASK_HOLD;
+        sandbox_calibrate();
+    } else if (request.task == SIFT_TASK_SLEEP) {
+        sandbox_sleep(request.argument);
     } else if (request.task == SIFT_TASK_SPIN) {
         cpu_mask();
         cpu_timer_start(CPU_TIMER_MOST, false);
         cpu_spin(request.argument);
-        sift_cell.strikes[0].ticks = cpu_timer_stop();
+        sift_sandbox.injections[0].ticks = cpu_timer_stop();
         cpu_unmask();
         size = 4;
     }
     begin_reply(0);
-    put_packed(sift_cell.strikes, size);
+    put_packed(sift_sandbox.injections, size);
 }
 
 void sift_main(void) {
@@ -172,21 +172,21 @@ void sift_main(void) {
     sift_canary = ALIVE;
     board_start();
     cpu_start();
-    cell_nap(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
+    sandbox_sleep(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
     sift_link.identify = true;
     for (;;) {
         check = ~0u;
         get_packed(&request, sizeof request);
-        if (request.strikes > SIFT_MOST_STRIKES)
+        if (request.injection_count > SIFT_MAX_INJECTIONS)
             cpu_restart();
-        get_packed(sift_cell.strikes, request.strikes * sizeof(sift_strike));
+        get_packed(sift_sandbox.injections, request.injection_count * sizeof(sift_injection));
         if (request.task <= SIFT_TASK_WATCH && request.step < SIFT_STEPS)
             run_step();
         else
             run_other();
         end_reply();
         /* Replies share packets, but none waits behind more than 4 ms of users' code. */
-        bool overdue = unreported > sift_cell.ticks_per_us >> 4;
+        bool overdue = unreported > sift_sandbox.ticks_per_us >> 4;
         link_push(overdue);
         if (overdue)
             unreported = 0;

@@ -1,7 +1,7 @@
 /* The executive's port on every board: its areas are plain buffers, which main.c fills from the link. */
 #pragma once
 #include "port_interface.h"
-#include "cell.h"
+#include "call_sandbox.h"
 
 /* docs/bench.md counts this as the data file and the frame's buffers. */
 typedef struct {

@@ -85,7 +85,7 @@ class Emulator:
             started = children.child(command, pass_fds=[self._uart], stdout=log, stderr=log, cwd=self._log.parent)
             self._process = self._running.enter_context(started)
 
-    def ending(self) -> str | None:
+    def exit_reason(self) -> str | None:
         """Why it has stopped by itself, if it has."""
         if self._process is None or (status := self._process.poll()) is None:
             return None

@@ -7,7 +7,7 @@
 #include "cpu.h"
 #include "board.h"
 #include "link.h"
-#include "cell.h"
+#include "call_sandbox.h"
 #include "sift_contract.h"
 #include "sift_sizes.h"
 
@@ -225,7 +225,7 @@ static void enter(cpu_context *context, uint32_t entry) {
     *context = (cpu_context){.exc_return = TO_USER};
     set_user_frame(first);
     set_unprivileged(1);
-    cell_resume();
+    sandbox_resume();
 }
 
 static uint32_t fault_status(uint32_t pc) {
@@ -251,7 +251,7 @@ static void interrupt_user(cpu_context *context, unsigned exception) {
         status = pc == ((uintptr_t)cpu_returned & ~1u) + 2 ? SIFT_STATUS_OK : SIFT_STATUS_TRAP;
     else if (exception != TIMER_EXCEPTION && exception != UART_EXCEPTION)
         status = fault_status(pc);
-    if (!cell_interrupted(context, sound ? status : SIFT_STATUS_MEMORY, pc)) {
+    if (!sandbox_interrupted(context, sound ? status : SIFT_STATUS_MEMORY, pc)) {
         set_unprivileged(0);
         context->exc_return = TO_EXECUTIVE;
     }
@@ -265,7 +265,7 @@ __attribute__((used)) void cpu_handle(cpu_context *context) {
     } else if (exception == UART_EXCEPTION) {
         link_serve();
     } else if (exception == TIMER_EXCEPTION) {
-        cell_rung();
+        sandbox_wake();
     } else if (exception == SVCALL) {
         /* Users' code that faulted while it was returning leaves its SVC pending; that one finds no entry here. */
         frame *caller = (frame *)(context + 1);

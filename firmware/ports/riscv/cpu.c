@@ -7,7 +7,7 @@
 #include "cpu.h"
 #include "board.h"
 #include "link.h"
-#include "cell.h"
+#include "call_sandbox.h"
 #include "sift_contract.h"
 #include "sift_sizes.h"
 
@@ -172,11 +172,11 @@ __attribute__((used)) bool cpu_handle(cpu_context *context) {
             status = SIFT_STATUS_OK;
         if (cause == FETCH_FAULT || cause == LOAD_FAULT || cause == STORE_FAULT)
             status = SIFT_STATUS_MEMORY;
-        resume = cell_interrupted(context, status, pc);
+        resume = sandbox_interrupted(context, status, pc);
     } else if (cause == (INTERRUPT | EXTERNAL)) {
         link_serve();
     } else if (cause == (INTERRUPT | TIMER)) {
-        cell_rung();
+        sandbox_wake();
     } else {
         cpu_restart();
     }
@@ -196,7 +196,7 @@ __attribute__((naked)) void cpu_enter(void) {
     __asm volatile(
         "addi sp, sp, -112\n"
         EACH(KEPT, "sw x\\n, 4 * \\n(sp)")
-        "call cell_resume\n"
+        "call sandbox_resume\n"
         "csrw mscratch, sp\n"
         EACH(ALL_BUT_SP, "li x\\n, 0")
         "lw sp, cpu_stack_top\n"

@@ -11,8 +11,8 @@ from siftrig.faults.upsets import SITES, UPSET
 from siftrig.frame.contract import CALL, Status
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.bench import qemu_target, wire
-from siftrig.targets.bench import upsets as aim
 from siftrig.targets.bench.schema import Timeouts
+from siftrig.targets.bench.upsets import exposed_ram
 from support.bench import BOARDS, MIXED, first_batch
 from support.rig import run, version, write_experiment
 
@@ -27,10 +27,10 @@ static int deep(volatile int *above) { volatile int pad[16] = {*above}; return d
 #define SET_SP(value) __asm volatile("mov sp, %0; push {r0}" : : "r"(value))
 #endif
 """
-DEEDS = """
+ACTIONS = """
 volatile int one = 1;
 volatile uint32_t *const address = (uint32_t *)(uintptr_t)in->address;
-switch (in->deed) {
+switch (in->action) {
 case 1: for (;;) {}
 case 2: __builtin_trap();
 case 3: out->y = (int)*address; break;
@@ -43,19 +43,19 @@ case 9: for (uint32_t n = 0; n < in->address; n++) one = 1; break;
 }
 for (volatile int n = 0; n < 100; n++) out->y += *(const volatile int32_t *)&in->x;
 """
-HANG, TRAP, READ, RECURSE, WRECK_SP, JUMP, WRITE, SCRIBBLE, DAWDLE = range(1, 10)
+HANG, TRAP, READ, RECURSE, WRECK_SP, JUMP, WRITE, SCRIBBLE, DELAY = range(1, 10)
 NOWHERE = 0x70000000
 
 
-def deeds(folder, deadline_us=400, **more):
+def misbehaving(folder, deadline_us=400, **more):
     constant = {"type": "u32", "constant": 0}
-    stage = {"name": "calc", "in": ["x", "deed", "address"], "out": {"y": {"type": "i32"}}}
+    stage = {"name": "calc", "in": ["x", "action", "address"], "out": {"y": {"type": "i32"}}}
     experiment = {
         "rate_hz": 50,
-        "inputs": {"x": {"type": "i32", "uniform": [1, 999]}, "deed": constant, "address": constant},
-        "stages": [stage | {"versions": ["deeds.c"], "oracle": "calc.c", "deadline_us": deadline_us}],
+        "inputs": {"x": {"type": "i32", "uniform": [1, 999]}, "action": constant, "address": constant},
+        "stages": [stage | {"versions": ["actions.c"], "oracle": "calc.c", "deadline_us": deadline_us}],
     }
-    files = {"deeds.c": version("calc", DEEDS, WILD), "calc.c": version("calc", "out->y = 100 * in->x;")}
+    files = {"actions.c": version("calc", ACTIONS, WILD), "calc.c": version("calc", "out->y = 100 * in->x;")}
     return write_experiment(folder, experiment | more, files)
 
 
@@ -68,12 +68,12 @@ class Board:
 
     def batch(self, rows):
         batch = first_batch(self.deployment, len(rows), self.folder)
-        batch.inputs["deed"], batch.inputs["address"] = zip(*rows, strict=True)
+        batch.inputs["action"], batch.inputs["address"] = zip(*rows, strict=True)
         return batch
 
-    def statuses(self, deeds):
-        """Of each deed. An honest frame comes before and after each, and must be right."""
-        batch = self.batch([row for deed in deeds for row in ((0, 0), deed)] + [(0, 0)])
+    def statuses(self, actions):
+        """Of each action. An honest frame comes before and after each, and must be right."""
+        batch = self.batch([row for action in actions for row in ((0, 0), action)] + [(0, 0)])
         runs = runs_of(self.session.run(batch))
         assert list(runs["value"]["y"][::2]) == list(100 * batch.inputs["x"][::2])
         return list(runs["status"][1::2])
@@ -97,7 +97,7 @@ def runs_of(trace):
 @pytest.fixture(scope="module", params=BOARDS)
 def board(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
-    deployment = qemu_target([request.param]).deploy(load(deeds(folder)))
+    deployment = qemu_target([request.param]).deploy(load(misbehaving(folder)))
     deployment = replace(deployment, bench=replace(deployment.bench, timeouts=Timeouts(answer=1.5)))
     with deployment.open(SessionOptions(folder)) as session:
         yield Board(deployment, session, folder)
@@ -113,7 +113,7 @@ def test_a_write_into_the_executive_is_a_memory_fault_with_a_guard_or_without(bo
     places = [
         symbols["sift_areas"],
         symbols["sift_link"],
-        symbols["sift_cell"] + 8,
+        symbols["sift_sandbox"] + 8,
         symbols["sift_executive_stack_top"] - 4,
     ]
     wild = [*((WRITE, place) for place in places), (SCRIBBLE, symbols["sift_bss_start"]), (WRECK_SP, places[0] + 32)]
@@ -121,7 +121,7 @@ def test_a_write_into_the_executive_is_a_memory_fault_with_a_guard_or_without(bo
 
 
 def test_time_is_the_count_of_instructions(board):
-    batch = board.batch([(DAWDLE, 0), (DAWDLE, 1000), (DAWDLE, 2000), (HANG, 0)] * 10)
+    batch = board.batch([(DELAY, 0), (DELAY, 1000), (DELAY, 2000), (HANG, 0)] * 10)
     trace = board.session.run(batch)
     ticks = runs_of(trace)["ticks"].reshape(10, 4)
     assert (ticks == ticks[0]).all()
@@ -132,14 +132,14 @@ def test_time_is_the_count_of_instructions(board):
     assert long - base == pytest.approx(2 * (short - base), rel=0.05)
 
 
-def test_register_upsets_land_do_harm_and_repeat_exactly(board):
+def test_register_upsets_land_cause_errors_and_repeat_exactly(board):
     draw = np.random.default_rng(0)
     registers = len(board.deployment.bench.stations[0].board.registers)
     shares, whens = (np.arange(15) + draw.random(15)) / registers, draw.uniform(0.1, 0.9, 15)
-    trace, clean, struck = board.upset("registers", shares, whens)
+    trace, clean, faulty = board.upset("registers", shares, whens)
     assert trace.landed.all()
-    harmed = (struck["status"] != Status.OK) | (struck["value"] != clean["value"])
-    assert 0 < harmed.sum() < 15
+    affected = (faulty["status"] != Status.OK) | (faulty["value"] != clean["value"])
+    assert 0 < affected.sum() < 15
     assert board.upset("registers", shares, whens)[0].records.tobytes() == trace.records.tobytes()
 
 
@@ -148,24 +148,24 @@ def test_upsets_land_from_the_first_instruction_to_the_last(board):
 
 
 def test_a_flipped_program_counter_or_stack_pointer_is_contained(board):
-    trace, _, struck = board.upset("pc", [29.5 / 31])
-    assert trace.struck[0].startswith("bit 30 of pc") and struck["status"][0] == Status.MEMORY
+    trace, _, faulty = board.upset("pc", [29.5 / 31])
+    assert trace.struck[0].startswith("bit 30 of pc") and faulty["status"][0] == Status.MEMORY
     registers = board.deployment.bench.stations[0].board.registers
     sp = registers.index("sp" if "sp" in registers else "x2")
-    trace, _, struck = board.upset("registers", [(sp + 30.5 / 32) / len(registers)])
-    assert trace.landed[0] and struck["status"][0] == Status.MEMORY
+    trace, _, faulty = board.upset("registers", [(sp + 30.5 / 32) / len(registers)])
+    assert trace.landed[0] and faulty["status"][0] == Status.MEMORY
 
 
 def share_of(image, address, bit):
-    words = [word for region in aim.exposed_ram(image) for word in range(region.start, region.end, 4)]
+    words = [word for region in exposed_ram(image) for word in range(region.start, region.end, 4)]
     return (words.index(address) + (bit + 0.5) / 32) / len(words)
 
 
 def test_a_ram_upset_flips_the_bit_that_it_names_when_it_says(board):
     x = board.image.arena.start + 2048 + CALL.itemsize  # after the stack and the call's head
-    trace, clean, struck = board.upset("ram", [share_of(board.image, x, 20)] * 3, [0.25, 0.5, 0.75])
+    trace, clean, faulty = board.upset("ram", [share_of(board.image, x, 20)] * 3, [0.25, 0.5, 0.75])
     assert all(f"bit 20 of the word at {x:#010x}" in what for what in trace.struck)
-    turns_after = (struck["value"]["y"] - clean["value"]["y"]) / 2**20
+    turns_after = (faulty["value"]["y"] - clean["value"]["y"]) / 2**20
     assert turns_after == pytest.approx([75, 50, 25], abs=4)
 
 
@@ -181,10 +181,10 @@ def test_a_board_that_an_upset_locks_up_is_out_for_that_frame_and_rejoins(board)
 def test_as_on_a_chip_the_uart_interrupts_versions_and_is_not_charged_to_them(tmp_path, monkeypatch, name):
     setup = wire.setup
     monkeypatch.setattr(wire, "setup", lambda node, timer_hz, hold: setup(node, timer_hz, hold=False))
-    file = deeds(tmp_path, deadline_us=900_000, rate_hz=1)
+    file = misbehaving(tmp_path, deadline_us=900_000, rate_hz=1)
     deployment = qemu_target([name]).deploy(load(file))
     with deployment.open(SessionOptions(tmp_path)) as session:
-        batch = Board(deployment, session, tmp_path).batch([(DAWDLE, 50_000)] * 60)
+        batch = Board(deployment, session, tmp_path).batch([(DELAY, 50_000)] * 60)
         runs = runs_of(session.run(batch))
     assert list(runs["value"]["y"]) == list(100 * batch.inputs["x"])
     assert runs["ticks"].max() < 1.05 * runs["ticks"].min()
@@ -209,7 +209,7 @@ def test_a_mission_keeps_its_state_through_a_wild_write_without_a_guard(tmp_path
 
 def test_upsets_in_a_run_are_counted_and_the_same_each_time(tmp_path):
     faults = [{"kind": "bitflip", "site": site, "probability": 0.3} for site in ("registers", "pc", "ram")]
-    file = deeds(tmp_path, faults=faults, mission_frames=3)
+    file = misbehaving(tmp_path, faults=faults, mission_frames=3)
     first, second = (run(file, "qemu:nucleo-f401re", frames=30)["faults"] for _ in range(2))
     assert first == second
     assert first["injected"] > 15 and first["no_effect"] and first["detected"]
@@ -227,4 +227,4 @@ def test_upsets_in_a_run_are_counted_and_the_same_each_time(tmp_path):
 )
 def test_what_boards_cannot_do_is_refused_before_the_run(tmp_path, keys, words):
     with pytest.raises(BadInput, match=f"boards can't .*{words}"):
-        run(deeds(tmp_path, **keys), MIXED)
+        run(misbehaving(tmp_path, **keys), MIXED)

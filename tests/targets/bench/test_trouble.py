@@ -79,10 +79,10 @@ def test_a_stale_image_is_never_measured(tmp_path):
         assert "after flashing, the board has a stale" in failure(file, line.entry | {"runner": {"command": "true"}})
 
 
-@pytest.mark.parametrize(("harm", "more", "frames"), [("drop", {}, 60), ("corrupt", {"mission_frames": 10}, 20)])
-def test_one_byte_in_a_hundred_lost_or_spoilt(tmp_path, harm, more, frames):
+@pytest.mark.parametrize(("damage", "more", "frames"), [("drop", {}, 60), ("corrupt", {"mission_frames": 10}, 20)])
+def test_one_byte_in_a_hundred_lost_or_corrupted(tmp_path, damage, more, frames):
     file = experiment(tmp_path, 3, **more)
-    with proxies(tmp_path, BOARDS, file, **{harm: 0.01}) as lines:
+    with proxies(tmp_path, BOARDS, file, **{damage: 0.01}) as lines:
         assert on_bench(file, lines, frames) == clean(file, frames)
         assert [line.flashes for line in lines] == [0, 0, 0]
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from siftrig.assets import asset
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.wire import Deframer, Kind, Packet
+from siftrig.targets.bench.wire import Deframer, Packet, PacketKind
 
 BYTE, HALF = st.integers(0, 255), st.integers(0, 65535)
 PACKETS = st.builds(Packet, BYTE, BYTE, BYTE, BYTE, HALF, HALF, st.binary(max_size=wire.PAYLOAD_BYTES))
@@ -89,7 +89,7 @@ def firmware(tmp_path_factory):
     return feed
 
 
-def spoilt(frame, draw):
+def corrupted(frame, draw):
     frame = bytearray(frame)
     at = draw.randrange(len(frame) - 1)
     frame[at : at + 1] = draw.choice([[], [frame[at] ^ draw.randrange(1, 256)], [0xFF] * 300, [0, 0]])
@@ -99,16 +99,21 @@ def spoilt(frame, draw):
 def test_the_firmware_delivers_each_byte_once_through_damage_repeats_and_gaps(firmware):
     draw = random.Random(1)
     stream = draw.randbytes(200_000)  # the 16-bit counters wrap three times
-    line, at = [Packet(Kind.OPEN, seq=7).encode()], 0
+    line, at = [Packet(PacketKind.OPEN, seq=7).encode()], 0
 
     def data(start, size):
-        return Packet(Kind.DATA, 0, 0, 120, start & 0xFFFF, at & 0xFFFF, stream[start : start + size]).encode()
+        return Packet(PacketKind.DATA, 0, 0, 120, start & 0xFFFF, at & 0xFFFF, stream[start : start + size]).encode()
 
     while at < len(stream):
         size, back = draw.randint(1, 100), draw.randint(0, min(at, 12))
         junk = draw.randbytes(draw.randrange(400)) + b"\0"
-        mischief = [spoilt(data(at, size), draw), junk, data(at + draw.randint(1, 600), size), data(at - back, back)]
-        line += [*draw.sample(mischief, draw.randrange(4)), data(at - back, back + size)]
+        bad_packets = [
+            corrupted(data(at, size), draw),
+            junk,
+            data(at + draw.randint(1, 600), size),
+            data(at - back, back),
+        ]
+        line += [*draw.sample(bad_packets, draw.randrange(4)), data(at - back, back + size)]
         at = min(at + size, len(stream))
     delivered, sent = firmware(b"".join(line))
     assert delivered == stream
@@ -123,10 +128,10 @@ def test_the_firmware_survives_any_packets_with_a_good_crc(firmware):
         return draw.choice([0, draw.randrange(700), 65535 - draw.randrange(200), draw.randrange(65536)])
 
     def packet():
-        kind = draw.choices([Kind.DATA, Kind.OPEN, draw.randrange(256)], [50, 2, 1])[0]
+        kind = draw.choices([PacketKind.DATA, PacketKind.OPEN, draw.randrange(256)], [50, 2, 1])[0]
         size = draw.choice([0, wire.PAYLOAD_BYTES, draw.randrange(130), 300])
         return Packet(kind, *draw.randbytes(3), number(), number(), draw.randbytes(size)).encode()
 
     delivered, sent = firmware(b"".join(packet() for _ in range(60_000)))
     assert len(delivered) > 10_000
-    assert {packet.kind for packet in sent} == {Kind.IDENTITY, Kind.DATA}
+    assert {packet.kind for packet in sent} == {PacketKind.IDENTITY, PacketKind.DATA}

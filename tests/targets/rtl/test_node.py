@@ -18,7 +18,7 @@ from support.rtl import batch_of, blend, opened
 from support.toy import toy
 
 #: What a version does for each input, and how that must end.
-DEEDS = [
+ACTIONS = [
     ("", Status.OK),
     ('for (;;) __asm__ volatile("");', Status.DEADLINE),
     ("__builtin_trap();", Status.TRAP),
@@ -37,18 +37,18 @@ DEEP = "static int deep(int n) { volatile int pad[64]; pad[n & 63] = 1; return n
 
 
 def test_a_version_can_harm_only_itself(tmp_path):
-    cases = "".join(f"case {n}: {deed} break;\n" for n, (deed, _) in enumerate(DEEDS))
+    cases = "".join(f"case {n}: {action} break;\n" for n, (action, _) in enumerate(ACTIONS))
     files = {
         "wild.c": version("blend", f"out->y = 1;\nswitch (in->x) {{\n{cases}}}", DEEP),
         "tame.c": version("blend", "(void)in; out->y = 1;"),
-        "x.csv": "x\n" + "".join(f"{n}\n" for n in range(len(DEEDS))),
+        "x.csv": "x\n" + "".join(f"{n}\n" for n in range(len(ACTIONS))),
     }
     stage = {"versions": ["wild.c", "tame.c", {"name": "also", "sources": ["tame.c"]}], "oracle": "tame.c"}
     keys = {"inputs": {"x": {"type": "i32"}}, "vectors": "x.csv"}
     with opened(blend(tmp_path, files=files, stage=stage | {"deadline_us": 100}, **keys)) as runner:
-        evidence, image = runner.missions(0, len(DEEDS)), runner.session.machine.image
+        evidence, image = runner.missions(0, len(ACTIONS)), runner.session.machine.image
     runs = evidence.records.raw["stage0"]["runs"][:, 0, 0]
-    assert runs["status"].tolist() == [status for _, status in DEEDS]
+    assert runs["status"].tolist() == [status for _, status in ACTIONS]
     assert runs["ticks"][1] == 100 * 50
     assert (evidence.records.raw["output"]["stage0"]["value"]["y"][:, :3] == 1).all()
     for n in (2, 3, 4, 5, 6, 7, 8):

@@ -42,7 +42,7 @@ class Board:
         return max(5, math.ceil(math.log2(1e9 / self.timer_rates[-1])))
 
     @property
-    def haste(self) -> float:
+    def speedup(self) -> float:
         """How much faster than QEMU's own time the emulated board is taken to be."""
         assert self.spec.qemu is not None
         return (1 << self.icount_shift) / self.spec.qemu.instruction_ns

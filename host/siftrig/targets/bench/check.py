@@ -13,11 +13,11 @@ from siftrig.errors import RigTrouble
 from siftrig.targets.bench import wire
 from siftrig.targets.bench.connection import Connection
 from siftrig.targets.bench.inventory import Bench, Station
-from siftrig.targets.bench.ports import Lost
-from siftrig.targets.bench.session import crew_for
+from siftrig.targets.bench.ports import SessionLost
+from siftrig.targets.bench.session import open_pool
 from siftrig.targets.bench.target import BenchDeployment
 
-_ECHO_BYTES = wire.MOST_STRIKES * wire.STRIKE.itemsize
+_ECHO_BYTES = wire.MAX_INJECTIONS * wire.INJECTION.itemsize
 _PINGS = 5
 
 
@@ -42,13 +42,13 @@ def check(bench: Bench, seconds: float) -> list[tuple[Station, Health | RigTroub
         try:
             connection.join()
             return _measure(connection, seconds)
-        except Lost as lost:
+        except SessionLost as lost:
             return connection.trouble(str(lost))
         except RigTrouble as trouble:
             return trouble
 
-    with tempfile.TemporaryDirectory() as workdir, crew_for(bench, {}, Path(workdir)) as crew:
-        return list(zip(bench.stations, crew.each(one), strict=True))
+    with tempfile.TemporaryDirectory() as workdir, open_pool(bench, {}, Path(workdir)) as pool:
+        return list(zip(bench.stations, pool.each(one), strict=True))
 
 
 def flash(deployment: BenchDeployment, force: bool) -> list[tuple[Station, bool]]:
@@ -57,13 +57,13 @@ def flash(deployment: BenchDeployment, force: bool) -> list[tuple[Station, bool]
     def one(connection: Connection) -> bool:
         try:
             connection.join(reflash=force)
-        except Lost as lost:
+        except SessionLost as lost:
             raise connection.trouble(str(lost)) from None
         return connection.flashed
 
     bench = deployment.bench
-    with tempfile.TemporaryDirectory() as workdir, crew_for(bench, deployment.build.images, Path(workdir)) as crew:
-        return list(zip(bench.stations, crew.each(one), strict=True))
+    with tempfile.TemporaryDirectory() as workdir, open_pool(bench, deployment.build.images, Path(workdir)) as pool:
+        return list(zip(bench.stations, pool.each(one), strict=True))
 
 
 def _measure(connection: Connection, seconds: float) -> Health:
@@ -82,7 +82,7 @@ def _measure(connection: Connection, seconds: float) -> Health:
         link.pump(connection.timeouts.answer)
         while expected and (reply := connection.reply((_ECHO_BYTES,))):
             if reply.areas != (expected.popleft(),):
-                raise Lost("it sent back other bytes than it was given")
+                raise SessionLost("it sent back other bytes than it was given")
     counters = link.counters
     assert connection.identity is not None and connection.timer is not None
     return Health(

@@ -13,8 +13,8 @@ from pathlib import Path
 from siftrig.errors import RigTrouble
 from siftrig.targets.bench import runners, timing, wire
 from siftrig.targets.bench.inventory import Bench, Station
-from siftrig.targets.bench.link import Link
-from siftrig.targets.bench.ports import Address, Line, Lost, PortLost, Unavailable
+from siftrig.targets.bench.link import SerialLink
+from siftrig.targets.bench.ports import Address, Line, PortLost, SessionLost, Unavailable
 from siftrig.targets.bench.wire import Identity, Packet, Reply
 from siftrig.toolchain.platform import Image
 from siftrig_sim import qemu
@@ -26,7 +26,7 @@ _QEMU_RESTART_SECONDS = 1
 _SETTLE_SECONDS = 1  # a new port's permissions are set a moment after it appears
 
 
-class Abandoned(Exception):
+class Cancelled(Exception):
     """The work was called off, because of another node's trouble or of Ctrl-C."""
 
 
@@ -58,9 +58,9 @@ class Connection:
         self._stop = stop
         self._tap = partial(tap, station.node) if tap else None
         self._line: Line | None = None
-        self._link: Link | None = None
+        self._link: SerialLink | None = None
         self._joined = False  # ever
-        self._silence: Unavailable | None = None  # why the last greeting got no answer
+        self._handshake_failure: Unavailable | None = None  # why the last greeting got no answer
         self._emulator: qemu.Emulator | None = None
         if station.address is None:
             assert image is not None
@@ -72,7 +72,7 @@ class Connection:
         return self._link is not None
 
     @property
-    def link(self) -> Link:
+    def link(self) -> SerialLink:
         assert self._link is not None
         return self._link
 
@@ -80,7 +80,7 @@ class Connection:
         return RigTrouble(f"{self.station}: {cause}", hint)
 
     def join(self, reflash: bool = False) -> None:
-        """Starts a session on a freshly started board. Raises `RigTrouble`; or `Lost`, if it is worth trying again."""
+        """Starts a session on a freshly started board. Raises `RigTrouble`; or `SessionLost`, if it is worth trying again."""
         self._link = None
         try:
             self._link = self._reach(reflash)
@@ -91,7 +91,7 @@ class Connection:
             self.timer = timing.calibrate(self.station, self.ask)
         self.ask(wire.setup(self.station.node, self.timer.hz, self.timer.emulated), ())
 
-    def leave(self, lost: Lost | None = None) -> None:
+    def leave(self, lost: SessionLost | None = None) -> None:
         """Ends the session. The next one restarts the board."""
         self._link = None
         if isinstance(lost, PortLost):
@@ -114,25 +114,25 @@ class Connection:
         try:
             return wire.take_reply(self.link.inbox, sizes) if self.link.inbox else None
         except wire.Garbled:
-            raise Lost("its memory was damaged") from None
+            raise SessionLost("its memory was damaged") from None
 
-    def _vigil(self, heard: bool = False) -> None:
+    def _heartbeat(self, heard: bool = False) -> None:
         if self._stop.is_set():
-            raise Abandoned
-        if not heard and self._emulator and (ending := self._emulator.ending()):
-            raise Lost(ending)
+            raise Cancelled
+        if not heard and self._emulator and (reason := self._emulator.exit_reason()):
+            raise SessionLost(reason)
 
-    def _reach(self, reflash: bool) -> Link:
+    def _reach(self, reflash: bool) -> SerialLink:
         """Tries the gentlest means first."""
         can_flash = self.image is not None and self.station.runner != "none"
-        for link in () if reflash and can_flash else self._wake(can_flash):
+        for link in () if reflash and can_flash else self._wake_attempts(can_flash):
             if link is not None and self._stale() is None:
                 return link
             if link is not None:
                 break
         if can_flash:
             self._flash()
-            if (link := self._greet(self.timeouts.port, self.timeouts.answer)) and self._stale() is None:
+            if (link := self._handshake(self.timeouts.port, self.timeouts.answer)) and self._stale() is None:
                 return link
         if stale := self._stale():
             if can_flash:
@@ -141,21 +141,21 @@ class Connection:
                 f"Name a `runner`, or flash {self.image.elf.with_name('flash.bin')} yourself." if self.image else None
             )
             raise self.trouble(stale, hint or "Flash it: siftrig boards flash BENCH")
-        assert self._silence is not None
-        raise self._silence
+        assert self._handshake_failure is not None
+        raise self._handshake_failure
 
-    def _wake(self, can_flash: bool) -> Iterator[Link | None]:
+    def _wake_attempts(self, can_flash: bool) -> Iterator[SerialLink | None]:
         answer, port = self.timeouts.answer, self.timeouts.port
         if self._emulator:
             if self._joined:
-                yield self._greet(0, _QEMU_RESTART_SECONDS)
+                yield self._handshake(0, _QEMU_RESTART_SECONDS)
             self._emulator.start()
-            yield self._greet(0, _QEMU_START_SECONDS)
+            yield self._handshake(0, _QEMU_START_SECONDS)
             return
         # Some ports appear only once the board has been flashed, so at first the wait for one is short.
-        yield self._greet(min(answer, port) if can_flash and not self._joined else port, answer)
+        yield self._handshake(min(answer, port) if can_flash and not self._joined else port, answer)
         if self._reset(skip_probe=can_flash and not self._joined):
-            yield self._greet(port, answer)
+            yield self._handshake(port, answer)
 
     def _stale(self) -> str | None:
         if self.identity is None:
@@ -166,17 +166,17 @@ class Connection:
             return f"the board has a stale image, {self.identity.image}, and not {self.image.digest[:16]}"
         return None
 
-    def _greet(self, port_seconds: float, answer_seconds: float) -> Link | None:
-        """A session; or None, with the reason in `_silence`."""
+    def _handshake(self, port_seconds: float, answer_seconds: float) -> SerialLink | None:
+        """A session; or None, with the reason in `_handshake_failure`."""
         self.identity = None
         give_up = time.monotonic() + port_seconds
         while line := self._open_line(give_up):
-            link = Link(line, self._tap, self._vigil)
+            link = SerialLink(line, self._tap, self._heartbeat)
             try:
-                self.identity = link.greet(answer_seconds)
-            except Lost as lost:
+                self.identity = link.handshake(answer_seconds)
+            except SessionLost as lost:
                 self.leave(lost)
-                self._silence = Unavailable(str(lost), None)
+                self._handshake_failure = Unavailable(str(lost), None)
                 if isinstance(lost, PortLost) and time.monotonic() < give_up:
                     time.sleep(0.05)
                     continue
@@ -185,11 +185,13 @@ class Connection:
                 return link
             if heard := link.counters.bytes_in:
                 cause = f"the board sent {heard} bytes in {answer_seconds:g} s, but no answer at {line.baud} baud"
-                self._silence = Unavailable(cause, "The baud rate may be wrong, or the board may run other firmware.")
+                self._handshake_failure = Unavailable(
+                    cause, "The baud rate may be wrong, or the board may run other firmware."
+                )
             else:
                 cause = f"the board does not answer (silent for {answer_seconds:g} s at {line.baud} baud)"
                 image = "its image" if self.image else "that it has been flashed (`siftrig boards flash`)"
-                self._silence = Unavailable(cause, f"Check its power, its wiring, its baud rate and {image}.")
+                self._handshake_failure = Unavailable(cause, f"Check its power, its wiring, its baud rate and {image}.")
             break
         return None
 
@@ -207,9 +209,9 @@ class Connection:
                 if not error.absent and now > (settled := settled or now + _SETTLE_SECONDS):
                     raise
                 if error.absent and now > give_up:
-                    self._silence = error
+                    self._handshake_failure = error
                     break
-                self._vigil()
+                self._heartbeat()
                 time.sleep(0.05)
         return self._line
 
@@ -262,8 +264,8 @@ class Connection:
     def _run(self, what: str, command: list[str]) -> None:
         self._close_line()  # the command may use the port, or make it vanish
         try:
-            runners.run(command, self._folder, self.timeouts.flash, self._vigil)
+            runners.run(command, self._folder, self.timeouts.flash, self._heartbeat)
         except runners.Failed as failure:
-            reason = self._stale() or (self._silence and self._silence.cause)
+            reason = self._stale() or (self._handshake_failure and self._handshake_failure.cause)
             lines = [*filter(None, [failure.hint]), *([f"It was tried because {reason}."] if reason else [])]
             raise self.trouble(f"{what} failed: {failure.cause}", "\n  ".join(lines) or None) from None

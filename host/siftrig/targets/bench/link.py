@@ -13,12 +13,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.ports import Line, Lost
-from siftrig.targets.bench.wire import Identity, Kind, Packet
+from siftrig.targets.bench.ports import Line, SessionLost
+from siftrig.targets.bench.wire import Identity, Packet, PacketKind
 
 _SMALLEST_PAYLOAD = 24
 _GROW_AFTER = 24  # good packets running
-_GREET_SECONDS = 0.05
+_HANDSHAKE_SECONDS = 0.05
 _WAIT_SECONDS = 0.005
 _WRAP = 0xFFFF
 
@@ -33,39 +33,39 @@ class Counters:
     damaged_out: int = 0  # times that the board missed one
 
 
-class Link:
-    """One session with one board. `tap` sees each packet, and `vigil` hears whether each wait brought bytes."""
+class SerialLink:
+    """One session with one board. `tap` sees each packet, and `heartbeat` hears whether each wait brought bytes."""
 
     def __init__(
-        self, line: Line, tap: Callable[[str, Packet | None], None] | None, vigil: Callable[[bool], None]
+        self, line: Line, tap: Callable[[str, Packet | None], None] | None, heartbeat: Callable[[bool], None]
     ) -> None:
         self.counters = Counters()
         self.inbox = bytearray()  # delivered, in order; the caller removes what it has read
-        self._line, self._tap, self._vigil = line, tap, vigil
+        self._line, self._tap, self._heartbeat = line, tap, heartbeat
         self._deframer = wire.Deframer()
         self._session = 1 + secrets.randbelow(2**32 - 1)
         self._outbox = bytearray()  # not yet acknowledged
         self._acked = 0  # the place in the stream of the outbox's first byte
-        self._flying = 0  # how much of the outbox has been sent
+        self._in_flight = 0  # how much of the outbox has been sent
         self._room = wire.RING_BYTES  # the board's, after `_acked`
-        self._received = self._told = 0
+        self._received = self._ack_sent = 0
         self._missing = False  # in this turn, the board is to send again what is unacknowledged
         self._turn, self._turned_at, self._in_turn = 0, 0.0, True
         self._payload, self._good = wire.PAYLOAD_BYTES, 0
         self._round_trip, self._backoff = 0.05, 1.0
         self._active_at = self._progress_at = time.monotonic()
 
-    def greet(self, seconds: float) -> Identity | None:
+    def handshake(self, seconds: float) -> Identity | None:
         """Opens the session, which restarts a board that had another. None if the board does not answer in time."""
         give_up = time.monotonic() + seconds
-        hello = Packet(Kind.OPEN, seq=self._session & _WRAP, ack=self._session >> 16)
-        again, pause = 0.0, _GREET_SECONDS + self._line_seconds(3 * wire.FRAMING_BYTES)
+        hello = Packet(PacketKind.OPEN, seq=self._session & _WRAP, ack=self._session >> 16)
+        again, pause = 0.0, _HANDSHAKE_SECONDS + self._line_seconds(3 * wire.FRAMING_BYTES)
         while (now := time.monotonic()) < give_up:
             if now >= again:
                 self._write([hello], after_noise=True)
                 again, pause = now + pause, pause * 1.1 if pause < 0.25 else pause
             for packet in self._read():
-                if packet is not None and packet.kind == Kind.IDENTITY:
+                if packet is not None and packet.kind == PacketKind.IDENTITY:
                     if packet.session == self._session:
                         self.counters = Counters()
                         return Identity.decode(packet.payload)
@@ -75,7 +75,7 @@ class Link:
     @property
     def backlog(self) -> int:
         """Bytes that have not been sent yet."""
-        return len(self._outbox) - self._flying
+        return len(self._outbox) - self._in_flight
 
     def send(self, data: bytes) -> None:
         """Queues bytes for `pump`."""
@@ -85,18 +85,18 @@ class Link:
         """Starts the clock of `pump`'s patience: the board owed nothing until now."""
         self._active_at = self._progress_at = time.monotonic()
 
-    def pump(self, patience_s: float, prompt: bool = False) -> None:
-        """Sends what it can, and waits a moment for more in `inbox`. Raises `Lost` once neither stream has moved for
-        `patience_s`. If `prompt`, each byte is acknowledged at once."""
+    def pump(self, timeout_s: float, prompt: bool = False) -> None:
+        """Sends what it can, and waits a moment for more in `inbox`. Raises `SessionLost` once neither stream has moved for
+        `timeout_s`. If `prompt`, each byte is acknowledged at once."""
         self._transmit(prompt)
         packets = self._read()
         for packet in packets:
             self._take(packet)
         now = time.monotonic()
-        if now - self._progress_at > patience_s:
-            quiet = now - self._active_at > patience_s / 2 or not self._in_turn
-            raise Lost(f"{'it has not answered' if quiet else 'nothing has got through'} for {patience_s:.3g} s")
-        under_way = self._line_seconds(self._flying + self._payload + 2 * wire.FRAMING_BYTES)
+        if now - self._progress_at > timeout_s:
+            quiet = now - self._active_at > timeout_s / 2 or not self._in_turn
+            raise SessionLost(f"{'it has not answered' if quiet else 'nothing has got through'} for {timeout_s:.3g} s")
+        under_way = self._line_seconds(self._in_flight + self._payload + 2 * wire.FRAMING_BYTES)
         if not packets and now - self._active_at > min(0.5, (2 * self._round_trip + 0.005) * self._backoff) + under_way:
             self._backoff = min(self._backoff * 1.5, 64)
             self._new_turn(missing=False)
@@ -105,22 +105,24 @@ class Link:
         return size * 10 / self._line.baud
 
     def _data(self, payload: bytes = b"") -> Packet:
-        self._told = self._received
-        seq = (self._acked + self._flying) & _WRAP
-        self._flying += len(payload)
-        return Packet(Kind.DATA, self._missing, self._turn, self._payload, seq, self._received & _WRAP, payload)
+        self._ack_sent = self._received
+        seq = (self._acked + self._in_flight) & _WRAP
+        self._in_flight += len(payload)
+        return Packet(PacketKind.DATA, self._missing, self._turn, self._payload, seq, self._received & _WRAP, payload)
 
     def _sendable(self) -> list[Packet]:
         packets = []
         limit = min(len(self._outbox), self._room, wire.WINDOW_PACKETS * self._payload)
         # A part of a packet waits for more, unless nothing else is on its way to draw an answer.
-        while (size := min(self._payload, limit - self._flying)) > 0 and (size == self._payload or not self._flying):
-            packets.append(self._data(bytes(self._outbox[self._flying : self._flying + size])))
+        while (size := min(self._payload, limit - self._in_flight)) > 0 and (
+            size == self._payload or not self._in_flight
+        ):
+            packets.append(self._data(bytes(self._outbox[self._in_flight : self._in_flight + size])))
         return packets
 
     def _transmit(self, prompt: bool) -> None:
         packets = self._sendable()
-        if self._received - self._told >= (1 if prompt else 2 * self._payload):
+        if self._received - self._ack_sent >= (1 if prompt else 2 * self._payload):
             packets.append(self._data())
         if packets:
             self._write(packets)
@@ -140,15 +142,15 @@ class Link:
             if self._in_turn:
                 self._recover(missing=True)
             return
-        if packet.kind == Kind.IDENTITY and packet.session != self._session:
-            raise Lost("it restarted")
-        if packet.kind != Kind.DATA:
+        if packet.kind == PacketKind.IDENTITY and packet.session != self._session:
+            raise SessionLost("it restarted")
+        if packet.kind != PacketKind.DATA:
             return
         now = self._active_at = time.monotonic()
         if (acked := (packet.ack - self._acked) & _WRAP) <= len(self._outbox):
             del self._outbox[:acked]
             self._acked += acked
-            self._flying = max(0, self._flying - acked)
+            self._in_flight = max(0, self._in_flight - acked)
             self._room = packet.room * wire.ROOM_UNIT
             self._progress_at = now if acked else self._progress_at
         known = (self._received - packet.seq) & _WRAP
@@ -163,7 +165,7 @@ class Link:
             self._in_turn, self._backoff = True, 1
         if packet.gap:
             self.counters.damaged_out += 1
-            self._flying = 0
+            self._in_flight = 0
         if packet.gap or known > _WRAP // 2:
             self._recover(missing=known > _WRAP // 2)
         elif (good := self._good + 1) < _GROW_AFTER:
@@ -189,5 +191,5 @@ class Link:
         if self._tap:
             for packet in packets:
                 self._tap("<", packet)
-        self._vigil(bool(data))
+        self._heartbeat(bool(data))
         return packets

@@ -20,11 +20,11 @@ _FAILURES = (OSError, termios.error)  # pyserial's own exceptions are OSErrors
 _WRITE_SECONDS = 5
 
 
-class Lost(Exception):
+class SessionLost(Exception):
     """The session with a board is over. The text is the cause."""
 
 
-class PortLost(Lost):
+class PortLost(SessionLost):
     """The fault is the port's, and so not the board's program's."""
 
 

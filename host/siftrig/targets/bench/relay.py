@@ -15,8 +15,8 @@ import numpy as np
 
 from siftrig.frame.layout import Layout, Step
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.connection import Abandoned
-from siftrig.targets.bench.upsets import Aimed
+from siftrig.targets.bench.connection import Cancelled
+from siftrig.targets.bench.upsets import ResolvedUpset
 from siftrig.targets.trace import Batch
 
 _LAG_FRAMES = 16  # about twice as many as the link's rings hold
@@ -57,7 +57,7 @@ class Relay:
         layout: Layout,
         plans: list[StepPlan],
         batch: Batch,
-        aimed: dict[tuple[int, int, int], list[Aimed]],
+        resolved: dict[tuple[int, int, int], list[ResolvedUpset]],
         stop: threading.Event,
     ) -> None:
         self.plans, self.batch = plans, batch
@@ -68,8 +68,8 @@ class Relay:
             self.jobs.sort(key=lambda job: job.row + behind[job.step])
         self.records = np.zeros((len(batch), self.nodes), layout.record)
         self.landed = np.zeros(len(batch.upsets), np.bool_)
-        self.struck = ["nothing: the node was not in a version"] * len(batch.upsets)
-        self._aimed, self._stop = aimed, stop
+        self.descriptions = ["nothing: the node was not in a version"] * len(batch.upsets)
+        self._resolved, self._stop = resolved, stop
         self._record_bytes = self.records.reshape(-1).view(np.uint8).data
         self._record_size, self._command_size = layout.record.itemsize, layout.command.itemsize
         self._commands = batch.commands.tobytes()
@@ -82,15 +82,15 @@ class Relay:
     def starts_mission(self, job: Job, node: int) -> bool:
         return job.step == 0 and bool(self.batch.commands["head"]["tag"][job.row, node] == 1)
 
-    def strikes(self, job: Job, node: int) -> list[Aimed]:
+    def pending_upsets(self, job: Job, node: int) -> list[ResolvedUpset]:
         """Those still to land. A version of a `scop` stage may run in any round, so each round gets them."""
         step = self.plans[job.step].step
-        aimed = self._aimed.get((job.row, node, step.stage)) if step.kind == "stage" else None
-        return [each for each in aimed if not self.landed[each.upset]][: wire.MOST_STRIKES] if aimed else []
+        resolved = self._resolved.get((job.row, node, step.stage)) if step.kind == "stage" else None
+        return [each for each in resolved if not self.landed[each.upset]][: wire.MAX_INJECTIONS] if resolved else []
 
-    def land(self, strikes: list[Aimed], effect: str = "") -> None:
-        for each in strikes:
-            self.landed[each.upset], self.struck[each.upset] = True, each.what + effect
+    def mark_landed(self, resolved: list[ResolvedUpset], effect: str = "") -> None:
+        for each in resolved:
+            self.landed[each.upset], self.descriptions[each.upset] = True, each.description + effect
 
     def ready(self, job: Job) -> bool:
         after = self.plans[job.step].after
@@ -101,7 +101,7 @@ class Relay:
         with self._changed:
             while not self.ready(job):
                 if self._stop.is_set():
-                    raise Abandoned
+                    raise Cancelled
                 self._changed.wait(0.1)
 
     def areas(self, job: Job, node: int) -> bytes:

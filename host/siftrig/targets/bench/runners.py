@@ -75,8 +75,8 @@ def _pyocd(action: str, board: Board, probe: str | None) -> list[str]:
     return [*program, action, "--no-wait", "--target", str(board.spec.pyocd), *([f"--uid={probe}"] if probe else [])]
 
 
-def run(command: Sequence[str], folder: Path, seconds: float, vigil: Callable[[], None]) -> None:
-    """Raises `Failed`, with the end of the command's output. `vigil` is called as it waits, and may raise."""
+def run(command: Sequence[str], folder: Path, seconds: float, heartbeat: Callable[[], None]) -> None:
+    """Raises `Failed`, with the end of the command's output. `heartbeat` is called as it waits, and may raise."""
     name = "pyocd" if list(command[1:3]) == ["-m", "pyocd"] else Path(command[0]).name
     give_up = time.monotonic() + seconds
     # A file, and not a pipe, which a daemon that the command started would keep open.
@@ -84,12 +84,12 @@ def run(command: Sequence[str], folder: Path, seconds: float, vigil: Callable[[]
         try:
             with children.child(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT) as process:
                 while (status := process.poll()) is None and time.monotonic() < give_up:
-                    vigil()
+                    heartbeat()
                     time.sleep(0.02)
         except OSError as error:
             raise Failed(f"{command[0]} can't be run ({error.strerror})", _INSTALL.get(name)) from None
         if status != 0:
             log.seek(max(0, log.seek(0, 2) - 2000))
             said = log.read().decode(errors="replace").strip().splitlines()[-8:]
-            ending = f"did not finish in {seconds:g} s" if status is None else f"exited with status {status}"
-            raise Failed(f"{name} {ending}", "\n  ".join(said) or None)
+            outcome = f"did not finish in {seconds:g} s" if status is None else f"exited with status {status}"
+            raise Failed(f"{name} {outcome}", "\n  ".join(said) or None)

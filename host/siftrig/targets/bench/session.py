@@ -12,18 +12,18 @@ from typing import TextIO, TypeVar
 
 from siftrig.errors import BadInput
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.connection import Abandoned, Connection
-from siftrig.targets.bench.driver import Driver
+from siftrig.targets.bench.connection import Cancelled, Connection
+from siftrig.targets.bench.driver import BoardDriver
 from siftrig.targets.bench.inventory import Bench
 from siftrig.targets.bench.relay import Relay, plan_steps
-from siftrig.targets.bench.upsets import Sights
+from siftrig.targets.bench.upsets import UpsetResolver
 from siftrig.targets.trace import Batch, Trace
 from siftrig.toolchain.platform import Build, Image
 
 Result = TypeVar("Result")
 
 
-class Crew:
+class BoardPool:
     """Each connection with its own thread. The threads last as long as the crew, since a QEMU dies with its thread."""
 
     def __init__(self, connections: list[Connection], threads: list[ThreadPoolExecutor], stop: threading.Event) -> None:
@@ -41,14 +41,14 @@ class Crew:
         if errors := [error for future in futures if (error := future.exception())]:
             for connection in self.connections:
                 connection.leave()
-            raise next((error for error in errors if not isinstance(error, Abandoned)), errors[0])
+            raise next((error for error in errors if not isinstance(error, Cancelled)), errors[0])
         return [future.result() for future in futures]
 
 
 @contextmanager
-def crew_for(
+def open_pool(
     bench: Bench, images: Mapping[str, Image], workdir: Path, transcript: Path | None = None
-) -> Iterator[Crew]:
+) -> Iterator[BoardPool]:
     with ExitStack() as stack:
         stack.enter_context(bench.locked())
         tap = _Transcript(stack.enter_context(_appending(transcript))) if transcript else None
@@ -57,7 +57,7 @@ def crew_for(
             connections.append(Connection(bench, station, images.get(station.board.name), workdir, stop, tap))
             threads.append(stack.enter_context(ThreadPoolExecutor(1, f"node{station.node}")))
             stack.callback(connections[-1].close)
-        yield Crew(connections, threads, stop)
+        yield BoardPool(connections, threads, stop)
 
 
 def _appending(path: Path) -> TextIO:
@@ -74,10 +74,10 @@ class _Transcript:
     def __call__(self, node: int, direction: str, packet: wire.Packet | None) -> None:
         if packet is None:
             said = "damaged"
-        elif packet.kind == wire.Kind.DATA:
+        elif packet.kind == wire.PacketKind.DATA:
             said = f"data turn={packet.turn} seq={packet.seq} ack={packet.ack} room={packet.room}" + " gap" * packet.gap
         else:
-            name = {int(kind): kind.name.lower() for kind in wire.Kind}.get(packet.kind, "unknown")
+            name = {int(kind): kind.name.lower() for kind in wire.PacketKind}.get(packet.kind, "unknown")
             said = f"{name} session={packet.session:08x}"
         payload = packet.payload.hex() if packet else ""
         line = f"{time.monotonic() - self._started:.4f} node{node} {direction} {said} {payload}"
@@ -86,16 +86,16 @@ class _Transcript:
 
 
 class BenchSession:
-    def __init__(self, crew: Crew, build: Build) -> None:
-        self.crew, self._layout = crew, build.layout
+    def __init__(self, pool: BoardPool, build: Build) -> None:
+        self.pool, self._layout = pool, build.layout
         self._plans = plan_steps(build.layout)
-        self._drivers = {each: Driver(each, build.layout, self._plans) for each in crew.connections}
-        boards = [each.station.board for each in crew.connections]
-        self._sights = Sights(build.layout, boards, [build.images[board.name] for board in boards])
-        crew.each(lambda connection: self._drivers[connection].start())
+        self._drivers = {each: BoardDriver(each, build.layout, self._plans) for each in pool.connections}
+        boards = [each.station.board for each in pool.connections]
+        self._resolver = UpsetResolver(build.layout, boards, [build.images[board.name] for board in boards])
+        pool.each(lambda connection: self._drivers[connection].start())
 
     def run(self, batch: Batch) -> Trace:
-        relay = Relay(self._layout, self._plans, batch, self._sights.aim(batch), self.crew.stop)
-        self.crew.each(lambda connection: self._drivers[connection].work(relay))
-        tick_ns = tuple(1e9 / each.timer.hz for each in self.crew.connections if each.timer)
-        return Trace(relay.records, tick_ns, relay.landed, tuple(relay.struck))
+        relay = Relay(self._layout, self._plans, batch, self._resolver.resolve(batch), self.pool.stop)
+        self.pool.each(lambda connection: self._drivers[connection].work(relay))
+        tick_ns = tuple(1e9 / each.timer.hz for each in self.pool.connections if each.timer)
+        return Trace(relay.records, tick_ns, relay.landed, tuple(relay.descriptions))

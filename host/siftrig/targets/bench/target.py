@@ -15,7 +15,7 @@ from siftrig.targets.bench import upsets
 from siftrig.targets.bench.boards import Board, find_board, shipped
 from siftrig.targets.bench.inventory import Bench, Station, read_bench
 from siftrig.targets.bench.schema import Timeouts
-from siftrig.targets.bench.session import BenchSession, crew_for
+from siftrig.targets.bench.session import BenchSession, open_pool
 from siftrig.toolchain import image
 from siftrig.toolchain.platform import Build
 from siftrig_sim import qemu
@@ -116,13 +116,13 @@ class BenchDeployment:
 
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[BenchSession]:
-        with crew_for(self.bench, self.build.images, options.workdir, options.transcript) as crew:
-            yield BenchSession(crew, self.build)
+        with open_pool(self.bench, self.build.images, options.workdir, options.transcript) as pool:
+            yield BenchSession(pool, self.build)
 
 
 def _check_deadlines(experiment: Experiment, station: Station) -> None:
     board = station.board
-    hz = max(board.timer_rates) * (board.haste if station.address is None else 1)
+    hz = max(board.timer_rates) * (board.speedup if station.address is None else 1)
     longest_us = 4e9 / hz * 1e6  # ticks are counted in 32 bits
     for stage in experiment.stages:
         if stage.deadline_us > longest_us:

@@ -17,8 +17,8 @@ _log = logging.getLogger("siftrig")
 Ask = Callable[[bytes, Sequence[int], float], Reply]
 
 _SPIN_NS = 2_000_000
-_NAP_SECONDS = 0.05
-_LEAST_TRIES, _MOST_TRIES = 3, 10
+_SLEEP_SECONDS = 0.05
+_MIN_TRIES, _MAX_TRIES = 3, 10
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ def calibrate(station: Station, ask: Ask) -> Timer:
         turn_ns = 2 << station.board.icount_shift
         turns = _SPIN_NS // turn_ns
         hz = _spin(ask, turns) / (turns * turn_ns) * 1e9
-        return Timer((_near(hz, known, 1.02) or float(f"{hz:.2g}")) * station.board.haste, emulated=True)
+        return Timer((_near(hz, known, 1.02) or float(f"{hz:.2g}")) * station.board.speedup, emulated=True)
 
     _, first, second = (_spin(ask, 20_000) for _ in range(3))  # the first fills any cache
     if abs(first - second) > 2 + first / 100:
         _log.warning("%s: the same loop took %d and %d ticks. If it is QEMU, give it -icount", station, first, second)
-    hz = _time_naps(ask, known)
+    hz = _time_sleeps(ask, known)
     # A busy host makes a timer look slow, and never fast.
     if (rate := min((rate for rate in known if hz / 1.2 <= rate <= hz * 3), default=None)) is None:
         _log.warning("%s: its timer runs at about %.2g Hz, and its board file says %d", station, hz, spec.timer_hz)
@@ -55,23 +55,23 @@ def _spin(ask: Ask, turns: int) -> int:
     return int.from_bytes(ask(wire.request(Task.SPIN, argument=turns), (4,), 0).areas[0], "little")
 
 
-def _time_naps(ask: Ask, known: list[int]) -> float:
+def _time_sleeps(ask: Ask, known: list[int]) -> float:
     """By the host's clock. Delays only ever make a nap look longer, so the shortest of several is believed."""
 
-    def nap(ticks: int) -> float:
-        count = -(-ticks // wire.MOST_NAP) or 1
+    def sleep(ticks: int) -> float:
+        count = -(-ticks // wire.MAX_SLEEP_TICKS) or 1
         started = time.monotonic()
         for _ in range(count):
-            ask(wire.request(Task.NAP, argument=ticks // count), (), wire.MOST_NAP / min(known))
+            ask(wire.request(Task.SLEEP, argument=ticks // count), (), wire.MAX_SLEEP_TICKS / min(known))
         return (time.monotonic() - started) - (count - 1) * (idle if ticks else 0)
 
-    ticks = round(min(known) * _NAP_SECONDS)
+    ticks = round(min(known) * _SLEEP_SECONDS)
     idle = shortest = math.inf
     hz, tries = 0.0, 0
-    while tries < _LEAST_TRIES or (tries < _MOST_TRIES and not _near(hz, known, 1.15)):
-        idle = min(idle, nap(0), nap(0))
-        shortest, tries = min(shortest, nap(ticks)), tries + 1
+    while tries < _MIN_TRIES or (tries < _MAX_TRIES and not _near(hz, known, 1.15)):
+        idle = min(idle, sleep(0), sleep(0))
+        shortest, tries = min(shortest, sleep(ticks)), tries + 1
         hz = ticks / max(shortest - idle, 1e-4)
-        if shortest - idle < _NAP_SECONDS / 2 and ticks < 4 * wire.MOST_NAP:
+        if shortest - idle < _SLEEP_SECONDS / 2 and ticks < 4 * wire.MAX_SLEEP_TICKS:
             ticks, shortest, tries = ticks * 4, math.inf, 0
     return hz

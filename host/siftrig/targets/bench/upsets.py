@@ -21,10 +21,10 @@ _SITES = ("registers", "pc", "ram")
 
 
 @dataclass(frozen=True, order=True)
-class Aimed:
-    strike: wire.Strike
+class ResolvedUpset:
+    injection: wire.Injection
     upset: int  # its place in the batch's upsets
-    what: str
+    description: str
 
 
 def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
@@ -36,9 +36,9 @@ def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
             hint = f"Their sites are {', '.join(_SITES)}. {instead}"
             raise BadInput(f"boards can't flip bits at the site `{fault.site}`", hint, fault.place)
     flips = [fault for fault in experiment.faults if fault.kind == "bitflip"]
-    if len(flips) > wire.MOST_STRIKES:
-        cause = f"boards can't inject more than {wire.MOST_STRIKES} `bitflip` faults"
-        raise BadInput(cause, instead, flips[wire.MOST_STRIKES].place)
+    if len(flips) > wire.MAX_INJECTIONS:
+        cause = f"boards can't inject more than {wire.MAX_INJECTIONS} `bitflip` faults"
+        raise BadInput(cause, instead, flips[wire.MAX_INJECTIONS].place)
     if experiment.cluster.drift_ppm:
         cause = "boards can't do `cluster.drift_ppm`: the host paces them, and not their own clocks"
         raise BadInput(cause, instead, Place(experiment.file))
@@ -49,7 +49,7 @@ def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
 def exposed_ram(image: Image) -> list[Region]:
     """All the RAM in use, but for the link's and the injector's own, which are the rig."""
     regions, start = [], image.ram.start
-    for name in sorted(("sift_link", "sift_cell", "sift_canary"), key=image.symbols.__getitem__):
+    for name in sorted(("sift_link", "sift_sandbox", "sift_canary"), key=image.symbols.__getitem__):
         regions.append(Region(start, image.symbols[name] - start))
         start = image.symbols[name] + _size_of(image, name)
     return [*regions, Region(start, image.ram.end - start)]
@@ -61,16 +61,16 @@ def _size_of(image: Image, name: str) -> int:
     return next(int(symbol["st_size"]) for symbol in Elf.read(image.elf).symbols() if symbol.name == name)
 
 
-class Sights:
+class UpsetResolver:
     """What can be struck on each node."""
 
     def __init__(self, layout: Layout, boards: Sequence[Board], images: Sequence[Image]) -> None:
         self._layout, self._boards, self._images = layout, boards, images
         self._ram: dict[str, list[Region]] = {}
 
-    def aim(self, batch: Batch) -> dict[tuple[int, int, int], list[Aimed]]:
+    def resolve(self, batch: Batch) -> dict[tuple[int, int, int], list[ResolvedUpset]]:
         """By (row, node, stage), in order of time. An upset of a node that runs no users' code is left out."""
-        aimed = defaultdict(list)
+        resolved = defaultdict(list)
         stages = range(len(self._layout.experiment.stages))
         for number, upset in enumerate(batch.upsets):
             assert batch.golden_run is not None
@@ -80,12 +80,14 @@ class Sights:
             tick = int(max(0.0, upset["when"]) * sum(ticks for _, ticks in busy))
             for k, ticks in busy:
                 if tick < ticks:
-                    place, bits, what = self._target(node, SITES[upset["site"]], upset["where"], int(upset["bits"]))
+                    location, bits, what = self._target(node, SITES[upset["site"]], upset["where"], int(upset["bits"]))
                     what = f"{what}, {tick} ticks into {self._layout.experiment.stages[k].name}"
-                    aimed[row, node, k].append(Aimed(wire.Strike(min(tick, 2**32 - 1), place, bits), number, what))
+                    resolved[row, node, k].append(
+                        ResolvedUpset(wire.Injection(min(tick, 2**32 - 1), location, bits), number, what)
+                    )
                     break
                 tick -= ticks
-        return {key: sorted(strikes) for key, strikes in aimed.items()}
+        return {key: sorted(injections) for key, injections in resolved.items()}
 
     def _ticks(self, record: np.void, k: int) -> int:
         runs = record[f"stage{k}"]["runs"]

@@ -1,49 +1,49 @@
-#include "cell.h"
+#include "call_sandbox.h"
 #include <stddef.h>
 #include "board.h"
 #include "link.h"
 #include "sift_contract.h"
 #include "sift_sizes.h"
 
-cell_state sift_cell;
-static cell_state *const self = &sift_cell;
+sandbox_state sift_sandbox;
+static sandbox_state *const self = &sift_sandbox;
 
-static uint32_t within_reach(uint32_t ticks) {
+static uint32_t clamp_to_timer(uint32_t ticks) {
     return ticks > CPU_TIMER_MOST / 2 ? CPU_TIMER_MOST / 2 : ticks < 2 ? 2 : ticks;
 }
 
 /* Its `ticks` count down. */
-static sift_strike *next_strike(void) {
-    return self->landed < self->strike_count ? &self->strikes[self->landed] : 0;
+static sift_injection *next_injection(void) {
+    return self->landed < self->injection_count ? &self->injections[self->landed] : 0;
 }
 
 static uint32_t alarm(void) {
-    return self->leg + self->lead;
+    return self->interval + self->lead;
 }
 
-void cell_resume(void) {
-    const sift_strike *next = next_strike();
+void sandbox_resume(void) {
+    const sift_injection *next = next_injection();
     uint32_t left = self->deadline - self->ticks;
-    self->leg = within_reach(next && next->ticks < left ? next->ticks : left);
+    self->interval = clamp_to_timer(next && next->ticks < left ? next->ticks : left);
     cpu_timer_start(alarm(), next);
 }
 
-bool cell_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
+bool sandbox_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
     uint32_t ticks = cpu_timer_stop(), net = ticks > self->overhead ? ticks - self->overhead : 0;
-    if (!status && ticks >= alarm() && net < self->leg)
-        net = self->leg;
+    if (!status && ticks >= alarm() && net < self->interval)
+        net = self->interval;
     if (net >= self->deadline - self->ticks) {
         net = self->deadline - self->ticks;
         status = SIFT_STATUS_DEADLINE;
     }
     self->ticks += net;
-    for (sift_strike *next; (next = next_strike()); self->landed++, net = 0) {
+    for (sift_injection *next; (next = next_injection()); self->landed++, net = 0) {
         next->ticks = next->ticks > net ? next->ticks - net : 0;
         if (status || next->ticks)
             break;
-        if (next->place > SIFT_PROGRAM_COUNTER)
-            REGISTER(next->place) ^= next->bits;
-        else if (!cpu_flip(context, next->place, next->bits))
+        if (next->location > SIFT_PROGRAM_COUNTER)
+            REGISTER(next->location) ^= next->bits;
+        else if (!cpu_flip(context, next->location, next->bits))
             status = SIFT_STATUS_MEMORY;
     }
     if (status) {
@@ -51,24 +51,24 @@ bool cell_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
         self->pc = pc;
         return false;
     }
-    if (!self->hold)
+    if (!self->hold_uart)
         link_serve();
-    cell_resume();
+    sandbox_resume();
     return true;
 }
 
-void cell_rung(void) {
+void sandbox_wake(void) {
     cpu_timer_stop();
-    self->rung = true;
+    self->woken = true;
 }
 
-void cell_nap(uint32_t ticks) {
-    cpu_timer_start(within_reach(ticks), false);
-    cpu_await(&self->rung);
+void sandbox_sleep(uint32_t ticks) {
+    cpu_timer_start(clamp_to_timer(ticks), false);
+    cpu_await(&self->woken);
 }
 
 #if BOARD_GUARD
-static uint32_t fingerprint(const void *frame) {
+static uint32_t ram_checksum(const void *frame) {
     (void)frame;
     return 0;
 }
@@ -82,9 +82,9 @@ static uint32_t mix(uint32_t sum, uintptr_t from, uintptr_t to) {
 }
 
 /* Of all RAM in use outside the arena, but for what interrupts change. The link's rings have checks of their own. */
-static uint32_t fingerprint(const void *frame) {
-    uintptr_t skipped[2][2] = {{(uintptr_t)&self->status, sizeof *self - offsetof(cell_state, status)},
-                               {(uintptr_t)&sift_link, self->hold ? 0 : sizeof sift_link}};
+static uint32_t ram_checksum(const void *frame) {
+    uintptr_t skipped[2][2] = {{(uintptr_t)&self->status, sizeof *self - offsetof(sandbox_state, status)},
+                               {(uintptr_t)&sift_link, self->hold_uart ? 0 : sizeof sift_link}};
     unsigned first = skipped[1][0] < skipped[0][0];
     uint32_t sum = mix(0, (uintptr_t)sift_data_start, skipped[first][0]);
     sum = mix(sum, skipped[first][0] + skipped[first][1], skipped[!first][0]);
@@ -93,33 +93,33 @@ static uint32_t fingerprint(const void *frame) {
 }
 #endif
 
-__attribute__((noinline)) void cell_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
+__attribute__((noinline)) void sandbox_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
     self->deadline = (uint32_t)((uint64_t)deadline_us * self->ticks_per_us >> 16) + 1;
     self->ticks = 0;
-    cpu_hold_uart(self->hold);
-    uint32_t before = fingerprint(__builtin_frame_address(0));
-    bool striking = self->strike_count;
+    cpu_hold_uart(self->hold_uart);
+    uint32_t before = ram_checksum(__builtin_frame_address(0));
+    bool injecting = self->injection_count;
     cpu_call(entry, arena_end);
     /* What follows from an upset is part of the experiment, and takes its course. */
-    if (!(striking && self->landed) && fingerprint(__builtin_frame_address(0)) != before)
+    if (!(injecting && self->landed) && ram_checksum(__builtin_frame_address(0)) != before)
         cpu_restart();
     cpu_hold_uart(false);
 }
 
 static void call_nothing(void) {
-    cell_call((uintptr_t)cpu_returned, SIFT_STACK_TOP, 1000);
+    sandbox_call((uintptr_t)cpu_returned, SIFT_STACK_TOP, 1000);
 }
 
-void cell_calibrate(void) {
-    self->overhead = self->lead = self->strike_count = 0;
+void sandbox_calibrate(void) {
+    self->overhead = self->lead = self->injection_count = 0;
     call_nothing(); /* fills any cache */
     call_nothing();
     self->overhead = self->ticks;
     /* The lead is the longest with which a strike, of no bits, still lands before code that returns at once. */
-    self->strike_count = 1;
+    self->injection_count = 1;
     for (uint32_t step = self->overhead; step > 1;) {
         step -= step / 2;
-        self->landed = self->strikes[0].ticks = self->strikes[0].place = self->strikes[0].bits = 0;
+        self->landed = self->injections[0].ticks = self->injections[0].location = self->injections[0].bits = 0;
         self->lead += step;
         call_nothing();
         if (!self->landed)
