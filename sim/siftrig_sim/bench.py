@@ -19,8 +19,8 @@ import numpy as np
 from cocotb.triggers import Timer
 
 from siftrig_sim import wire
-from siftrig_sim.driver import Driver, Results
-from siftrig_sim.wire import Kind
+from siftrig_sim.driver import ClusterDriver, Results
+from siftrig_sim.wire import MessageKind
 
 _PR_SET_PDEATHSIG = 1
 
@@ -37,12 +37,12 @@ def _die_with_launcher() -> None:
 _die_with_launcher()
 
 
-async def _show_life(link: socket.socket, period_ps: int) -> None:
+async def _heartbeat(link: socket.socket, period_ps: int) -> None:
     last = time.monotonic()
     while True:
         await Timer(1000 * period_ps, "ps")
         if time.monotonic() > last + 0.5:
-            wire.send(link, Kind.ALIVE)
+            wire.send(link, MessageKind.ALIVE)
             last = time.monotonic()
 
 
@@ -60,7 +60,7 @@ async def _probe(dut: Any, file: str, name: str, failures: list[str]) -> None:
         failures.append(f"the probe {name} failed{where}: {traceback.format_exception_only(error)[-1].strip()}")
 
 
-async def _frames(driver: Driver, arrays: list[bytearray], failures: list[str]) -> list[Any]:
+async def _frames(driver: ClusterDriver, arrays: list[bytearray], failures: list[str]) -> list[Any]:
     frames, injections = np.frombuffer(arrays[0], wire.FRAME), np.frombuffer(arrays[2], wire.INJECTION)
     inboxes = np.frombuffer(arrays[1], "<u4").reshape(len(frames), len(driver.nodes), driver.setup["inbox"])
     results = Results()
@@ -69,9 +69,9 @@ async def _frames(driver: Driver, arrays: list[bytearray], failures: list[str]) 
             await driver.frame(row, frame, inboxes[row], list(injections[injections["row"] == row]), results)
     return [
         np.array(results.records, "<u4"),
-        np.array(results.endings, wire.ENDING),
+        np.array(results.end_states, wire.END_STATE),
         np.array(results.landed, np.bool_),
-        np.array(results.changes, wire.CHANGE),
+        np.array(results.changes, wire.STATE_CHANGE),
     ]
 
 
@@ -81,19 +81,21 @@ async def serve(dut: Any) -> None:
     failures: list[str] = []
     with socket.socket(fileno=os.dup(0)) as link:
         _, (setup, code) = wire.receive(link)
-        cocotb.start_soon(_show_life(link, settings["period_ps"]))
-        driver = Driver(dut, settings, np.frombuffer(setup, wire.SETUP)[0])
+        cocotb.start_soon(_heartbeat(link, settings["period_ps"]))
+        driver = ClusterDriver(dut, settings, np.frombuffer(setup, wire.SETUP)[0])
         if not await driver.boot(np.frombuffer(code, "<u4")):
-            wire.send(link, Kind.FAILED, [b"the nodes did not boot"])
+            wire.send(link, MessageKind.FAILED, [b"the nodes did not boot"])
             return
         if settings["probe"]:
             file, name = settings["probe"]
             cocotb.start_soon(_probe(dut, file, name, failures))
-        wire.send(link, Kind.DONE)
+        wire.send(link, MessageKind.DONE)
         while not failures:
             try:
                 _, arrays = wire.receive(link)
             except EOFError:
                 return
             answer = await _frames(driver, arrays, failures)
-            wire.send(link, *((Kind.REFUSED, [failures[0].encode()]) if failures else (Kind.DONE, answer)))
+            wire.send(
+                link, *((MessageKind.REFUSED, [failures[0].encode()]) if failures else (MessageKind.DONE, answer))
+            )

@@ -18,7 +18,7 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import RisingEdge, Timer
 from numpy.typing import NDArray
 
-from siftrig_sim.wire import Effect, FaultSite
+from siftrig_sim.wire import FaultModel, FaultSite
 
 _CORE = "u_cpu.u_core"
 _MEMORIES = {FaultSite.REGISTERS: f"{_CORE}.cpuregs", FaultSite.RAM: "u_ram.mem_q", FaultSite.CODE: "u_code.mem_q"}
@@ -27,7 +27,7 @@ _MEMORIES = {FaultSite.REGISTERS: f"{_CORE}.cpuregs", FaultSite.RAM: "u_ram.mem_
 @dataclass
 class Results:
     records: list[int] = field(default_factory=list)
-    endings: list[tuple[int, int, int, int, int]] = field(default_factory=list)
+    end_states: list[tuple[int, int, int, int, int]] = field(default_factory=list)
     landed: list[bool] = field(default_factory=list)
     changes: list[tuple[int, int, int, int]] = field(default_factory=list)
 
@@ -40,7 +40,7 @@ def _packed(words: Iterable[int]) -> int:
     return sum(int(word) << 32 * n for n, word in enumerate(words))
 
 
-class Driver:
+class ClusterDriver:
     def __init__(self, dut: Any, settings: Mapping[str, Any], setup: np.void) -> None:
         self.dut = dut
         self.settings = settings
@@ -49,7 +49,7 @@ class Driver:
         self.period: int = settings["period_ps"]
         self._flops = [handle for node in self.nodes for handle in self._flops_of(node)]
         self._clean: list[Any] = []
-        self._struck_code: list[tuple[Any, int]] = []
+        self._modified_code: list[tuple[Any, int]] = []
 
     def _flops_of(self, node: Any) -> Iterable[Any]:
         for path in self.settings["flops"]:
@@ -114,14 +114,14 @@ class Driver:
         while True:
             cycle = int(dut.cycle_o.value)
             for injection in stuck:
-                self._strike(injection)
+                self._inject(injection)
             while injections and injections[0]["cycle"] == cycle:
                 injection = injections.pop(0)
                 if injection["store"] == FaultSite.CODE:
-                    word = self._cells(injection)[0]
-                    self._struck_code.append((word, int(word.value)))
-                results.landed.append(self._strike(injection))
-                stuck += [injection] if injection["effect"] != Effect.FLIP else []
+                    word = self._signals(injection)[0]
+                    self._modified_code.append((word, int(word.value)))
+                results.landed.append(self._inject(injection))
+                stuck += [injection] if injection["effect"] != FaultModel.FLIP else []
             await Timer(1, "ps")
             if dut.ended_o.value or cycle >= cap:
                 break
@@ -141,7 +141,7 @@ class Driver:
         results.landed += [False] * len(injections)
         for n, node in enumerate(self.nodes):
             results.changes += [(row, cycle, n, 0)] if states[n] else []
-            results.endings.append((int(node.time_o.value), cycle, *reboots[n]))
+            results.end_states.append((int(node.time_o.value), cycle, *reboots[n]))
 
     async def _attention(self) -> None:
         await RisingEdge(self.dut.attention_o)
@@ -160,8 +160,8 @@ class Driver:
     async def _restore(self) -> None:
         for flop, value in zip(self._flops, self._clean, strict=True):
             flop.value = Immediate(value)
-        while self._struck_code:
-            word, original = self._struck_code.pop()
+        while self._modified_code:
+            word, original = self._modified_code.pop()
             word.value = Immediate(original)
         for level in (1, 0):
             self.dut.restore_i.value = level
@@ -173,24 +173,28 @@ class Driver:
             and self.settings["flops"][injection["index"]] == self.settings["time_flop"]
         )
 
-    def _cells(self, injection: np.void) -> list[Any]:
-        node, store, index = self.nodes[injection["node"]], FaultSite(int(injection["store"])), int(injection["index"])
-        if store == FaultSite.PC:
+    def _signals(self, injection: np.void) -> list[Any]:
+        node, site, index = self.nodes[injection["node"]], FaultSite(int(injection["store"])), int(injection["index"])
+        if site == FaultSite.PC:
             return [_find(node, f"{_CORE}.reg_pc"), _find(node, f"{_CORE}.reg_next_pc")]
-        if store == FaultSite.FLOPS:
+        if site == FaultSite.FLOPS:
             return [_find(node, self.settings["flops"][index])]
-        if store == FaultSite.DATAFILE:
+        if site == FaultSite.DATAFILE:
             sender, word = divmod(index, self.setup["mailbox"])
             return [node.u_data_file.mem_q[sender * self.settings["mailbox_words"] + word]]
-        return [_find(node, _MEMORIES[store])[index]]
+        return [_find(node, _MEMORIES[site])[index]]
 
-    def _strike(self, injection: np.void) -> bool:
+    def _inject(self, injection: np.void) -> bool:
         """Gives whether the bits, read back, are as the injection wants them."""
         mask, landed = int(injection["mask"]), True
-        for cell in self._cells(injection):
-            value = int(cell.value)
-            outcomes = {Effect.FLIP: value ^ mask, Effect.STUCK_AT_0: value & ~mask, Effect.STUCK_AT_1: value | mask}
-            wanted = outcomes[Effect(int(injection["effect"]))]
-            cell.value = Immediate(wanted)
-            landed &= int(cell.value) == wanted
+        for signal in self._signals(injection):
+            value = int(signal.value)
+            outcomes = {
+                FaultModel.FLIP: value ^ mask,
+                FaultModel.STUCK_AT_0: value & ~mask,
+                FaultModel.STUCK_AT_1: value | mask,
+            }
+            wanted = outcomes[FaultModel(int(injection["effect"]))]
+            signal.value = Immediate(wanted)
+            landed &= int(signal.value) == wanted
         return landed

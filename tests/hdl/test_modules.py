@@ -26,9 +26,9 @@ def test_bench(module, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("nodes", [1, 5, 12])
-@pytest.mark.parametrize("room", design.ROOMS)
-def test_the_lint_is_clean(nodes, room):
-    parameters = [f"-G{name}={value}" for name, value in {"Nodes": nodes, **room.parameters}.items()]
+@pytest.mark.parametrize("capacity", design.CAPACITIES)
+def test_the_lint_is_clean(nodes, capacity):
+    parameters = [f"-G{name}={value}" for name, value in {"Nodes": nodes, **capacity.parameters}.items()]
     status, output = design.verilator(
         ["--lint-only", "-Wall", "--top-module", "sift_cluster", *parameters, *design.sources()]
     )

@@ -67,6 +67,6 @@ def blend(folder, count=3, files=None, stage=None, more=(), **keys):
 
 def alike(one, other):
     """Asserts that two simulators played the same frames to the same bit and cycle."""
-    for name in ("endings", "activity", "landed"):
+    for name in ("end_states", "activity", "landed"):
         assert getattr(one, name).tolist() == getattr(other, name).tolist(), name
     assert one.records.tobytes() == other.records.tobytes()

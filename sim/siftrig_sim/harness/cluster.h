@@ -9,9 +9,9 @@
 
 struct Results {
     std::vector<uint32_t> records;
-    std::vector<Ending> endings;
+    std::vector<EndState> end_states;
     std::vector<uint8_t> landed;
-    std::vector<Change> changes;
+    std::vector<StateChange> changes;
 };
 
 // Sees each edge of each node that is clocked.
@@ -36,7 +36,7 @@ class Cluster {
             nodes.emplace_back(setup, n);
         for (uint32_t i = 0; i < code.size(); i++) {
             host_cycle(SIFT_AREA_CODE + 4 * i, &code[i], 0);
-            Link::progress(setup.nodes);
+            HostLink::progress(setup.nodes);
         }
         host_done();
         for (Node &node : nodes)
@@ -46,7 +46,7 @@ class Cluster {
                 throw Failure{"the nodes did not boot"};
             for (Node &node : nodes)
                 node.tick();
-            Link::progress(setup.nodes);
+            HostLink::progress(setup.nodes);
         }
         clean = save();
     }
@@ -88,7 +88,7 @@ class Cluster {
                 results.records[first + node.number * setup.outbox + i] = node.m.host_rdata_o;
         }
         host_done();
-        Link::progress(setup.nodes * (setup.inbox + setup.outbox));
+        HostLink::progress(setup.nodes * (setup.inbox + setup.outbox));
     }
 
   private:
@@ -120,9 +120,9 @@ class Cluster {
               Results &results, Observer *observer) {
         const Cycle cap = 2 * setup.period; // in case the majority never gets there
         std::vector<Injection> stuck;
-        unsigned passed = 0, restless = 0; // masks of nodes; a timer with a stuck bit has to take every edge
+        unsigned passed = 0, always_clocked = 0; // masks of nodes; a timer with a stuck bit has to take every edge
         uint8_t states[MAX_NODES] = {};
-        Ending endings[MAX_NODES] = {};
+        EndState end_states[MAX_NODES] = {};
         if (observer)
             observer->begin();
 
@@ -130,11 +130,11 @@ class Cluster {
         for (;;) {
             for (; injection != last_injection && injection->cycle == cycle; injection++) {
                 nodes[injection->node].catch_up(cycle);
-                results.landed.push_back(nodes[injection->node].strike(*injection));
-                if (injection->effect != Effect::FLIP) {
+                results.landed.push_back(nodes[injection->node].inject(*injection));
+                if (injection->effect != FaultModel::FLIP) {
                     stuck.push_back(*injection);
-                    restless |= (injection->store == FaultSite::FLOPS && injection->index == TIME_FLOP)
-                                << injection->node;
+                    always_clocked |= (injection->store == FaultSite::FLOPS && injection->index == TIME_FLOP)
+                                      << injection->node;
                 }
             }
             Cycle until = injection != last_injection ? std::min(injection->cycle, cap) : cap;
@@ -149,34 +149,35 @@ class Cluster {
                 break;
 
             Lines lines = bus();
-            Crew crew;
+            ActiveSet active;
             for (Node &node : nodes) {
                 if (node.state() != states[node.number])
                     results.changes.push_back({row, cycle, uint8_t(node.number), states[node.number] = node.state()});
                 if (node.m.reboot_o) {
-                    Ending &ending = endings[node.number];
-                    ending.rebooted = 1;
-                    ending.cause = node.m.NODE(u_guard__DOT__cause_q), ending.pc = node.m.NODE(u_guard__DOT__pc_q);
+                    EndState &end_state = end_states[node.number];
+                    end_state.rebooted = 1;
+                    end_state.cause = node.m.NODE(u_guard__DOT__cause_q),
+                    end_state.pc = node.m.NODE(u_guard__DOT__pc_q);
                 }
-                Cycle due = lines.valid || restless >> node.number & 1 ? cycle : node.due();
+                Cycle due = lines.valid || always_clocked >> node.number & 1 ? cycle : node.due();
                 if (due <= cycle)
-                    crew.add(node, cycle);
+                    active.add(node, cycle);
                 else
                     until = std::min(until, due);
             }
-            if (crew.size && (observer || !stuck.empty()))
+            if (active.size && (observer || !stuck.empty()))
                 until = cycle + 1;
             if (observer) {
                 observer->bus(cycle, lines);
-                for (Node *node : crew)
+                for (Node *node : active)
                     observer->before(*node);
             }
-            cycle = crew.run(cycle, until, lines);
-            Link::progress(setup.nodes + stuck.size());
+            cycle = active.run(cycle, until, lines);
+            HostLink::progress(setup.nodes + stuck.size());
             for (const Injection &held : stuck)
-                nodes[held.node].hold(held);
+                nodes[held.node].apply(held);
             if (observer) {
-                for (Node *node : crew)
+                for (Node *node : active)
                     observer->after(*node);
             }
         }
@@ -187,8 +188,8 @@ class Cluster {
             node.catch_up(cycle);
             if (states[node.number])
                 results.changes.push_back({row, cycle, uint8_t(node.number), 0});
-            endings[node.number].time = node.m.time_o, endings[node.number].cycle = cycle;
-            results.endings.push_back(endings[node.number]);
+            end_states[node.number].time = node.m.time_o, end_states[node.number].cycle = cycle;
+            results.end_states.push_back(end_states[node.number]);
         }
         if (observer)
             observer->end(cycle);

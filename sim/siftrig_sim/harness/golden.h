@@ -3,14 +3,14 @@
 #include "cluster.h"
 
 // A word on the bus, or a CPU's read of its data file, with the value.
-struct Mail {
+struct MailboxWord {
     Cycle cycle;
     uint32_t index; // as in FaultSite::DATAFILE
     uint32_t value;
     unsigned node;
 };
 
-class Golden final : public Observer {
+class GoldenRun final : public Observer {
   public:
     struct Track {
         std::vector<Cycle> checkpoints;
@@ -24,16 +24,16 @@ class Golden final : public Observer {
     };
 
     std::vector<Track> tracks;
-    std::vector<Mail> sends, reads; // in order; the clock words are left out of `reads`
-    std::vector<uint32_t> mail;     // what the data files hold at the start
+    std::vector<MailboxWord> sends, reads; // in order; the clock words are left out of `reads`
+    std::vector<uint32_t> mailboxes;       // what the data files hold at the start
     std::vector<uint32_t> records;
-    std::vector<Place> places;
+    std::vector<PcChange> pc_changes;
     Cycle clocks_read = 0; // the edge after the last clock signal
     Cycle last = 0;        // the edge at which the frame ends
     Cycle spacing;         // busy cycles between checkpoints
     bool ends_quiet = true;
 
-    Golden(Cluster &cluster, uint64_t busy_cycles)
+    GoldenRun(Cluster &cluster, uint64_t busy_cycles)
         : tracks(cluster.setup.nodes), cluster(cluster), setup(cluster.setup) {
         // Copying a state costs about a cycle for each 256 words; and all the checkpoints must fit in 256 MiB.
         uint64_t words = cluster.nodes[0].state_words();
@@ -45,10 +45,10 @@ class Golden final : public Observer {
     }
 
     // The first access to a word at this edge or later, if there is one.
-    const Access *next_access(unsigned node, FaultSite store, uint32_t index, Cycle cycle) const {
+    const Access *next_access(unsigned node, FaultSite site, uint32_t index, Cycle cycle) const {
         const Track &track = tracks[node];
-        const Access *all = track.accesses.data(), *end = all + track.first[key(store, index) + 1];
-        const Access *found = std::partition_point(all + track.first[key(store, index)], end,
+        const Access *all = track.accesses.data(), *end = all + track.first[key(site, index) + 1];
+        const Access *found = std::partition_point(all + track.first[key(site, index)], end,
                                                    [&](const Access &access) { return access.cycle < cycle; });
         return found == end ? nullptr : found;
     }
@@ -57,7 +57,7 @@ class Golden final : public Observer {
         for (Node &node : cluster.nodes)
             checkpoint(node);
         for (uint32_t index = 0; index < setup.nodes * setup.mailbox; index++)
-            mail.push_back(cluster.nodes[0].word(FaultSite::DATAFILE, index));
+            mailboxes.push_back(cluster.nodes[0].word(FaultSite::DATAFILE, index));
     }
 
     void bus(Cycle cycle, const Lines &lines) override {
@@ -82,7 +82,7 @@ class Golden final : public Observer {
         if (++track.since_checkpoint >= spacing)
             checkpoint(node);
         if (m.CPU(reg_pc) != track.pc)
-            places.push_back({node.cycle, track.pc = m.CPU(reg_pc), uint8_t(node.number)});
+            pc_changes.push_back({node.cycle, track.pc = m.CPU(reg_pc), uint8_t(node.number)});
         if (!m.NODE(u_guard__DOT__reset_q))
             note_registers(node);
     }
@@ -120,10 +120,10 @@ class Golden final : public Observer {
     Lines on_bus;
 
     // Numbers all the words of a node, in the order of the stores.
-    uint32_t key(FaultSite store, uint32_t index) const {
-        return index + (store > FaultSite::REGISTERS ? 32 : 0) + (store > FaultSite::RAM ? setup.ram : 0) +
-               (store > FaultSite::CODE ? setup.code : 0) +
-               (store > FaultSite::DATAFILE ? setup.nodes * setup.mailbox : 0);
+    uint32_t key(FaultSite site, uint32_t index) const {
+        return index + (site > FaultSite::REGISTERS ? 32 : 0) + (site > FaultSite::RAM ? setup.ram : 0) +
+               (site > FaultSite::CODE ? setup.code : 0) +
+               (site > FaultSite::DATAFILE ? setup.nodes * setup.mailbox : 0);
     }
 
     void checkpoint(Node &node) {
@@ -134,8 +134,8 @@ class Golden final : public Observer {
         node.save(&track.states[track.states.size() - node.state_words()]);
     }
 
-    void note(const Node &node, Cycle cycle, FaultSite store, uint32_t index, bool write) {
-        tracks[node.number].accesses.push_back({cycle, index, uint8_t(node.number), store, write});
+    void note(const Node &node, Cycle cycle, FaultSite site, uint32_t index, bool write) {
+        tracks[node.number].accesses.push_back({cycle, index, uint8_t(node.number), site, write});
     }
 
     // PicoRV32 writes a register in its fetch state, and reads its operands in the state after.
@@ -159,10 +159,10 @@ class Golden final : public Observer {
         uint32_t address = node.m.NODE(mem_addr), area = address & 0xF0000000, index = (address - area) / 4;
         bool whole = tracks[node.number].strobes == 0xF;
         if (area == SIFT_AREA_CODE || area == SIFT_AREA_RAM || area == SIFT_AREA_OUTBOX) {
-            FaultSite store = area == SIFT_AREA_CODE  ? FaultSite::CODE
-                              : area == SIFT_AREA_RAM ? FaultSite::RAM
-                                                      : FaultSite::OUTBOX;
-            note(node, cycle, store, index, whole);
+            FaultSite site = area == SIFT_AREA_CODE  ? FaultSite::CODE
+                             : area == SIFT_AREA_RAM ? FaultSite::RAM
+                                                     : FaultSite::OUTBOX;
+            note(node, cycle, site, index, whole);
         } else if (area == SIFT_AREA_DATA_FILE) {
             constexpr uint32_t STRIDE = 1u << (SIFT_MAP_SENDER_SHIFT - 2);
             uint32_t word = index % STRIDE;

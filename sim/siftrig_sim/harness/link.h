@@ -21,7 +21,7 @@ struct Failure {
     std::string why;
 };
 
-class Link {
+class HostLink {
   public:
     static uint64_t word() {
         uint64_t value;
@@ -35,7 +35,7 @@ class Link {
         return items;
     }
 
-    static void send(Kind kind, std::initializer_list<Bytes> arrays = {}) {
+    static void send(MessageKind kind, std::initializer_list<Bytes> arrays = {}) {
         uint64_t head[] = {uint64_t(kind), arrays.size()};
         transfer(write, head, sizeof head);
         for (const Bytes &array : arrays) {
@@ -50,7 +50,7 @@ class Link {
         static uint64_t done;
         if ((done += cycles) >= 1u << 22) {
             done = 0;
-            send(Kind::ALIVE);
+            send(MessageKind::ALIVE);
         }
     }
 

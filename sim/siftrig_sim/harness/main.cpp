@@ -11,13 +11,13 @@ std::optional<Cluster> cluster;
 struct {
     Frame frame;
     std::vector<uint32_t> inboxes, before, after;
-    std::optional<Golden> golden;
+    std::optional<GoldenRun> golden;
 } workload;
 
 void set_up() {
-    auto setup = Link::array<Setup>();
-    cluster.emplace(setup[0], Link::array<uint32_t>());
-    Link::send(Kind::DONE);
+    auto setup = HostLink::array<Setup>();
+    cluster.emplace(setup[0], HostLink::array<uint32_t>());
+    HostLink::send(MessageKind::DONE);
 }
 
 size_t inbox_words() {
@@ -25,9 +25,9 @@ size_t inbox_words() {
 }
 
 void serve_frames() {
-    auto frames = Link::array<Frame>();
-    auto inboxes = Link::array<uint32_t>();
-    auto injections = Link::array<Injection>();
+    auto frames = HostLink::array<Frame>();
+    auto inboxes = HostLink::array<uint32_t>();
+    auto injections = HostLink::array<Injection>();
     workload.golden.reset(); // its checkpoints leave out the inboxes, which are about to change
     Results results;
     const Injection *injection = injections.data(), *end = injection + injections.size();
@@ -36,7 +36,7 @@ void serve_frames() {
         cluster->run(row, frames[row], &inboxes[row * inbox_words()], injection, next, results);
         injection = next;
     }
-    Link::send(Kind::DONE, {results.records, results.endings, results.landed, results.changes});
+    HostLink::send(MessageKind::DONE, {results.records, results.end_states, results.landed, results.changes});
 }
 
 Results run_workload(const Injection *flip, Observer *observer) {
@@ -47,9 +47,9 @@ Results run_workload(const Injection *flip, Observer *observer) {
 }
 
 void serve_golden() {
-    auto frames = Link::array<Frame>();
-    auto inboxes = Link::array<uint32_t>();
-    uint64_t busy = Link::array<uint64_t>()[0];
+    auto frames = HostLink::array<Frame>();
+    auto inboxes = HostLink::array<uint32_t>();
+    uint64_t busy = HostLink::array<uint64_t>()[0];
     if (!workload.after.empty())
         cluster->restore(workload.after);
     for (uint32_t row = 0; row + 1 < frames.size(); row++) {
@@ -59,17 +59,17 @@ void serve_golden() {
     workload.frame = frames.back();
     workload.inboxes.assign(inboxes.end() - inbox_words(), inboxes.end());
     workload.before = cluster->save();
-    Golden &golden = workload.golden.emplace(*cluster, busy);
+    GoldenRun &golden = workload.golden.emplace(*cluster, busy);
     golden.records = run_workload(nullptr, &golden).records;
     workload.after = cluster->save();
     std::vector<Access> accesses;
-    for (const Golden::Track &track : golden.tracks)
+    for (const GoldenRun::Track &track : golden.tracks)
         accesses.insert(accesses.end(), track.accesses.begin(), track.accesses.end());
-    Link::send(Kind::DONE, {golden.records, accesses, golden.places});
+    HostLink::send(MessageKind::DONE, {golden.records, accesses, golden.pc_changes});
 }
 
 void serve_trials() {
-    auto flips = Link::array<Injection>();
+    auto flips = HostLink::array<Injection>();
     if (!workload.golden)
         throw Failure{"trials were asked for without a golden run"};
     Trials trials(*cluster, *workload.golden);
@@ -82,26 +82,26 @@ void serve_trials() {
         if (differs.back())
             different.insert(different.end(), records.begin(), records.end());
     }
-    Link::send(Kind::DONE, {differs, different});
+    HostLink::send(MessageKind::DONE, {differs, different});
 }
 
 } // namespace
 
 int main() {
     for (;;) {
-        Kind kind = Kind(Link::word());
-        Link::word(); // the number of arrays, which the kind implies
+        MessageKind kind = MessageKind(HostLink::word());
+        HostLink::word(); // the number of arrays, which the kind implies
         try {
-            if (kind == Kind::SETUP)
+            if (kind == MessageKind::SETUP)
                 set_up();
-            else if (kind == Kind::FRAMES)
+            else if (kind == MessageKind::FRAMES)
                 serve_frames();
-            else if (kind == Kind::GOLDEN)
+            else if (kind == MessageKind::GOLDEN)
                 serve_golden();
             else
                 serve_trials();
         } catch (const Failure &failure) {
-            Link::send(Kind::FAILED, {failure.why});
+            HostLink::send(MessageKind::FAILED, {failure.why});
         }
     }
 }

@@ -126,8 +126,8 @@ class Node {
 
     uint8_t state() const { return m.asleep_o ? 0 : 1 + m.armed_o; }
 
-    uint32_t &word(FaultSite store, uint32_t index) {
-        switch (store) {
+    uint32_t &word(FaultSite site, uint32_t index) {
+        switch (site) {
         case FaultSite::REGISTERS:
             return m.CPU(cpuregs)[index];
         case FaultSite::RAM:
@@ -144,27 +144,27 @@ class Node {
     uint32_t *mailbox(unsigned sender) { return &m.MEMORY(u_data_file)[sender * MAILBOX_WORDS]; }
 
     // Gives whether the bits, read back, are as the injection wants them.
-    bool strike(const Injection &injection) {
+    bool inject(const Injection &injection) {
         if (injection.store == FaultSite::CODE)
-            struck_code.emplace(struck_code.begin(), injection.index, word(FaultSite::CODE, injection.index));
-        return hold(injection);
+            modified_code.emplace(modified_code.begin(), injection.index, word(FaultSite::CODE, injection.index));
+        return apply(injection);
     }
 
     // Activations again with a stuck bit.
-    bool hold(const Injection &injection) {
-        std::pair<void *, size_t> cell{&m.CPU(reg_next_pc), 4};
+    bool apply(const Injection &injection) {
+        std::pair<void *, size_t> storage{&m.CPU(reg_next_pc), 4};
         if (injection.store == FaultSite::FLOPS)
-            cell = {reinterpret_cast<char *>(&m) + FLOPS[injection.index].offset, FLOPS[injection.index].size};
+            storage = {reinterpret_cast<char *>(&m) + FLOPS[injection.index].offset, FLOPS[injection.index].size};
         else if (injection.store == FaultSite::PC) // the core keeps its place in two registers
             m.CPU(reg_pc) = changed(m.CPU(reg_pc), injection);
         else
-            cell.first = &word(injection.store, injection.index);
+            storage.first = &word(injection.store, injection.index);
         uint64_t value = 0;
-        std::memcpy(&value, cell.first, cell.second);
+        std::memcpy(&value, storage.first, storage.second);
         uint64_t wanted = changed(value, injection);
-        std::memcpy(cell.first, &wanted, cell.second);
+        std::memcpy(storage.first, &wanted, storage.second);
         settle();
-        return !std::memcmp(cell.first, &wanted, cell.second);
+        return !std::memcmp(storage.first, &wanted, storage.second);
     }
 
     // All that a frame can change, but for code: the core, then RAM, the outbox and each mailbox.
@@ -176,15 +176,15 @@ class Node {
 
     void restore(const uint32_t *from) {
         each_part([&](void *part, size_t words) { std::memcpy(part, from, 4 * words), from += words; });
-        for (auto [index, original] : struck_code)
+        for (auto [index, original] : modified_code)
             word(FaultSite::CODE, index) = original;
-        struck_code.clear();
+        modified_code.clear();
         rate = m.step_i;
-        Link::progress(state_words() / 64);
+        HostLink::progress(state_words() / 64);
     }
 
     // Each word of code that has been struck, latest first, with what it held before.
-    std::vector<std::pair<uint32_t, uint32_t>> struck_code;
+    std::vector<std::pair<uint32_t, uint32_t>> modified_code;
 
   private:
     const Setup &setup;
@@ -204,9 +204,9 @@ class Node {
     }
 
     static uint64_t changed(uint64_t value, const Injection &injection) {
-        if (injection.effect == Effect::FLIP)
+        if (injection.effect == FaultModel::FLIP)
             return value ^ injection.mask;
-        return injection.effect == Effect::STUCK_AT_1 ? value | injection.mask : value & ~injection.mask;
+        return injection.effect == FaultModel::STUCK_AT_1 ? value | injection.mask : value & ~injection.mask;
     }
 
     template <class Visit> void each_part(Visit visit) {
@@ -219,7 +219,7 @@ class Node {
 };
 
 // The nodes that take the next edges, in lock step.
-struct Crew {
+struct ActiveSet {
     Node *nodes[MAX_NODES];
     unsigned size = 0;
 
@@ -253,7 +253,7 @@ struct Crew {
                          (m.time_o != expected);
             }
         }
-        Link::progress((cycle - from) * size);
+        HostLink::progress((cycle - from) * size);
         return cycle;
     }
 };

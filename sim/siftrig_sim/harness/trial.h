@@ -12,8 +12,8 @@
 
 class Trials {
   public:
-    Trials(Cluster &cluster, const Golden &golden)
-        : nodes(cluster.nodes), setup(cluster.setup), golden(golden), paths(setup.nodes) {
+    Trials(Cluster &cluster, const GoldenRun &golden)
+        : nodes(cluster.nodes), setup(cluster.setup), golden(golden), statuses(setup.nodes) {
         for (const Flop &flop : FLOPS)
             std::memset(reinterpret_cast<char *>(flop_mask) + flop.offset, 0xFF, flop.size);
     }
@@ -36,67 +36,68 @@ class Trials {
     }
 
   private:
-    struct Stray {
-        FaultSite store;
+    struct StateDifference {
+        FaultSite site;
         uint32_t index, value;
         Cycle until; // its next access
     };
 
-    struct Path {
+    struct NodeStatus {
         bool live;
         size_t checkpoint; // live: the next one
         Cycle wakes;       // on track: its first read of a stray
-        std::vector<Stray> strays;
+        std::vector<StateDifference> differences;
     };
 
     static constexpr size_t REGISTERS_AT = CORE_WORDS - 32;
 
     std::deque<Node> &nodes;
     const Setup &setup;
-    const Golden &golden;
-    std::vector<Path> paths;
-    std::vector<uint32_t> mail;                   // what every sound data file holds now, but for the clock words
-    std::vector<Mail>::const_iterator send, read; // the golden run's next
+    const GoldenRun &golden;
+    std::vector<NodeStatus> statuses;
+    std::vector<uint32_t> mailboxes; // what every sound data file holds now, but for the clock words
+    std::vector<MailboxWord>::const_iterator send, read; // the golden run's next
     uint32_t flop_mask[REGISTERS_AT] = {};
     Cycle cycle = 0;
 
-    static std::vector<Mail>::const_iterator from(const std::vector<Mail> &list, Cycle cycle) {
-        return std::partition_point(list.begin(), list.end(), [&](const Mail &item) { return item.cycle < cycle; });
+    static std::vector<MailboxWord>::const_iterator from(const std::vector<MailboxWord> &list, Cycle cycle) {
+        return std::partition_point(list.begin(), list.end(),
+                                    [&](const MailboxWord &item) { return item.cycle < cycle; });
     }
 
     void start(const Injection &flip) {
         cycle = flip.cycle;
-        mail = golden.mail;
+        mailboxes = golden.mailboxes;
         for (send = golden.sends.begin(); send != golden.sends.end() && send->cycle < cycle; ++send)
-            mail[send->index] = send->value;
+            mailboxes[send->index] = send->value;
         read = from(golden.reads, cycle);
-        for (Path &path : paths)
-            path.live = false, path.wakes = NEVER, path.strays.clear();
+        for (NodeStatus &status : statuses)
+            status.live = false, status.wakes = NEVER, status.differences.clear();
         revive(nodes[flip.node]);
-        nodes[flip.node].strike(flip);
+        nodes[flip.node].inject(flip);
     }
 
     // Runs to the next event. Gives false if a clock signal is sent.
     bool advance() {
         for (Node &node : nodes) {
-            Path &path = paths[node.number];
-            if (path.live && next_checkpoint(node) == cycle)
-                path.live = !rejoins(node, golden.state(node, path.checkpoint++));
-            if (!path.live && path.wakes == cycle)
+            NodeStatus &status = statuses[node.number];
+            if (status.live && next_checkpoint(node) == cycle)
+                status.live = !rejoins(node, golden.state(node, status.checkpoint++));
+            if (!status.live && status.wakes == cycle)
                 revive(node);
         }
         for (; read != golden.reads.end() && read->cycle == cycle; ++read) {
-            if (!paths[read->node].live && mail[read->index] != read->value)
+            if (!statuses[read->node].live && mailboxes[read->index] != read->value)
                 revive(nodes[read->node]);
         }
 
         Lines lines;
         for (; send != golden.sends.end() && send->cycle == cycle; ++send) {
-            if (!paths[send->node].live)
+            if (!statuses[send->node].live)
                 lines.drive(send->node, send->index % setup.mailbox, send->value);
         }
         for (Node &node : nodes) {
-            if (paths[node.number].live)
+            if (statuses[node.number].live)
                 node.offer(lines);
         }
         for (unsigned senders = lines.valid; senders; senders &= senders - 1) {
@@ -104,40 +105,40 @@ class Trials {
             if (!lines.word[sender])
                 return false;
             if (lines.word[sender] < setup.mailbox)
-                mail[sender * setup.mailbox + lines.word[sender]] = lines.data[sender];
+                mailboxes[sender * setup.mailbox + lines.word[sender]] = lines.data[sender];
         }
 
         Cycle until = golden.last;
         until = send == golden.sends.end() ? until : std::min(until, send->cycle);
         until = read == golden.reads.end() ? until : std::min(until, read->cycle);
-        Crew crew;
+        ActiveSet active;
         for (Node &node : nodes) {
-            const Path &path = paths[node.number];
-            until = std::min(until, path.live ? next_checkpoint(node) : path.wakes);
-            Cycle due = !path.live ? NEVER : lines.valid ? cycle : node.due();
+            const NodeStatus &status = statuses[node.number];
+            until = std::min(until, status.live ? next_checkpoint(node) : status.wakes);
+            Cycle due = !status.live ? NEVER : lines.valid ? cycle : node.due();
             if (due <= cycle)
-                crew.add(node, cycle);
+                active.add(node, cycle);
             else
                 until = std::min(until, due);
         }
-        cycle = crew.run(cycle, until, lines);
-        Link::progress(1);
+        cycle = active.run(cycle, until, lines);
+        HostLink::progress(1);
         return true;
     }
 
     Cycle next_checkpoint(const Node &node) const {
         const std::vector<Cycle> &all = golden.tracks[node.number].checkpoints;
-        return paths[node.number].checkpoint < all.size() ? all[paths[node.number].checkpoint] : NEVER;
+        return statuses[node.number].checkpoint < all.size() ? all[statuses[node.number].checkpoint] : NEVER;
     }
 
     // Replays the golden run from the checkpoint before this edge, and then puts in what differs from it.
     void revive(Node &node) {
-        Path &path = paths[node.number];
+        NodeStatus &status = statuses[node.number];
         const std::vector<Cycle> &all = golden.tracks[node.number].checkpoints;
-        path.checkpoint = std::upper_bound(all.begin(), all.end(), cycle) - all.begin();
-        node.restore(golden.state(node, path.checkpoint - 1));
-        node.cycle = all[path.checkpoint - 1];
-        Link::progress(std::min(cycle - node.cycle, golden.spacing));
+        status.checkpoint = std::upper_bound(all.begin(), all.end(), cycle) - all.begin();
+        node.restore(golden.state(node, status.checkpoint - 1));
+        node.cycle = all[status.checkpoint - 1];
+        HostLink::progress(std::min(cycle - node.cycle, golden.spacing));
         for (auto next = from(golden.sends, node.cycle);;) {
             Cycle edge = std::min(node.due(), next == golden.sends.end() ? NEVER : next->cycle);
             node.catch_up(std::min(edge, cycle));
@@ -153,60 +154,60 @@ class Trials {
             node.tick(lines);
         }
         for (unsigned sender = 0; sender < setup.nodes; sender++)
-            std::copy_n(mail.data() + sender * setup.mailbox + 1, setup.mailbox - 1, node.mailbox(sender) + 1);
-        for (const Stray &stray : path.strays) {
-            if (stray.until < cycle) // it has been overwritten
+            std::copy_n(mailboxes.data() + sender * setup.mailbox + 1, setup.mailbox - 1, node.mailbox(sender) + 1);
+        for (const StateDifference &difference : status.differences) {
+            if (difference.until < cycle) // it has been overwritten
                 continue;
-            uint32_t flipped = node.word(stray.store, stray.index) ^ stray.value;
-            node.strike({0, cycle, uint8_t(node.number), stray.store, Effect::FLIP, stray.index, flipped});
+            uint32_t flipped = node.word(difference.site, difference.index) ^ difference.value;
+            node.inject({0, cycle, uint8_t(node.number), difference.site, FaultModel::FLIP, difference.index, flipped});
         }
-        path.live = true;
+        status.live = true;
     }
 
     // Whether a live node can go back on track at this checkpoint. If so, its strays have been listed.
     bool rejoins(Node &node, const uint32_t *state) {
         if (node.m.asleep_o) // the golden one is awake
             return false;
-        uint32_t core[REGISTERS_AT], differences = 0;
+        uint32_t core[REGISTERS_AT], flop_differences = 0;
         std::memcpy(core, static_cast<const void *>(&node.m), sizeof core);
         for (size_t i = 0; i < REGISTERS_AT; i++)
-            differences |= (core[i] ^ state[i]) & flop_mask[i];
-        if (differences)
+            flop_differences |= (core[i] ^ state[i]) & flop_mask[i];
+        if (flop_differences)
             return false;
 
-        Path &path = paths[node.number];
-        path.strays.clear();
-        path.wakes = NEVER;
+        NodeStatus &status = statuses[node.number];
+        status.differences.clear();
+        status.wakes = NEVER;
         // A stray that is read before the next checkpoint would only bring us back to this one.
-        auto worth_it = [&](FaultSite store, uint32_t index) {
-            const Access *next = golden.next_access(node.number, store, index, cycle);
-            path.strays.push_back({store, index, node.word(store, index), next ? next->cycle : NEVER});
-            path.wakes = next && !next->write ? std::min(path.wakes, next->cycle) : path.wakes;
-            return path.wakes - cycle > golden.spacing;
+        auto note_difference = [&](FaultSite site, uint32_t index) {
+            const Access *next = golden.next_access(node.number, site, index, cycle);
+            status.differences.push_back({site, index, node.word(site, index), next ? next->cycle : NEVER});
+            status.wakes = next && !next->write ? std::min(status.wakes, next->cycle) : status.wakes;
+            return status.wakes - cycle > golden.spacing;
         };
         state += REGISTERS_AT;
-        for (auto [store, words] :
+        for (auto [site, words] :
              {std::pair{FaultSite::REGISTERS, 32u}, {FaultSite::RAM, setup.ram}, {FaultSite::OUTBOX, setup.outbox}}) {
-            const uint32_t *own = &node.word(store, 0);
+            const uint32_t *own = &node.word(site, 0);
             for (uint32_t block = 0; block < words; block += 64) {
                 uint32_t end = std::min(block + 64, words);
                 if (!std::memcmp(own + block, state + block, 4 * (end - block)))
                     continue;
                 for (uint32_t i = block; i < end; i++) {
-                    if (own[i] != state[i] && !worth_it(store, i))
+                    if (own[i] != state[i] && !note_difference(site, i))
                         return false;
                 }
             }
             state += words;
         }
-        for (auto [index, original] : node.struck_code) {
-            if (!worth_it(FaultSite::CODE, index))
+        for (auto [index, original] : node.modified_code) {
+            if (!note_difference(FaultSite::CODE, index))
                 return false;
         }
         for (unsigned sender = 0; sender < setup.nodes; sender++, state += setup.mailbox) {
             const uint32_t *own = node.mailbox(sender);
             if (own[0] != state[0] ||
-                !std::equal(own + 1, own + setup.mailbox, mail.data() + sender * setup.mailbox + 1))
+                !std::equal(own + 1, own + setup.mailbox, mailboxes.data() + sender * setup.mailbox + 1))
                 return false;
         }
         return true;
@@ -214,15 +215,15 @@ class Trials {
 
     // Turns the golden record into this trial's. Gives false if the node has not ended the frame quietly and on time.
     bool collect(Node &node, uint32_t *record) {
-        const Path &path = paths[node.number];
-        if (path.live) {
+        const NodeStatus &status = statuses[node.number];
+        if (status.live) {
             node.catch_up(cycle);
             std::copy_n(&node.word(FaultSite::OUTBOX, 0), setup.outbox, record);
             return node.due() > cycle && node.m.time_o == golden.tracks[node.number].end_time;
         }
-        for (const Stray &stray : path.strays) {
-            if (stray.store == FaultSite::OUTBOX && stray.until == NEVER)
-                record[stray.index] = stray.value;
+        for (const StateDifference &difference : status.differences) {
+            if (difference.site == FaultSite::OUTBOX && difference.until == NEVER)
+                record[difference.index] = difference.value;
         }
         return true;
     }

@@ -35,6 +35,6 @@ def test_skew_is_bounded_with_one_faulty_clock_among_four(tmp_path, ppm):
 def test_a_clock_comes_back_after_a_passing_fault(tmp_path, ppm):
     cluster, faults = {"nodes": 4, "drift_ppm": PPM}, [{"kind": "clock", "node": 1, "frame": 2, "ppm": ppm}]
     with opened(blend(tmp_path, rate_hz=100, mission_frames=8, cluster=cluster, faults=faults)) as runner:
-        times = runner.session.play(batch_of(runner, 8)).endings["time"] / 2**24 * 20
+        times = runner.session.play(batch_of(runner, 8)).end_states["time"] / 2**24 * 20
     off = abs(times[:, 1] - times[:, 0])
     assert off[2] > 0.19 * PERIOD_NS and (off[4:] < 2 * APART).all()

@@ -12,7 +12,7 @@ from siftrig.frame.contract import Status
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.rtl import HdlTarget, design, harness, sites
 from siftrig.toolchain import symbols, tools
-from siftrig_sim.wire import INJECTION, Effect, FaultSite
+from siftrig_sim.wire import INJECTION, FaultModel, FaultSite
 from support.rig import run, version, write_experiment
 from support.rtl import batch_of, blend, opened
 from support.toy import toy
@@ -36,7 +36,7 @@ ACCEPT = '#include "blend.h"\nbool blend_accept(const blend_in *in, const blend_
 DEEP = "static int deep(int n) { volatile int pad[64]; pad[n & 63] = 1; return n ? deep(n + 1) + pad[0] : 0; }"
 
 
-def test_a_version_can_harm_only_itself(tmp_path):
+def test_a_version_can_affect_only_itself(tmp_path):
     cases = "".join(f"case {n}: {action} break;\n" for n, (action, _) in enumerate(ACTIONS))
     files = {
         "wild.c": version("blend", f"out->y = 1;\nswitch (in->x) {{\n{cases}}}", DEEP),
@@ -78,27 +78,29 @@ def test_an_executive_that_overruns_is_the_rig_s_trouble(tmp_path):
 def test_a_node_that_an_upset_crashes_rejoins_at_the_next_frame(tmp_path):
     with opened(blend(tmp_path, mission_frames=2)) as runner:
         batch, first = batch_of(runner, 2), runner.session.machine.timetable.slots[0]
-        played = runner.session.play(
-            batch, np.array([(0, first + 20, 1, FaultSite.PC, Effect.FLIP, 0, 1 << 30)], INJECTION)
+        simulated = runner.session.play(
+            batch, np.array([(0, first + 20, 1, FaultSite.PC, FaultModel.FLIP, 0, 1 << 30)], INJECTION)
         )
-    assert played.endings["rebooted"].tolist() == [[0, 1, 0, 0], [0, 0, 0, 0]]
-    assert played.records["stage0"]["runs"]["status"][:, 1, 0].tolist() == [Status.NOT_RUN, Status.OK]
+    assert simulated.end_states["rebooted"].tolist() == [[0, 1, 0, 0], [0, 0, 0, 0]]
+    assert simulated.records["stage0"]["runs"]["status"][:, 1, 0].tolist() == [Status.NOT_RUN, Status.OK]
 
 
-def test_a_mission_starts_clean_whatever_struck_the_one_before(tmp_path):
+def test_a_mission_starts_clean_whatever_was_injected_into_the_one_before(tmp_path):
     with opened(blend(tmp_path)) as runner:
         batch, fitted = batch_of(runner, 2), runner.session.machine.fitted
         clean = runner.session.play(batch)
         words = [(FaultSite.CODE, n) for n in range(fitted.code)] + [(FaultSite.RAM, n) for n in range(fitted.ram)]
-        struck = runner.session.play(batch, np.array([(0, 0, 0, s, Effect.FLIP, n, 5) for s, n in words], INJECTION))
-    assert struck.records[0].tobytes() != clean.records[0].tobytes()
-    assert struck.records[1].tobytes() == clean.records[1].tobytes()
+        faulty = runner.session.play(
+            batch, np.array([(0, 0, 0, s, FaultModel.FLIP, n, 5) for s, n in words], INJECTION)
+        )
+    assert faulty.records[0].tobytes() != clean.records[0].tobytes()
+    assert faulty.records[1].tobytes() == clean.records[1].tobytes()
 
 
 def test_a_stuck_bit_is_held_where_a_flip_is_overwritten(tmp_path):
     with opened(blend(tmp_path)) as runner:
         batch, values = batch_of(runner, 1), []
-        for effect in (None, Effect.FLIP, Effect.STUCK_AT_1):
+        for effect in (None, FaultModel.FLIP, FaultModel.STUCK_AT_1):
             # Two of the three results in node 0's data file, before they have been sent.
             injections = [] if effect is None else [(0, 0, 0, FaultSite.DATAFILE, effect, n, 1 << 30) for n in (2, 5)]
             records = runner.session.play(batch, np.array(injections, INJECTION)).records
@@ -106,7 +108,7 @@ def test_a_stuck_bit_is_held_where_a_flip_is_overwritten(tmp_path):
     assert values == [values[0], values[0], values[0] | 1 << 30]
 
 
-def test_upsets_are_aimed_at_the_stage_that_they_name(tmp_path):
+def test_upsets_land_in_the_stage_that_they_name(tmp_path):
     stages = [
         {"name": name, "in": ["x"], "out": {f"{name}_y": {"type": "i32"}}, "versions": [f"{name}.c"]}
         for name in ("first", "second")
@@ -130,7 +132,7 @@ def test_upsets_are_aimed_at_the_stage_that_they_name(tmp_path):
 
 
 def test_the_flip_flops_are_found_from_the_design():
-    flops = {flop.path: flop.bits for flop in design.verilated(design.ROOMS[0]).flops}
+    flops = {flop.path: flop.bits for flop in design.verilated(design.CAPACITIES[0]).flops}
     ours = {
         name
         for file in design.sources()[:-1]
@@ -144,8 +146,8 @@ def test_the_flip_flops_are_found_from_the_design():
 
 
 def test_the_harness_has_no_warnings(tmp_path):
-    node = design.verilated(design.ROOMS[0])
-    for name, text in harness.headers(node, design.ROOMS[0]).items():
+    node = design.verilated(design.CAPACITIES[0])
+    for name, text in harness.headers(node, design.CAPACITIES[0]).items():
         (tmp_path / name).write_text(text)
     command = [*harness.command(tools.host_cxx(), node), "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
     status, output = tools.run([word for word in command if not word.startswith("-Wl")], tmp_path)

@@ -5,7 +5,7 @@ import pytest
 
 from siftrig.errors import BadInput
 from siftrig.faults.upsets import SITES
-from siftrig_sim.wire import INJECTION, Effect, FaultSite
+from siftrig_sim.wire import INJECTION, FaultModel, FaultSite
 from support.rig import cli, counts, run
 from support.rtl import alike, batch_of, blend, opened
 
@@ -44,7 +44,7 @@ def test_stuck_bits_at_every_site(tmp_path):
 
 
 def test_a_flip_of_every_flip_flop(tmp_path):
-    file, played, random = blend(tmp_path), [], np.random.default_rng(0)
+    file, simulated, random = blend(tmp_path), [], np.random.default_rng(0)
     with opened(file) as runner:
         flops = runner.session.machine.flops
         batch = batch_of(runner, -(-len(flops) // 3))
@@ -53,13 +53,13 @@ def test_a_flip_of_every_flip_flop(tmp_path):
         injections = np.zeros(len(flops), INJECTION)
         for n, flop in enumerate(flops):
             mask = 1 << int(random.integers(flop.bits))
-            injections[n] = n // 3, random.integers(start, end), n % 3, FaultSite.FLOPS, Effect.FLIP, n, mask
+            injections[n] = n // 3, random.integers(start, end), n % 3, FaultSite.FLOPS, FaultModel.FLIP, n, mask
         injections = injections[np.lexsort((injections["cycle"], injections["row"]))]
-        played.append(runner.session.play(batch, injections))
+        simulated.append(runner.session.play(batch, injections))
     with opened(file, "cocotb") as runner:
-        played.append(runner.session.play(batch, injections))
-    alike(*played)
-    assert played[0].landed.all() and (played[0].records != clean.records).sum() > 10
+        simulated.append(runner.session.play(batch, injections))
+    alike(*simulated)
+    assert simulated[0].landed.all() and (simulated[0].records != clean.records).sum() > 10
 
 
 @pytest.mark.icarus

@@ -67,7 +67,7 @@ class Workloads:
         self.batch = runner.batch(0, self.drawn.inputs, self.plan)
         played = harness.play(self.batch)
         self.trace = harness.traced(self.batch, played)
-        self.space = Space(self.machine, stores, played.activity, played.endings["cycle"][:, 0])
+        self.space = Space(self.machine, stores, played.activity, played.end_states["cycle"][:, 0])
         if (longest := int(self.space.busy_cycles.sum(axis=1).max())) > MOST_BUSY_CYCLES:
             cause = f"a frame keeps the nodes busy for {longest:,} cycles, and a sweep can take {MOST_BUSY_CYCLES:,}"
             hint = "Sweep fewer stages at a time, or use `siftrig run` with a `bitflip` fault."

@@ -66,7 +66,7 @@ def choose_simulator(experiment: Experiment) -> str:
         raise BadInput(cause, f"On Debian: sudo apt-get install {lacking}")
     for fault in experiment.faults if name == "icarus" else ():
         if fault.site == "flops":
-            cause = "Icarus can't strike `flops`: the CPU's don't-care values would spread as X"
+            cause = "Icarus can't inject into `flops`: the CPU's don't-care values would spread as X"
             raise BadInput(cause, "Unset SIM, to use Verilator.", fault.place)
     if (probe := experiment.probe) and not inspect.iscoroutinefunction(python.resolve(probe)):
         raise BadInput(
@@ -109,7 +109,7 @@ def build(machine: Machine, name: str) -> Path:
     sources = [*design.sources(), design.simulation_file(f"{_TOP}.sv")]
     arguments: dict[str, Any] = {
         "hdl_toplevel": _TOP,
-        "parameters": {"Nodes": machine.nodes, **machine.room.parameters},
+        "parameters": {"Nodes": machine.nodes, **machine.capacity.parameters},
     }
     key: list[object] = [tools(name), toolchain.package_folder("cocotb", "cocotb").as_posix()]
     if name == "verilator":
@@ -141,7 +141,7 @@ def start(machine: Machine, name: str, options: SessionOptions) -> AbstractConte
         "period_ps": 2 * max(50, round(5e5 / machine.experiment.cluster.clock_mhz)),
         "time_flop": design.TIME_FLOP,
         "areas": {area.name: area.value for area in Area},
-        "mailbox_words": machine.room.mailbox,
+        "mailbox_words": machine.capacity.mailbox,
         "probe": probe and [probe.file, probe.name],
     }
     arguments: dict[str, Any] = {"test_module": "siftrig_sim.bench", "hdl_toplevel": _TOP, "seed": 0}

@@ -21,7 +21,7 @@ VERILATOR_OPTIONS = ("-O3", "--x-assign", "0", "--x-initial", "0", "--no-assert"
 TIME_FLOP = "u_timer.time_q"
 
 
-class Room(NamedTuple):
+class MemorySizes(NamedTuple):
     """Words of each memory; for the data file, of each mailbox."""
 
     code: int
@@ -36,7 +36,7 @@ class Room(NamedTuple):
 
 
 #: The sizes in which the design is built. Nearly every experiment fits the first, and so needs no build of its own.
-ROOMS = (Room(2**16, 2**15, 2**13, 2**13, 2**12), Room(2**20, 2**20, 2**18, 2**20, 2**16))
+CAPACITIES = (MemorySizes(2**16, 2**15, 2**13, 2**13, 2**12), MemorySizes(2**20, 2**20, 2**18, 2**20, 2**16))
 
 
 class Flop(NamedTuple):
@@ -78,10 +78,10 @@ def verilator(arguments: Sequence[str | Path], cwd: Path | None = None) -> tuple
 
 
 @cache
-def verilated(room: Room) -> Design:
+def verilated(capacity: MemorySizes) -> Design:
     inputs = [asset("hdl", "vendor.vlt"), simulation_file("harness", "taps.vlt"), *sources()]
     options = [*VERILATOR_OPTIONS, "--prefix", "Vnode", "--top-module", "sift_node", "-Mdir", "."]
-    options += [f"-G{name}={words}" for name, words in room.parameters.items()]
+    options += [f"-G{name}={words}" for name, words in capacity.parameters.items()]
 
     def make(folder: Path) -> None:
         for mode in (["--json-only"], ["--cc", "--flatten", "--output-split", "0"]):

@@ -18,7 +18,9 @@ _CYCLE_BITS = 31
 class Golden:
     """Its questions take arrays with the members `node`, `store`, `index` and `cycle`."""
 
-    def __init__(self, machine: Machine, records: bytes, accesses: NDArray[np.void], places: NDArray[np.void]) -> None:
+    def __init__(
+        self, machine: Machine, records: bytes, accesses: NDArray[np.void], pc_changes: NDArray[np.void]
+    ) -> None:
         self.records = records
         fitted = machine.fitted
         sizes = [32, 1, fitted.ram, fitted.code, machine.nodes * fitted.mailbox, len(machine.flops)]
@@ -28,8 +30,11 @@ class Golden:
         end = np.iinfo(np.int64).max  # so that every search finds something
         self._accesses, self._is_write = np.append(keys, end), np.append(writes, True)
         self._writes = np.append(keys[writes], end)
-        places = places[np.argsort(places["node"], kind="stable")]
-        self._places, self._pcs = self._moments(places["node"], places["cycle"]), places["pc"].astype(np.int64)
+        pc_changes = pc_changes[np.argsort(pc_changes["node"], kind="stable")]
+        self._pc_times, self._pcs = (
+            self._moments(pc_changes["node"], pc_changes["cycle"]),
+            pc_changes["pc"].astype(np.int64),
+        )
 
     @property
     def size(self) -> int:
@@ -65,8 +70,8 @@ class Golden:
 
     def pc_at(self, nodes: NDArray[np.uint8], cycles: Integers) -> Integers:
         """The instruction that each node is executing, or has executed last."""
-        at = np.searchsorted(self._places, self._moments(nodes, cycles), side="right") - 1
-        return self._pcs[np.maximum(at, np.searchsorted(self._places, self._moments(nodes, np.zeros_like(cycles))))]
+        at = np.searchsorted(self._pc_times, self._moments(nodes, cycles), side="right") - 1
+        return self._pcs[np.maximum(at, np.searchsorted(self._pc_times, self._moments(nodes, np.zeros_like(cycles))))]
 
     def was_executed(self, addresses: Integers) -> NDArray[np.bool_]:
         return np.isin(addresses, self._pcs)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from siftrig.errors import RigTrouble
 from siftrig.targets.rtl import design, regmap
-from siftrig.targets.rtl.design import Design, Room
+from siftrig.targets.rtl.design import Design, MemorySizes
 from siftrig.toolchain import tools
 from siftrig.toolchain.cache import cached
 from siftrig_sim import wire
@@ -16,14 +16,14 @@ from siftrig_sim import wire
 _FLAGS = ("-std=c++17", "-O1", "-fno-strict-aliasing", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 
 
-def headers(node: Design, room: Room) -> dict[str, str]:
+def headers(node: Design, capacity: MemorySizes) -> dict[str, str]:
     """What the harness's own sources include, by name."""
     model = "Vnode___024root"
     paths = [flop.path for flop in node.flops]
     rows = "".join(f"    {{offsetof(Model, {flop.member}), sizeof(Model::{flop.member})}},\n" for flop in node.flops)
     text = (
         f'#pragma once\n#include "{model}__0.cpp"\n#include "{model}__0__Slow.cpp"\n\nusing Model = {model};\n'
-        f"constexpr size_t MAILBOX_WORDS = {room.mailbox}, TIME_FLOP = {paths.index(design.TIME_FLOP)};\n"
+        f"constexpr size_t MAILBOX_WORDS = {capacity.mailbox}, TIME_FLOP = {paths.index(design.TIME_FLOP)};\n"
         f"struct Flop {{\n    size_t offset, size;\n}};\nconstexpr Flop FLOPS[] = {{\n{rows}}};\n"
     )
     return {"design.h": text, "wire.h": wire.cpp_header(), "sift_map.h": regmap.c_header()}
@@ -36,10 +36,10 @@ def command(compiler: tuple[str, ...], node: Design) -> list[str]:
     return [*compiler, *_FLAGS, *folders, str(design.simulation_file("harness", "main.cpp"))]
 
 
-def build(room: Room) -> Path:
+def build(capacity: MemorySizes) -> Path:
     """The program."""
-    node, compiler = design.verilated(room), tools.host_cxx()
-    texts = headers(node, room)
+    node, compiler = design.verilated(capacity), tools.host_cxx()
+    texts = headers(node, capacity)
 
     def make(folder: Path) -> None:
         for name, text in texts.items():

@@ -13,7 +13,7 @@ from siftrig.experiment.model import Experiment
 from siftrig.frame.contract import INPUT_COPIES
 from siftrig.frame.layout import Layout
 from siftrig.targets.rtl import design, regmap, timetable
-from siftrig.targets.rtl.design import ROOMS, Flop, Room
+from siftrig.targets.rtl.design import CAPACITIES, Flop, MemorySizes
 from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.timetable import Timetable
 from siftrig.toolchain import image as images
@@ -26,8 +26,8 @@ _STACK_BYTES = 4096  # and room for a version to copy its arguments
 class Machine:
     build: Build
     timetable: Timetable
-    fitted: Room  # what is in use
-    room: Room  # what the design is built with
+    fitted: MemorySizes  # what is in use
+    capacity: MemorySizes  # what the design is built with
     flops: tuple[Flop, ...]
 
     @property
@@ -62,8 +62,8 @@ def platform(experiment: Experiment) -> Platform:
         name="rtl",
         triple="riscv32-freestanding-none",
         cpu="generic_rv32+m",
-        flash=Region(Area.CODE.value, 4 * ROOMS[-1].code - 8),
-        ram=Region(Area.RAM.value, 4 * ROOMS[-1].ram),
+        flash=Region(Area.CODE.value, 4 * CAPACITIES[-1].code - 8),
+        ram=Region(Area.RAM.value, 4 * CAPACITIES[-1].ram),
         sources=(port / "boot.S", port / "main.c"),
         includes=(port,),
         defines=(("SIFT_TICKS_PER_US_Q16", f"{timetable.ticks_per_us_q16(experiment.cluster.clock_mhz)}ull"),),
@@ -78,16 +78,20 @@ def platform(experiment: Experiment) -> Platform:
 def assemble(experiment: Experiment) -> Machine:
     build = images.build(experiment, [platform(experiment)])
     layout, image = build.layout, build.images["rtl"]
-    fitted = Room(
+    fitted = MemorySizes(
         code=-(-image.code.size // 4) + 1,  # the CPU fetches one word ahead
         ram=image.ram.size // 4,
         inbox=(layout.command.itemsize + INPUT_COPIES * layout.inputs.itemsize) // 4,
         outbox=layout.record.itemsize // 4,
         mailbox=layout.mailbox.itemsize // 4,
     )
-    for name, needed, most in zip(Room._fields, fitted, ROOMS[-1], strict=True):
+    for name, needed, most in zip(MemorySizes._fields, fitted, CAPACITIES[-1], strict=True):
         if needed > most:
             cause = f"the stages need {4 * needed} bytes of each node's {name}, and an RTL node has {4 * most}"
             raise BadInput(cause, "Use fewer stages, or smaller arrays.", Place(experiment.file))
-    room = next(room for room in ROOMS if all(needed <= most for needed, most in zip(fitted, room, strict=True)))
-    return Machine(build, timetable.plan(layout, image.programs), fitted, room, design.verilated(room).flops)
+    capacity = next(
+        capacity
+        for capacity in CAPACITIES
+        if all(needed <= most for needed, most in zip(fitted, capacity, strict=True))
+    )
+    return Machine(build, timetable.plan(layout, image.programs), fitted, capacity, design.verilated(capacity).flops)

@@ -19,18 +19,18 @@ from siftrig.targets.rtl.simulator import Simulator
 from siftrig.targets.trace import ACTIVITY, Batch, Trace
 from siftrig.toolchain import symbols
 from siftrig_sim import wire
-from siftrig_sim.wire import Kind
+from siftrig_sim.wire import MessageKind
 
 _TIME_BITS = 32 + FRACTION_BITS
 _NO_INJECTIONS = np.zeros(0, wire.INJECTION)
 
 
 @dataclass(frozen=True)
-class Played:
+class SimulatedFrames:
     """What a simulator gives back for some frames."""
 
     records: NDArray[np.void]  # [frame, node]
-    endings: NDArray[np.void]  # [frame, node] of `wire.ENDING`
+    end_states: NDArray[np.void]  # [frame, node] of `wire.END_STATE`
     landed: NDArray[np.bool_]  # for each injection
     activity: NDArray[np.void]
 
@@ -40,36 +40,36 @@ class RtlSession:
         self.machine = machine
         self.simulator = simulator
         # Of the mission so far, which under a plant spans batches.
-        self._struck = np.zeros(machine.nodes, np.bool_)
+        self._injected = np.zeros(machine.nodes, np.bool_)
         self._clocks_off = np.zeros(1, np.bool_)
         setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period)], wire.SETUP)
-        simulator.ask(Kind.SETUP, setup, machine.code())
+        simulator.ask(MessageKind.SETUP, setup, machine.code())
 
     def run(self, batch: Batch) -> Trace:
         if batch.injections is not None:
-            played = self.play(batch, batch.injections)
-            return replace(self.traced(batch, played, batch.injections), landed=played.landed)
+            simulated = self.play(batch, batch.injections)
+            return replace(self.traced(batch, simulated, batch.injections), landed=simulated.landed)
         if not len(batch.upsets):
             return self.traced(batch, self.play(batch))
-        injections, upsets, struck = sites.aim(self.machine, batch)
-        played = self.play(batch, injections)
+        injections, upsets, descriptions = sites.resolve(self.machine, batch)
+        simulated = self.play(batch, injections)
         landed = np.zeros(len(batch.upsets), np.bool_)
-        landed[upsets] = played.landed
-        return replace(self.traced(batch, played, injections), landed=landed, struck=tuple(struck))
+        landed[upsets] = simulated.landed
+        return replace(self.traced(batch, simulated, injections), landed=landed, struck=tuple(descriptions))
 
-    def traced(self, batch: Batch, played: Played, injections: NDArray[np.void] = _NO_INJECTIONS) -> Trace:
-        unsound = self._check(batch, injections, played.endings)
+    def traced(self, batch: Batch, simulated: SimulatedFrames, injections: NDArray[np.void] = _NO_INJECTIONS) -> Trace:
+        suspect = self._check(batch, injections, simulated.end_states)
         tick_ns = 1000 / self.machine.experiment.cluster.clock_mhz
-        skew_ns = _spread(played.endings["time"], ~unsound) * tick_ns
-        return Trace(played.records, (tick_ns,) * self.machine.nodes, activity=played.activity, skew_ns=skew_ns)
+        skew_ns = _spread(simulated.end_states["time"], ~suspect) * tick_ns
+        return Trace(simulated.records, (tick_ns,) * self.machine.nodes, activity=simulated.activity, skew_ns=skew_ns)
 
-    def play(self, batch: Batch, injections: NDArray[np.void] = _NO_INJECTIONS) -> Played:
+    def play(self, batch: Batch, injections: NDArray[np.void] = _NO_INJECTIONS) -> SimulatedFrames:
         """Runs the frames with these injections, in place of the batch's upsets."""
-        records, endings, landed, log = self.simulator.ask(Kind.FRAMES, *self._frames(batch), injections)
-        shape, changes = (len(batch), self.machine.nodes), np.frombuffer(log, wire.CHANGE)
-        return Played(
+        records, end_states, landed, log = self.simulator.ask(MessageKind.FRAMES, *self._frames(batch), injections)
+        shape, changes = (len(batch), self.machine.nodes), np.frombuffer(log, wire.STATE_CHANGE)
+        return SimulatedFrames(
             np.frombuffer(records, self.machine.layout.record).reshape(shape),
-            np.frombuffer(endings, wire.ENDING).reshape(shape),
+            np.frombuffer(end_states, wire.END_STATE).reshape(shape),
             np.frombuffer(landed, np.bool_),
             changes[np.lexsort((changes["node"], changes["row"]))].astype(ACTIVITY),
         )
@@ -77,14 +77,17 @@ class RtlSession:
     def golden(self, batch: Batch, busy_cycles: int) -> Golden:
         """Runs a mission from its start, or from the last golden frame, to the frame that `trials` are to strike."""
         busy = np.array([busy_cycles], "<u8")
-        records, accesses, places = self.simulator.ask(Kind.GOLDEN, *self._frames(batch), busy)
+        records, accesses, pc_changes = self.simulator.ask(MessageKind.GOLDEN, *self._frames(batch), busy)
         return Golden(
-            self.machine, bytes(records), np.frombuffer(accesses, wire.ACCESS), np.frombuffer(places, wire.PLACE)
+            self.machine,
+            bytes(records),
+            np.frombuffer(accesses, wire.ACCESS),
+            np.frombuffer(pc_changes, wire.PC_CHANGE),
         )
 
     def trials(self, flips: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.void]]:
         """Whether each flip changes the golden frame's records, and [trial, node] records of those that do."""
-        differs, records = self.simulator.ask(Kind.TRIALS, flips)
+        differs, records = self.simulator.ask(MessageKind.TRIALS, flips)
         different = np.frombuffer(records, self.machine.layout.record).reshape(-1, self.machine.nodes)
         return np.frombuffer(differs, np.bool_), different
 
@@ -97,30 +100,30 @@ class RtlSession:
         commands, inputs = _bytes(batch.commands), _bytes(batch.inputs)[:, None]
         return frames, np.concatenate([commands, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
 
-    def _check(self, batch: Batch, injections: NDArray[np.void], endings: NDArray[np.void]) -> NDArray[np.bool_]:
+    def _check(self, batch: Batch, injections: NDArray[np.void], end_states: NDArray[np.void]) -> NDArray[np.bool_]:
         """Refuses a reboot that no fault accounts for. Gives [frame, node]: whose timer may have been spoilt."""
-        struck = np.zeros(endings.shape, np.bool_)
-        struck[injections["row"], injections["node"]] = True
-        faulty = np.zeros(endings.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
+        injected = np.zeros(end_states.shape, np.bool_)
+        injected[injections["row"], injections["node"]] = True
+        faulty = np.zeros(end_states.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
         clocks_off = np.asarray(faulty.any(axis=1, keepdims=True))
         if batch.clock_ppm is not None and not self.machine.experiment.cluster.synchronise:
             clocks_off = clocks_off | batch.clock_ppm.any(axis=1, keepdims=True)
         starts = batch.commands["head"]["tag"][:, 0] == 1
-        struck = _so_far(struck, starts, self._struck)
+        injected = _so_far(injected, starts, self._injected)
         clocks_off = _so_far(clocks_off, starts, self._clocks_off)
         if len(batch):
-            self._struck, self._clocks_off = struck[-1], clocks_off[-1]
-        excused = struck.any(axis=1, keepdims=True) | clocks_off
-        for row, node in np.argwhere(endings["rebooted"] & ~excused)[:1]:
-            raise self._rebooted(batch.first_frame + row, node, endings[row, node])
-        return np.asarray(struck | faulty)
+            self._injected, self._clocks_off = injected[-1], clocks_off[-1]
+        excused = injected.any(axis=1, keepdims=True) | clocks_off
+        for row, node in np.argwhere(end_states["rebooted"] & ~excused)[:1]:
+            raise self._rebooted(batch.first_frame + row, node, end_states[row, node])
+        return np.asarray(injected | faulty)
 
-    def _rebooted(self, frame: int, node: int, ending: np.void) -> RigTrouble:
+    def _rebooted(self, frame: int, node: int, end_state: np.void) -> RigTrouble:
         causes = {Status.DEADLINE: "overran its slot", Status.TRAP: "trapped", Status.MEMORY: "left its memory"}
-        pc = int(ending["pc"])
+        pc = int(end_state["pc"])
         function = symbols.locate(self.machine.image, pc).function or "no function"
         return RigTrouble(
-            f"in frame {frame}, the executive of node {node} {causes[Status(int(ending['cause']))]} at {pc:#x} "
+            f"in frame {frame}, the executive of node {node} {causes[Status(int(end_state['cause']))]} at {pc:#x} "
             f"({function}), with no fault injected that could cause that",
             "This is a defect in siftrig, not in a version. Please report it with the experiment and the seed.",
         )

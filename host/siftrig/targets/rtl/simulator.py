@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from siftrig import children
 from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig_sim import wire
-from siftrig_sim.wire import Kind
+from siftrig_sim.wire import MessageKind
 
 #: A working simulator shows a sign of life every second or so, however long a frame takes.
 SILENCE_SECONDS = 60.0
@@ -30,28 +30,28 @@ class Simulator:
         self._blame = blame
         self.idle = True  # it owes no answer
 
-    def ask(self, kind: Kind, *arrays: NDArray[Any]) -> list[bytearray]:
+    def ask(self, kind: MessageKind, *arrays: NDArray[Any]) -> list[bytearray]:
         self.idle = False
         self._link.settimeout(SILENCE_SECONDS)
         try:
             wire.send(self._link, kind, arrays)
-            while (answer := wire.receive(self._link))[0] == Kind.ALIVE:
+            while (answer := wire.receive(self._link))[0] == MessageKind.ALIVE:
                 pass
         except TimeoutError:
             raise RigTrouble(
                 f"the simulator is stuck: no sign of life for {SILENCE_SECONDS:g} s{self._tail()}"
             ) from None
         except (EOFError, OSError):
-            raise RigTrouble(f"the simulator has died{self._ending()}{self._tail()}") from None
+            raise RigTrouble(f"the simulator has died{self._exit_reason()}{self._tail()}") from None
         self.idle = True
         kind, parts = answer
-        if kind == Kind.REFUSED:
+        if kind == MessageKind.REFUSED:
             raise BadInput(parts[0].decode(errors="replace"), place=self._blame)
-        if kind != Kind.DONE:
+        if kind != MessageKind.DONE:
             raise RigTrouble(f"the simulator failed: {parts[0].decode(errors='replace')}")
         return parts
 
-    def _ending(self) -> str:
+    def _exit_reason(self) -> str:
         try:
             status = self.process.wait(5)
         except subprocess.TimeoutExpired:

@@ -88,33 +88,33 @@ def nth_cycle(starts: Integers, lengths: Integers, n: Integers) -> Integers:
     return np.asarray(starts[which] + n - (ends[which] - lengths[which]))
 
 
-def aim(machine: Machine, batch: Batch) -> tuple[NDArray[np.void], Integers, list[str]]:
+def resolve(machine: Machine, batch: Batch) -> tuple[NDArray[np.void], Integers, list[str]]:
     """The injections for a batch's upsets, the upset that each stands for, and for each upset what it strikes.
 
     An upset has no injection if its node is never busy in the way that it asks for.
     """
-    sites = [Site(machine, store) for store in FaultSite]
+    sites = [Site(machine, site) for site in FaultSite]
     activity = batch.golden_run.activity if batch.golden_run is not None else None
-    assert activity is not None, "upsets are aimed from a golden_run"
+    assert activity is not None, "upsets are resolved from a golden run"
     keys = activity["row"].astype(np.int64) << 8 | activity["node"]
-    injections, aimed = np.zeros(len(batch.upsets), INJECTION), np.zeros(len(batch.upsets), np.bool_)
-    struck = []
-    for i, (row, node, store, effect, bits, stage, when, where) in enumerate(batch.upsets.tolist()):
+    injections, resolved = np.zeros(len(batch.upsets), INJECTION), np.zeros(len(batch.upsets), np.bool_)
+    descriptions = []
+    for i, (row, node, site_number, effect, bits, stage, when, where) in enumerate(batch.upsets.tolist()):
         first, last = np.searchsorted(keys, [row << 8 | node, (row << 8 | node) + 1])
         synchronising = bool(batch.commands["head"]["flags"][row, node] & CommandFlag.SYNCHRONISE)
         cycle = 0 if when < 0 else _when(machine, activity[first:last], synchronising, stage, when)
         if cycle is None:
-            struck.append(f"nothing: node {node} ran none of that stage's code")
+            descriptions.append(f"nothing: node {node} ran none of that stage's code")
             continue
-        site = sites[store]
+        site = sites[site_number]
         index, bit = (int(found[0]) for found in site.locate(np.array([min(int(where * site.bits), site.bits - 1)])))
         width = int(site.widths[index])
         mask = (1 << min(bits, width)) - 1 << max(0, min(bit, width - bits))
-        injections[i], aimed[i] = (row, cycle, node, store, effect, index, mask), True
-        struck.append(site.describe(injections[i]))
+        injections[i], resolved[i] = (row, cycle, node, site_number, effect, index, mask), True
+        descriptions.append(site.describe(injections[i]))
     order = np.lexsort((injections["cycle"], injections["row"]))
-    order = order[aimed[order]]
-    return injections[order], order, struck
+    order = order[resolved[order]]
+    return injections[order], order, descriptions
 
 
 def _when(machine: Machine, activity: NDArray[np.void], synchronising: bool, stage: int, share: float) -> int | None:

@@ -82,7 +82,7 @@ class RtlDeployment:
             return cosim.start(self.machine, self.cocotb_simulator, options)
         if options.waves:
             raise BadInput("the hdl target writes no waveforms", "Use `--target cocotb`, which runs the same RTL.")
-        program = harness.build(self.machine.room)
+        program = harness.build(self.machine.capacity)
         return simulator.start([program], options.workdir / "harness.log", Place(self.machine.experiment.file))
 
 
@@ -94,7 +94,7 @@ class HdlTarget:
 
     def deploy(self, experiment: Experiment) -> RtlDeployment:
         machine = assemble(experiment)
-        harness.build(machine.room)
+        harness.build(machine.capacity)
         return RtlDeployment(machine)
 
 

@@ -12,8 +12,8 @@ from siftrig.frame.layout import Layout
 from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import LinkedProgram
 
-MOST_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
-_LEAST_SKEW = 256  # covers the way from the doorbell to the first slot
+MAX_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
+_MIN_SKEW = 256  # covers the way from the doorbell to the first slot
 _SKEW_PER_DRIFT = 6  # two clocks part at twice the drift, and convergence leaves some of that each frame
 
 
@@ -52,21 +52,21 @@ def plan(layout: Layout, programs: Sequence[LinkedProgram]) -> Timetable:
             f"Lower `cluster.drift_ppm` to {math.floor(0.5e6 / bands / _SKEW_PER_DRIFT)} or less.",
             Place(experiment.file),
         )
-    needed = math.ceil((synchronising + sum(lengths) + bands * (_LEAST_SKEW + 1)) / (1 - bands * band_share))
-    if needed > MOST_TICKS:
+    needed = math.ceil((synchronising + sum(lengths) + bands * (_MIN_SKEW + 1)) / (1 - bands * band_share))
+    if needed > MAX_TICKS:
         longest = max(experiment.stages, key=lambda stage: stage.deadline_us)
         voting = sum(budget.executive_cycles for budget in budgets)
         raise BadInput(
             f"at worst a frame takes {needed / per_us / 1e6:.3g} s, and at {cluster.clock_mhz:g} MHz the nodes' "
-            f"timers reach {MOST_TICKS / per_us / 1e6:.3g} s",
+            f"timers reach {MAX_TICKS / per_us / 1e6:.3g} s",
             "Give the stages a shorter `deadline_us`."
             if 2 * voting < needed
             else "Vote on less, or by a simpler rule.",
             longest.place,
         )
     real = cluster.clock_mhz * 1e6 / experiment.rate_hz
-    period = min(max(needed, round(real)), MOST_TICKS)
-    skew = _LEAST_SKEW + math.ceil(band_share * period)
+    period = min(max(needed, round(real)), MAX_TICKS)
+    skew = _MIN_SKEW + math.ceil(band_share * period)
     slots = accumulate((length + skew for length in lengths), initial=3 * skew + synchronising)
     return Timetable(period, real, skew, tuple(slots))
 
