@@ -171,7 +171,7 @@ REFUSED = {
     "faulty needs 3m+1 = 4 nodes": fault("clock", node=0),
     "a silent fault takes no `stage`": fault("silent", stage="calc"),
     "needs a `site`": fault("bitflip"),
-    "how often it strikes": {"faults": [{"kind": "corrupt"}]},
+    "how often it is injected": {"faults": [{"kind": "corrupt"}]},
     "less than or equal to 1, not 1.5": fault("hang", probability=1.5),
     "there is no node 3": fault("silent", node=3),
     "there is no frame 1": fault("silent", frame=1),

@@ -117,7 +117,7 @@ def _entries(
             yield from _entries(entry, at["versions"][n], depth + 1)
 
 
-def _fresh(stem: str, taken: set[str]) -> str:
+def _unique_name(stem: str, taken: set[str]) -> str:
     name = next(name for n in count(1) if (name := stem if n == 1 else f"{stem}-{n}") not in taken)
     taken.add(name)
     return name
@@ -125,10 +125,10 @@ def _fresh(stem: str, taken: set[str]) -> str:
 
 def _member(entry: str | schema.Program | schema.Block, taken: set[str], at: SourceLocation) -> Program | Block:
     if isinstance(entry, schema.Block):
-        return _block(entry, entry.name or _fresh(entry.scheme, taken), entry.scheme, taken, at)
+        return _block(entry, entry.name or _unique_name(entry.scheme, taken), entry.scheme, taken, at)
     program = read_program(entry, at)
     named = not isinstance(entry, str) and entry.name is not None
-    return program if named else replace(program, name=_fresh(program.name, taken))
+    return program if named else replace(program, name=_unique_name(program.name, taken))
 
 
 def _block(given: schema.Stage | schema.Block, name: str, scheme: Scheme, taken: set[str], at: SourceLocation) -> Block:

@@ -29,7 +29,7 @@ def read_faults(
     kept = []
     for n, given in enumerate(faults):
         fault = _fault(given, experiment, at[n])
-        if (why := _why_never(fault, experiment)) is None:
+        if (why := _why_it_cannot_land(fault, experiment)) is None:
             _check_tolerances(fault, experiment, at[n])
             kept.append(fault)
         elif overridden:
@@ -47,7 +47,7 @@ def _fault(given: schema.Fault, experiment: Experiment, at: SourceLocation) -> F
         raise at.refuse(f"a {kind} fault needs a `site`", f"The sites are: {_SITES}.")
     if given.probability is None and not given.model_fields_set & _PINS and given.duration != "permanent":
         hint = "Give it a `probability` (1 for every frame), or pin it with `frame` or `node`."
-        raise at.refuse(f"this {kind} fault does not say how often it strikes", hint)
+        raise at.refuse(f"this {kind} fault does not say how often it is injected", hint)
     if given.frame is not None and given.frame >= experiment.mission_frames:
         cause = f"there is no frame {given.frame} in a mission: mission_frames is {experiment.mission_frames}"
         raise at["frame"].refuse(cause, "`frame` counts from 0 in each mission. Raise mission_frames.")
@@ -93,12 +93,12 @@ def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at:
     return tuple(dict.fromkeys(found))
 
 
-def _why_never(fault: Fault, experiment: Experiment) -> str | None:
+def _why_it_cannot_land(fault: Fault, experiment: Experiment) -> str | None:
     nodes = experiment.cluster.nodes
     if fault.node is not None and fault.node >= nodes:
         return f"there is no node {fault.node}: the cluster has {nodes}, counted from 0"
     if fault.kind == "sensor" and all(entry.node is not None for entry in experiment.inputs):
-        return "every input reaches one node only, so none has copies to spoil"
+        return "every input reaches one node only, so none has copies to corrupt"
     if "stage" not in KINDS[fault.kind].keys:
         return None
     reached = list(struck(fault, experiment))
@@ -115,7 +115,7 @@ def _why_never(fault: Fault, experiment: Experiment) -> str | None:
     if fault.node is None or spare or (fault.site and fault.stage is None and fault.versions is None):
         return None
     homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in reached}
-    return None if fault.node in homes else f"what it strikes runs on node {listed(sorted(homes))}, not on {fault.node}"
+    return None if fault.node in homes else f"its target runs on node {listed(sorted(homes))}, not on {fault.node}"
 
 
 def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) -> None:

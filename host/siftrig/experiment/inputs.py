@@ -18,7 +18,7 @@ def constant(field: Field, value: Any, at: SourceLocation, *, finite: bool = Fal
     """A value from the file. One number stands for every element of an array."""
     try:
         if isinstance(value, list):
-            return values.store(field, value, finite=finite)
+            return values.convert(field, value, finite=finite)
         return scalars.scalar(field.name, field.type, value, finite=finite)
     except scalars.Unfit as error:
         raise at.refuse(str(error)) from None

@@ -13,7 +13,7 @@ from siftrig.formats.text import choices, listed, shown
 
 #: The severity and the wind at 20 ft (ft/s) that JSBSim's manual gives for MIL-F-8785C's three intensities.
 _INTENSITIES = {"none": (0, 0.0), "light": (3, 25.0), "moderate": (4, 50.0), "severe": (6, 75.0)}
-_MOST_STEPS = 100_000  # in a frame
+_MAX_STEPS = 100_000  # in a frame
 
 log = logging.getLogger("siftrig")
 
@@ -40,12 +40,14 @@ def read_plant(
 def _aircraft(
     given: schema.Jsbsim, rate_hz: float, inputs: tuple[Input, ...], stages: tuple[Stage, ...], at: SourceLocation
 ) -> Aircraft:
-    sensors = _links(given.inputs, {entry.field.name: entry.field for entry in inputs}, "input", at["inputs"])
+    sensors = _property_maps(given.inputs, {entry.field.name: entry.field for entry in inputs}, "input", at["inputs"])
     if lacking := [i.field.name for i in inputs if i.distribution is None and i.field.name not in given.inputs]:
         raise at["inputs"].refuse(f"no property gives {listed(lacking)}", "Name one, or give the input a distribution.")
-    actuators = _links(given.outputs, {f.name: f for stage in stages for f in stage.outputs}, "output", at["outputs"])
+    actuators = _property_maps(
+        given.outputs, {f.name: f for stage in stages for f in stage.outputs}, "output", at["outputs"]
+    )
     steps = max(1, math.ceil(given.step_hz / rate_hz - 1e-9))
-    if steps > _MOST_STEPS:
+    if steps > _MAX_STEPS:
         raise at["step_hz"].refuse(f"a frame would take {steps:,} of JSBSim's steps", "Raise rate_hz or lower step_hz.")
     turbulence = given.turbulence
     severity, wind = (
@@ -68,13 +70,13 @@ def _aircraft(
     )
 
 
-def _links(
+def _property_maps(
     given: Mapping[str, str | schema.Sensor | schema.Actuator],
     fields: Mapping[str, Field],
     what: str,
     at: SourceLocation,
 ) -> tuple[PropertyMap, ...]:
-    links = []
+    mappings = []
     for name, entry in given.items():
         if name not in fields:
             raise at[name].refuse(f"there is no {what} {shown(name)}", choices(name, fields, f"{what}s"))
@@ -86,8 +88,8 @@ def _links(
             raise at[name].refuse(f"{name} has {count} element(s), and {len(paths)} properties are named for it")
         noise = entry.noise if isinstance(entry, schema.Sensor) else 0
         offset = None if entry.offset == "trim" else entry.offset
-        links.append(PropertyMap(name, tuple(paths), at[name]["property"].place, entry.scale, offset, noise))
-    return tuple(links)
+        mappings.append(PropertyMap(name, tuple(paths), at[name]["property"].place, entry.scale, offset, noise))
+    return tuple(mappings)
 
 
 def _setting(path: str, given: float | schema.Scatter, at: SourceLocation) -> Setting:

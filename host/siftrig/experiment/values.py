@@ -12,7 +12,7 @@ from siftrig.formats.scalars import Unfit, scalar
 from siftrig.formats.text import shown
 
 
-def store(field: Field, value: Any, *, rounding: bool = False, finite: bool = False) -> Any:
+def convert(field: Field, value: Any, *, rounding: bool = False, finite: bool = False) -> Any:
     """The value as the field holds it, ready to assign to an array: a number, or a tuple of `count` of them.
 
     `rounding` and `finite` are as for `scalar`. Raises `Unfit`.

@@ -17,8 +17,8 @@ import numpy as np
 
 from siftrig.errors import BadInput
 from siftrig.formats import cells
-from siftrig.formats.sheets import Cell, Row, Text
-from siftrig.formats.tables import Column, Header, Table, as_text, open_table, write_table
+from siftrig.formats.sheets import Cell, DelimitedText, Row
+from siftrig.formats.tables import Column, HeaderMatch, TableReader, as_text, open_table, write_table
 from siftrig.formats.text import LEGACY_ENCODING, folded, listed, shown
 
 MAX_VERSIONS = 4096
@@ -48,7 +48,7 @@ def _is_filler(row: Row) -> bool:
     return len(row) > 1 and (len(set(row)) == 1 or all(_VERDICT.fullmatch(str(cell)) for cell in row))
 
 
-def _find(rows: list[Row]) -> Header | None:
+def _find(rows: list[Row]) -> HeaderMatch | None:
     """The last row of names above the first row of data; of those as wide as the data, if there are any."""
     headers: list[int] = []
     first = None
@@ -71,10 +71,12 @@ def _find(rows: list[Row]) -> Header | None:
     named = len(rows[index]) > 1
     if not named and not bits:
         return None
-    return Header(index, (int(named and bits > 0), int(named and len(rows[index]) == width), bits, len(rows[index])))
+    return HeaderMatch(
+        index, (int(named and bits > 0), int(named and len(rows[index]) == width), bits, len(rows[index]))
+    )
 
 
-def _is_extra(table: Table, index: int) -> bool:
+def _is_extra(table: TableReader, index: int) -> bool:
     name = table.names[index]
     sample = [row[index] for row in table.sample if index < len(row) and row[index] != ""]
     bits = sum(map(_is_bit, sample))
@@ -110,12 +112,12 @@ def read_matrix(path: str | os.PathLike[str]) -> tuple[list[str], Counter[int]]:
         if named := [shown(table.names[n]) for n in sorted(extra) if table.names[n]]:
             log.warning("%s: left out, as not versions: %s", table.file, listed(named))
         accented = [column.name for column in versions if not column.name.isascii()]
-        if accented and isinstance(table.sheet, Text) and table.sheet.encoding == LEGACY_ENCODING:
+        if accented and isinstance(table.sheet, DelimitedText) and table.sheet.encoding == LEGACY_ENCODING:
             log.warning("%s: not UTF-8, so %s was read as Windows-1252", table.file, listed(accented))
     return [column.name for column in versions], patterns
 
 
-def _tally(table: Table, versions: list[Column], counts: list[Column]) -> Counter[int]:
+def _tally(table: TableReader, versions: list[Column], counts: list[Column]) -> Counter[int]:
     patterns: Counter[bytes] = Counter()
     try:
         for arrays, _ in table.read(versions + counts):

@@ -53,7 +53,7 @@ class Sheet(Protocol):
 
 
 @dataclass(frozen=True)
-class Text:
+class DelimitedText:
     file: Path  # as the user knows it
     data: Path
     encoding: str
@@ -164,7 +164,7 @@ def open_sheets(path: Path) -> Iterator[Sequence[Sheet]]:
         yield [Worksheet(path, sheet.title, sheet) for sheet in sheets]
 
 
-def _texts(path: Path, data: Path, start: bytes) -> list[Text]:
+def _texts(path: Path, data: Path, start: bytes) -> list[DelimitedText]:
     for magic, kind in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise BadInput(f"this is {kind}, which siftrig does not read", _SAVE_AS, Place(path))
@@ -183,4 +183,6 @@ def _texts(path: Path, data: Path, start: bytes) -> list[Text]:
     lines = re.split(r"\r\n|\r|\n", text, maxsplit=HEAD_ROWS)
     if len(lines) > HEAD_ROWS or len(start) == _HEAD_BYTES:
         lines.pop()
-    return [Text(path, data, encoding, delimiter, [f"{line}\n" for line in lines]) for delimiter in _DELIMITERS]
+    return [
+        DelimitedText(path, data, encoding, delimiter, [f"{line}\n" for line in lines]) for delimiter in _DELIMITERS
+    ]

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig.formats import cells, scalars
 from siftrig.formats.scalars import TYPES
-from siftrig.formats.sheets import Cell, Chunk, Row, Sheet, Text, open_sheets
+from siftrig.formats.sheets import Cell, Chunk, DelimitedText, Row, Sheet, open_sheets
 from siftrig.formats.text import listed, shown, tidy
 
 _CHUNK_CELLS = 1 << 13
@@ -34,7 +34,7 @@ _COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")  # but not #N/A, #DIV/0! or ##
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderMatch:
     """Which of a sheet's first rows holds the names, and how well that reading of the file fits."""
 
     index: int
@@ -42,7 +42,7 @@ class Header:
 
 
 #: Given a sheet's first rows, without blank ones or empty cells at their ends, finds the header.
-Finder = Callable[[list[Row]], Header | None]
+HeaderFinder = Callable[[list[Row]], HeaderMatch | None]
 
 
 @dataclass(frozen=True)
@@ -66,19 +66,19 @@ def heading(row: Row) -> list[str]:
 
 
 @contextmanager
-def open_table(path: str | os.PathLike[str], find: Finder, lacking: str) -> Iterator[Table]:
+def open_table(path: str | os.PathLike[str], find: HeaderFinder, lacking: str) -> Iterator[TableReader]:
     """The table in a file, under whichever delimiter or on whichever sheet `find` likes best."""
     file = Path(path)
     with open_sheets(file) as sheets:
         tables = []
         for sheet in sheets:
             head = [(line, trimmed) for line, row in sheet.head() if (trimmed := _trimmed(row))]
-            if isinstance(sheet, Text) and sheet.delimiter == " ":
+            if isinstance(sheet, DelimitedText) and sheet.delimiter == " ":
                 head = [(line, row[1:] if row[0] == "#" else row) for line, row in head if row != ["#"]]
                 if head and {",", ";", "|"} & set(head[-1][1]):  # the spaces only pad another delimiter
                     continue
             if (header := find([row for _, row in head])) is not None:
-                tables.append((header.fit, Table(file, sheet, head[header.index :])))
+                tables.append((header.fit, TableReader(file, sheet, head[header.index :])))
         if not tables:
             raise BadInput(lacking, "The header must lie in the first 200 lines.", Place(file))
         fit, table = max(tables, key=itemgetter(0))
@@ -89,7 +89,7 @@ def open_table(path: str | os.PathLike[str], find: Finder, lacking: str) -> Iter
         yield table
 
 
-class Table:
+class TableReader:
     """A header, and the rows below it."""
 
     def __init__(self, file: Path, sheet: Sheet, head: list[tuple[int, Row]]) -> None:
@@ -98,7 +98,7 @@ class Table:
         self.names = heading(head[0][1])
         self.header = head[0][1]  # as written
         self.sample = [row for _, row in head[1:]]
-        if isinstance(sheet, Text) and len(self.names) == 1:
+        if isinstance(sheet, DelimitedText) and len(self.names) == 1:
             sheet = replace(sheet, skip_spaces=False)  # so that `""` can be told from a line of spaces
         self.sheet = sheet
         self._columns: Sequence[Column] = ()
@@ -120,7 +120,7 @@ class Table:
         self._columns, last = columns, None
         for rows, lines in self._chunks():
             if rows:
-                arrays = [self._at_once(column, [row[column.index] for row in rows]) for column in columns]
+                arrays = [self._convert_column(column, [row[column.index] for row in rows]) for column in columns]
                 yield self._cell_by_cell(arrays, rows, lines), lines
                 last = rows[-1], lines[-1]
         if last is None:
@@ -153,7 +153,7 @@ class Table:
             return None
         if row[-1] == self.names[-1] and not cells.is_numeric(row[-1]) and heading(row) == self.names:
             return None
-        if isinstance(self.sheet, Text) and (len(raw) < width or len(row) > width):
+        if isinstance(self.sheet, DelimitedText) and (len(raw) < width or len(row) > width):
             found = len(row) if len(row) > width else len(raw)
             hint = "Fill in the missing cells, or remove the row."
             if found > width:
@@ -175,10 +175,10 @@ class Table:
 
     def _trusts_point(self, column: Column) -> bool:
         """Whether `1.250` is a fraction when no cell proves it. Where commas part cells, points are decimal."""
-        delimiter = self.sheet.delimiter if isinstance(self.sheet, Text) and len(self.names) > 1 else None
+        delimiter = self.sheet.delimiter if isinstance(self.sheet, DelimitedText) and len(self.names) > 1 else None
         return delimiter == "," or (delimiter != ";" and scalars.is_float(column.type))
 
-    def _at_once(self, column: Column, texts: list[Cell]) -> NDArray[Any] | None:
+    def _convert_column(self, column: Column, texts: list[Cell]) -> NDArray[Any] | None:
         if self.sheet.title is not None:
             return None
         dtype, joined = TYPES[column.type][0], "\n".join(texts)
@@ -246,13 +246,13 @@ def write_vectors(path: str | os.PathLike[str], records: NDArray[np.void] | Iter
         for start in range(0, len(batch), size):
             part = batch[start : start + size]
             columns = [column for name, _ in layout for column in part[name].reshape(len(part), -1).T]
-            yield from zip(*map(_spelt, columns), strict=True)
+            yield from zip(*map(_formatted, columns), strict=True)
 
     every = (row for batch in chain([first], batches) for row in rows(batch))
     write_table(path, [as_text(name) for name in names], every)
 
 
-def _spelt(column: NDArray[Any]) -> list[Any]:
+def _formatted(column: NDArray[Any]) -> list[Any]:
     if column.dtype == np.float32:
         return [f"{value:.9g}" for value in column.tolist()]
     return list((column.astype(np.uint8) if column.dtype == np.bool_ else column).tolist())

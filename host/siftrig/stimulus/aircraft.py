@@ -34,22 +34,22 @@ _RESERVED = re.compile(r"simulation/(?!integrator/|gravit).*|.*/randomseed")
 
 
 @cache
-def _complaints() -> Any:
+def _error_log() -> Any:
     """A logger that keeps JSBSim's last errors, and drops the rest of what it says."""
     import jsbsim
 
-    class Complaints(jsbsim.FGLogger):
+    class ErrorLog(jsbsim.FGLogger):
         text = ""
 
         def message(self, message: str) -> None:
             if self.log_level in (jsbsim.LogLevel.ERROR, jsbsim.LogLevel.FATAL):
                 self.text = (self.text + message)[-400:]
 
-    return Complaints()
+    return ErrorLog()
 
 
-def _said(error: Exception | None = None) -> str:
-    return " ".join(f"{_complaints().text} {error or ''}".split()) or "it gives no reason"
+def _error_text(error: Exception | None = None) -> str:
+    return " ".join(f"{_error_log().text} {error or ''}".split()) or "it gives no reason"
 
 
 def _plain(path: str) -> str:
@@ -57,7 +57,7 @@ def _plain(path: str) -> str:
     return path.removeprefix("/fdm/jsbsim/").replace("[0]", "")
 
 
-class Hangar:
+class AircraftLoader:
     """Where a checked aircraft is kept, and fresh copies of it come from."""
 
     def __init__(self, aircraft: Aircraft, experiment: Experiment) -> None:
@@ -76,25 +76,29 @@ class Hangar:
             hint = suggestion(aircraft.name, shipped) or f"Its aircraft are: {', '.join(shipped)}."
             raise BadInput(f"JSBSim has no aircraft {shown(aircraft.name)}", hint, aircraft.place)
         self._file = self._root / "aircraft" / aircraft.name / f"{aircraft.name}.xml"
-        self._muted = _without_ports(self._file)
+        self._xml_without_io = _without_io(self._file)
 
     def load(self, seed: int) -> Any:
-        aircraft, complaints = self.aircraft, _complaints()
-        complaints.text = ""
-        self.jsbsim.set_logger(complaints)  # for this thread
+        aircraft, error_log = self.aircraft, _error_log()
+        error_log.text = ""
+        self.jsbsim.set_logger(error_log)  # for this thread
         fdm = self.jsbsim.FGFDMExec(str(self._root))
         fdm.set_debug_level(0)
         fdm.set_dt(self.dt)
         fdm["simulation/randomseed"] = seed
         try:
-            loaded = fdm.load_model(aircraft.name) if self._muted is None else self._load_muted(fdm, self._muted)
+            loaded = (
+                fdm.load_model(aircraft.name)
+                if self._xml_without_io is None
+                else self._load_xml(fdm, self._xml_without_io)
+            )
         except self.jsbsim.BaseError as error:
-            raise BadInput(f"JSBSim can't load {aircraft.name}: {_said(error)}", None, aircraft.place) from None
+            raise BadInput(f"JSBSim can't load {aircraft.name}: {_error_text(error)}", None, aircraft.place) from None
         if not loaded:
-            raise BadInput(f"JSBSim can't load {aircraft.name}: {_said()}", None, aircraft.place)
+            raise BadInput(f"JSBSim can't load {aircraft.name}: {_error_text()}", None, aircraft.place)
         return fdm
 
-    def _load_muted(self, fdm: Any, text: bytes) -> bool:
+    def _load_xml(self, fdm: Any, text: bytes) -> bool:
         with tempfile.TemporaryDirectory(prefix="siftrig-") as folder:
             for entry in self._file.parent.iterdir():
                 if entry != self._file:
@@ -123,21 +127,21 @@ class Hangar:
         for setting in aircraft.trimmed:
             if _plain(setting.path).startswith("ic/"):
                 raise BadInput(f"{setting.path} has no effect after the start", "Put it in `initial`.", setting.place)
-        for links, access in ((aircraft.inputs, "R"), (aircraft.outputs, "W"), (aircraft.plots, "R")):
-            for link in links:
-                for path in link.paths:
-                    check(path, access, link.place)
+        for mappings, access in ((aircraft.inputs, "R"), (aircraft.outputs, "W"), (aircraft.plots, "R")):
+            for mapping in mappings:
+                for path in mapping.paths:
+                    check(path, access, mapping.place)
         for limit in aircraft.limits:
             check(limit.path, "R", limit.place)
         driven: dict[str, str] = {}
-        for link in aircraft.outputs:
-            for path in map(_plain, link.paths):
+        for mapping in aircraft.outputs:
+            for path in map(_plain, mapping.paths):
                 if path in driven:
-                    raise BadInput(f"both {driven[path]} and {link.name} would set {path}", None, link.place)
-                driven[path] = link.name
+                    raise BadInput(f"both {driven[path]} and {mapping.name} would set {path}", None, mapping.place)
+                driven[path] = mapping.name
 
 
-def _without_ports(file: Path) -> bytes | None:
+def _without_io(file: Path) -> bytes | None:
     """An aircraft's file without its inputs and outputs, if it has any."""
     root = ElementTree.parse(file).getroot()
     ports = [element for element in root if element.tag in ("input", "output")]
@@ -149,19 +153,23 @@ def _without_ports(file: Path) -> bytes | None:
 class FlightModel:
     """One mission of an aircraft. It is a plant like any user's."""
 
-    def __init__(self, hangar: Hangar) -> None:
-        self._hangar, self._aircraft = hangar, hangar.aircraft
+    def __init__(self, loader: AircraftLoader) -> None:
+        self._loader, self._aircraft = loader, loader.aircraft
         self.lost: str | None = None
 
     def reset(self, rng: np.random.Generator) -> dict[str, Any]:
         aircraft = self._aircraft
         self._rng = rng
-        self._fdm = self._hangar.load(int(rng.integers(1, _SEEDS)))
+        self._fdm = self._loader.load(int(rng.integers(1, _SEEDS)))
         self._start()
-        self._sensors = [(link, [self._reader(path) for path in link.paths]) for link in aircraft.inputs]
-        self._actuators = [(link, [self._actuator(link, path) for path in link.paths]) for link in aircraft.outputs]
+        self._sensors = [(mapping, [self._reader(path) for path in mapping.paths]) for mapping in aircraft.inputs]
+        self._actuators = [
+            (mapping, [self._actuator(mapping, path) for path in mapping.paths]) for mapping in aircraft.outputs
+        ]
         self._limits = [(limit, self._reader(limit.path)) for limit in aircraft.limits]
-        plots = [(link.name, link.paths[0]) for link in aircraft.plots] or [(x.path, x.path) for x in aircraft.limits]
+        plots = [(mapping.name, mapping.paths[0]) for mapping in aircraft.plots] or [
+            (x.path, x.path) for x in aircraft.limits
+        ]
         self._plots = [(label, self._reader(path)) for label, path in plots]
         return self._observe()
 
@@ -170,15 +178,15 @@ class FlightModel:
         aircraft, fdm = self._aircraft, self._fdm
         self._set(aircraft.initial)
         if not fdm.run_ic():
-            raise RuntimeError(f"it can't start from `initial`: {_said()}")
+            raise RuntimeError(f"it can't start from `initial`: {_error_text()}")
         if aircraft.engines_running and fdm.get_propulsion().get_num_engines():
             fdm["propulsion/set-running"] = -1  # all of them
         if aircraft.trim != "none":
             try:
                 fdm.do_trim(_TRIMS[aircraft.trim])
-            except self._hangar.jsbsim.TrimFailureError:
+            except self._loader.jsbsim.TrimFailureError:
                 hint = "give `initial` a height and a speed that it can hold, or set `trim: none`"
-                raise RuntimeError(f"it can't be trimmed ({_said()}); {hint}") from None
+                raise RuntimeError(f"it can't be trimmed ({_error_text()}); {hint}") from None
         fdm["atmosphere/turb-type"] = _TUSTIN_DRYDEN if aircraft.severity else 0
         fdm["atmosphere/turbulence/milspec/severity"] = aircraft.severity
         fdm["atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps"] = aircraft.wind_20ft_fps
@@ -196,16 +204,16 @@ class FlightModel:
         read: Callable[[], float] = self._node(path).get_double_value
         return read
 
-    def _actuator(self, link: PropertyMap, path: str) -> tuple[Callable[[float], object], float]:
-        return self._node(path).set_double_value, self._reader(path)() if link.offset is None else link.offset
+    def _actuator(self, mapping: PropertyMap, path: str) -> tuple[Callable[[float], object], float]:
+        return self._node(path).set_double_value, self._reader(path)() if mapping.offset is None else mapping.offset
 
     def step(self, outputs: Mapping[str, Any], missing: frozenset[str]) -> dict[str, Any]:
         """A control with no output stays where it is, which at first is where the trim left it."""
-        for link, actuators in self._actuators:
-            if link.name not in missing:
-                given = outputs[link.name]
+        for mapping, actuators in self._actuators:
+            if mapping.name not in missing:
+                given = outputs[mapping.name]
                 for (write, offset), value in zip(actuators, given if type(given) is list else [given], strict=True):
-                    write(value * link.scale + offset)
+                    write(value * mapping.scale + offset)
         run = self._fdm.run
         for _ in range(self._aircraft.steps):
             if not run():
@@ -223,11 +231,11 @@ class FlightModel:
             elif limit.high is not None and value > limit.high:
                 self.lost = self.lost or f"{limit.path} above {limit.high:g}"
         inputs, normal = {}, self._rng.standard_normal
-        for link, readers in self._sensors:
-            found = [read() * link.scale + (link.offset or 0) for read in readers]
-            if link.noise:
-                found = [value + link.noise * normal() for value in found]
-            inputs[link.name] = found if link.name in self._hangar.arrays else found[0]
+        for mapping, readers in self._sensors:
+            found = [read() * mapping.scale + (mapping.offset or 0) for read in readers]
+            if mapping.noise:
+                found = [value + mapping.noise * normal() for value in found]
+            inputs[mapping.name] = found if mapping.name in self._loader.arrays else found[0]
         return inputs
 
     def track(self) -> dict[str, float]:

@@ -54,7 +54,7 @@ class _Runner:
 
 
 _runner: _Runner | None = None
-_turn = threading.Lock()
+_lock = threading.Lock()
 
 
 def call_each(
@@ -63,12 +63,12 @@ def call_each(
     items: Sequence[Item],
     describe: Callable[[Item], str],
     *,
-    patience: float = 1,
+    timeout_factor: float = 1,
     progress: Callable[[], object] | None = None,
 ) -> list[Result]:
     """`function` of each item, where `function` calls into the file of `name`.
 
-    If one call raises, or outlasts `patience` times the deadline, that is `BadInput` at the user's own line.
+    If one call raises, or outlasts `timeout_factor` times the deadline, that is `BadInput` at the user's own line.
     `describe` says what was going on, as the subject of a sentence: "the oracle f, given x=3,".
     Where one item makes many calls, `progress` gives a value that changes with each, or None between them.
     """
@@ -79,8 +79,8 @@ def call_each(
         for item in items:
             results.append(function(item))
 
-    seconds, done = _deadline() * patience, Future[None]()
-    with _turn, _printing_to_stderr():
+    seconds, done = _deadline() * timeout_factor, Future[None]()
+    with _lock, _printing_to_stderr():
         if _runner is None or _runner.abandoned or not _runner.thread.is_alive():  # a fork leaves it dead
             _runner = _Runner()
         _runner.jobs.put((work, done))

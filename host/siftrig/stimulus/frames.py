@@ -16,7 +16,7 @@ from siftrig.stimulus import python, vectors
 from siftrig.stimulus.draws import Draws, Rows
 
 # Draws are made in pieces of about this many values an input, whose temporaries stay in the CPU's cache.
-_PIECE = 1 << 15
+_CHUNK_VALUES = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Stimulus:
 
     experiment: Experiment
     rows: int | None = None  # of the vectors
-    files: tuple[Path, ...] = ()  # the vectors' inputs, and then the truth of each of `vectors.judged`
+    files: tuple[Path, ...] = ()  # the vectors' inputs, and then the truth of each of `vectors.oracle_stages`
     tabled: frozenset[str] = frozenset()  # the inputs that the vectors give
 
     def draw(self, seed: int, first_frame: int, count: int) -> Drawn:
@@ -44,18 +44,18 @@ class Stimulus:
             drawn = Drawn(np.zeros(count, experiment.input_dtype), self._strata(seed, first_frame, count))
         else:
             drawn = self._read(self.rows, first_frame, count)
-        size = max(64, _PIECE // max(entry.field.count or 1 for entry in experiment.inputs))
+        size = max(64, _CHUNK_VALUES // max(entry.field.count or 1 for entry in experiment.inputs))
         for start in range(-(first_frame % size), count, size):
-            piece = slice(max(start, 0), start + size)
-            strata = None if drawn.strata is None else drawn.strata[piece]
-            self._fill(drawn.inputs[piece], strata, seed, first_frame + piece.start)
+            chunk = slice(max(start, 0), start + size)
+            strata = None if drawn.strata is None else drawn.strata[chunk]
+            self._fill(drawn.inputs[chunk], strata, seed, first_frame + chunk.start)
         return drawn
 
     def _read(self, rows: int, first: int, count: int) -> Drawn:
         if first + count > rows:
             cause = f"the vectors have {rows:,} rows, so there is no frame {max(first, rows):,} (counted from 0)"
             raise BadInput(cause, "Ask for fewer frames.", Place(self.experiment.vectors or self.experiment.file))
-        stages = vectors.judged(self.experiment)
+        stages = vectors.oracle_stages(self.experiment)
         dtypes = [self.experiment.input_dtype, *(stage.out_dtype for stage in stages)]
         try:
             parts = [

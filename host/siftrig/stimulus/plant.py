@@ -20,7 +20,7 @@ from siftrig.experiment.model import Experiment, PythonName
 from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, shown
 from siftrig.stimulus import python
-from siftrig.stimulus.aircraft import FlightModel, Hangar
+from siftrig.stimulus.aircraft import AircraftLoader, FlightModel
 from siftrig.stimulus.deadline import call_each
 
 Result = TypeVar("Result")
@@ -43,10 +43,10 @@ class PlantDriver:
         self._plant: Any = None
         self._make: Callable[[], Any]
         if plant.aircraft is not None:
-            hangar = Hangar(plant.aircraft, experiment)
+            loader = AircraftLoader(plant.aircraft, experiment)
             self._name = PythonName(experiment.file, f"JSBSim's {plant.aircraft.name}", plant.place)
-            self._make, kind = partial(FlightModel, hangar), FlightModel
-            self.guarded(hangar.inspect, what="loading")
+            self._make, kind = partial(FlightModel, loader), FlightModel
+            self.guarded(loader.inspect, what="loading")
         else:
             assert plant.source is not None
             self._name, kind = plant.source, python.resolve(plant.source)
@@ -133,7 +133,9 @@ class PlantDriver:
             if lacking := self._needed - inputs.keys():
                 raise self._refuse(f"gave no {listed(sorted(lacking))}", "Return it, or give the input a distribution.")
         try:
-            return {key: values.store(fields[key], value, rounding=True, finite=True) for key, value in inputs.items()}
+            return {
+                key: values.convert(fields[key], value, rounding=True, finite=True) for key, value in inputs.items()
+            }
         except scalars.Unfit as error:
             raise self._refuse(f"gave a bad value: {error}") from None
 

@@ -24,7 +24,7 @@ from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, open_file, shown
 from siftrig.stimulus.deadline import call_each
 
-_IMPORT_PATIENCE = 3
+_IMPORT_TIMEOUT_FACTOR = 3
 _NAMED = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 _modules: dict[str, ModuleType] = {}
@@ -53,7 +53,7 @@ def resolve(name: PythonName) -> Any:
             lambda text: exec(compile(text, name.file, "exec", dont_inherit=True), vars(module)),
             [source],
             lambda _: f"importing {name.file.name}",
-            patience=_IMPORT_PATIENCE,
+            timeout_factor=_IMPORT_TIMEOUT_FACTOR,
         )
         _modules[key] = module
     found: Any = _modules[key]
@@ -155,13 +155,13 @@ def _caller(name: PythonName, inputs: list[str]) -> tuple[Callable[[Values], Any
     parameters = _signature(name, function).parameters.values()
     named = [p for p in parameters if p.kind in _NAMED]
     kinds = {p.kind for p in parameters}
-    strangers = [p.name for p in named if p.name not in inputs and p.default is p.empty]
+    unknown = [p.name for p in named if p.name not in inputs and p.default is p.empty]
     wanted = [p for p in named if p.name in inputs]
-    if len(strangers) == 1 and not wanted and named[0].kind != inspect.Parameter.KEYWORD_ONLY:
+    if len(unknown) == 1 and not wanted and named[0].kind != inspect.Parameter.KEYWORD_ONLY:
         return function, f"Its argument is a mapping of {listed(inputs)}. For bare values, name its parameters so."
-    if strangers:
-        cause = f"the oracle {name.name} takes {shown(strangers[0])}, which its stage does not read"
-        raise BadInput(cause, choices(strangers[0], inputs, "stage's inputs"), definition(name))
+    if unknown:
+        cause = f"the oracle {name.name} takes {shown(unknown[0])}, which its stage does not read"
+        raise BadInput(cause, choices(unknown[0], inputs, "stage's inputs"), definition(name))
     ordered = [p.name for p in wanted if p.kind == inspect.Parameter.POSITIONAL_ONLY]
     keywords = inputs if inspect.Parameter.VAR_KEYWORD in kinds else [p.name for p in wanted]
     if not keywords and inspect.Parameter.VAR_POSITIONAL in kinds:
@@ -188,7 +188,7 @@ def _outputs(fields: tuple[Field, ...], result: Any) -> list[Any]:
         given = [result]
     if len(given) != len(fields):
         raise scalars.Unfit(f"{shown(result)} is not one value for each of {listed(field.name for field in fields)}")
-    stored = [values.store(field, value, rounding=True) for field, value in zip(fields, given, strict=True)]
+    stored = [values.convert(field, value, rounding=True) for field, value in zip(fields, given, strict=True)]
     for field, value in zip(fields, stored, strict=True):
         if value != value or (field.count and any(map(math.isnan, value))):
             raise scalars.Unfit(f"{field.name} is NaN, which no version could match")
@@ -219,7 +219,7 @@ def profile(name: PythonName, fields: Sequence[Field], seed: int, frames: Sequen
             hint = choices(str(key), by_name, "inputs")
             raise BadInput(f"{start} gave {shown(key)}, which is not an input", hint, place)
         try:
-            return {key: values.store(by_name[key], value, rounding=True) for key, value in result.items()}
+            return {key: values.convert(by_name[key], value, rounding=True) for key, value in result.items()}
         except scalars.Unfit as error:
             raise BadInput(f"{start} gave a bad value: {error}", None, place) from None
 

@@ -14,13 +14,13 @@ from siftrig.errors import RigTrouble
 from siftrig.experiment.model import Experiment, Field, Stage, dtype_of
 from siftrig.formats import cells
 from siftrig.formats.sheets import Row
-from siftrig.formats.tables import Column, Header, Table, heading, open_table
+from siftrig.formats.tables import Column, HeaderMatch, TableReader, heading, open_table
 from siftrig.formats.text import folded, listed, suggestion
 
 log = logging.getLogger("siftrig")
 
 
-def judged(experiment: Experiment) -> list[Stage]:
+def oracle_stages(experiment: Experiment) -> list[Stage]:
     """The stages whose oracle is `vectors`."""
     return [stage for stage in experiment.stages if stage.oracle == "vectors"]
 
@@ -46,22 +46,22 @@ class _Names:
         name = name.removeprefix("'")
         return self.exact.get(name) or self.loose.get(folded(name).replace("_[", "["))
 
-    def find(self, rows: list[Row]) -> Header | None:
+    def find(self, rows: list[Row]) -> HeaderMatch | None:
         """The row with most of the names; a title may hold some too. It never lies below that row's own data."""
         best, places, needed = None, list[int](), 1
         for index, row in enumerate(rows):
             if best is not None and all(n < len(row) and cells.is_numeric(row[n]) for n in places):
-                best = Header(best.index, (len(places), best.fit[1] or int(index == best.index + 1)))
+                best = HeaderMatch(best.index, (len(places), best.fit[1] or int(index == best.index + 1)))
                 if len(places) > 1:
                     break
                 needed = 2  # one name above one number may be a title's "key, value" lines
             found = [n for n, name in enumerate(heading(row)) if self.element(name)]
             if len(found) >= needed:
-                best, places, needed = Header(index, (len(found), 0)), found, len(found)
+                best, places, needed = HeaderMatch(index, (len(found), 0)), found, len(found)
         return best
 
 
-def _columns(table: Table, names: _Names, fields: Sequence[Field], drawn: set[str]) -> list[Column]:
+def _columns(table: TableReader, names: _Names, fields: Sequence[Field], drawn: set[str]) -> list[Column]:
     table.check_unique(lambda name: names.element(name) or f" {folded(name)}")
     places = {names.element(name): n for n, name in enumerate(table.names)}
     others = [name for name in table.names if name and names.element(name) is None]
@@ -82,8 +82,11 @@ def _columns(table: Table, names: _Names, fields: Sequence[Field], drawn: set[st
 
 
 def convert(experiment: Experiment, path: Path, scratch: Path) -> tuple[int, tuple[Path, ...], frozenset[str]]:
-    """The number of rows, the files (the inputs', then one for each of `judged`), and the inputs that the table has."""
-    groups = [tuple(entry.field for entry in experiment.inputs), *(stage.outputs for stage in judged(experiment))]
+    """The number of rows, the files (the inputs', then one for each of `oracle_stages`), and the inputs that the table has."""
+    groups = [
+        tuple(entry.field for entry in experiment.inputs),
+        *(stage.outputs for stage in oracle_stages(experiment)),
+    ]
     fields = [field for group in groups for field in group]
     dtypes, names, rows = [dtype_of(group) for group in groups], _Names(fields), 0
     files = tuple(scratch / f"vectors-{n}.bin" for n in range(len(groups)))
