@@ -1,6 +1,7 @@
 // A mailbox for each sender. Line n is wired to mailbox n alone, and the CPU has no write port at all.
 //
-// Word 0 of a mailbox takes this node's time in place of the data: it says when the sender's clock signal came.
+// A write to word 0 of a mailbox stores this node's time in place of the data. That timestamps the sender's clock
+// signal, for clock synchronisation.
 `timescale 1ns / 1ps
 `default_nettype none
 

@@ -1,9 +1,9 @@
 // The memory guard: a sandbox for a CPU that has no privilege levels.
 //
-// The executive arms it with a store, and calls the program with the very next instruction. The address after that call
-// is the gate: fetching from it disarms. While armed, the CPU may read code and use the RAM below the window's end.
-// A refused access, a trap or a bite resets the CPU alone; if that stopped a program, the boot code finds the gate in
-// `resume_o`.
+// The executive arms it with a store, and calls the user's program with the very next instruction. The address after
+// that call is the gate: fetching from it disarms. While armed, the CPU may read code and use the RAM below the
+// window's end. A refused access, a trap or a watchdog time-out (`bite_i`) resets only the CPU. If that stopped a
+// program, the boot code reads the gate's address from `resume_o` and jumps there.
 //
 // An access is granted or refused on the CPU's look-ahead port, which does not tell a fetch from a load. So the fault
 // is raised a cycle later, when the CPU has said which it was, and before it has used what it read.
@@ -25,9 +25,9 @@ module sift_guard (
   // The access that starts in this cycle
   input  wire         read_i,
   input  wire         write_i,
-  input  wire         whole_i,  // it is of all four bytes
+  input  wire         whole_i,  // a store of all four bytes
   input  wire  [31:0] addr_i,
-  input  wire  [25:0] window_i,  // the data of a store, as a word of RAM
+  input  wire  [25:0] window_i,  // a store's data, taken as a word index in RAM
   output logic        grant_o,
 
   // The access that started in the cycle before, if it was a fetch

@@ -53,7 +53,7 @@ module sift_host_link #(
     .wdata_i(host_wdata_i)
   );
 
-  // The host has the ports first. It collects between frames, when only a faulty node is still awake.
+  // The host has priority on the ports. It collects between frames, when only a faulty node is still awake.
   sift_memory #(.Words(OutboxWords)) u_outbox (
     .clk_i,
     .read_i (collect || outbox_read_i),

@@ -7,7 +7,7 @@
 
 module sift_node #(
   parameter int Nodes        = 12,
-  // The room for each memory, in words: powers of two.
+  // The capacity of each memory, in words: powers of two.
   parameter int CodeWords    = 4096,
   parameter int RamWords     = 2048,
   parameter int InboxWords   = 256,
@@ -18,7 +18,7 @@ module sift_node #(
   input  wire                                rst_ni,  // synchronous; hold it for three cycles
   input  wire  [31+sift_pkg::FractionBits:0] step_i,
 
-  // Straps: the node's place, and how much of each memory is fitted
+  // Straps: the node's number, and how much of each memory is fitted
   input  wire  [3:0]                         node_i,
   input  wire  [3:0]                         nodes_i,
   input  wire  [25:0]                        code_words_i,

@@ -1,8 +1,8 @@
 // The node's time, and its sleep.
 //
 // The oscillator is outside the node: each cycle adds `step_i`, a fixed-point number of ticks. A step near 1 is a
-// drifting clock, and a large one lets a simulator cross a sleep in one cycle. The doorbell ends any sleep, so that a
-// spoilt alarm costs the node one frame and not its mission.
+// drifting clock, and a large one lets a simulator skip a whole sleep in one cycle. The doorbell ends any sleep, so
+// that a corrupted alarm costs the node one frame and not the rest of its mission.
 `timescale 1ns / 1ps
 `default_nettype none
 

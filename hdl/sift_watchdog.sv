@@ -1,6 +1,7 @@
-// Holds a program to its deadline while the sandbox is armed, and the executive to its step's budget otherwise.
+// Enforces a program's deadline while the sandbox is armed, and the budget of the executive's step otherwise.
 //
-// It cannot be switched off. It runs on the CPU's clock, so it bites a sleeper as soon as that wakes.
+// It cannot be switched off. It runs on the CPU's clock, which stops in sleep, so a time-out that passes during a sleep
+// raises `bite_o` as soon as the node wakes.
 `timescale 1ns / 1ps
 `default_nettype none
 

@@ -15,10 +15,10 @@ void board_start(void);
 /* The next received byte, or -1. */
 int board_receive(void);
 
-/* Hands the transmitter a byte, or says that it is busy. It never waits. */
+/* Gives the transmitter a byte. Returns false if it is busy. It never waits. */
 bool board_send(uint8_t byte);
 
-/* Whether the UART's interrupt is also raised while the transmitter can take a byte. */
+/* Enables or disables the UART's "transmitter can take a byte" interrupt. */
 void board_await_room(bool wanted);
 
 /* Only for a Cortex-M without SysTick. The timer counts from 0, and raises BOARD_TIMER_IRQ at `ticks` (2 to 2^24).
@@ -26,7 +26,7 @@ void board_await_room(bool wanted);
 void board_timer_start(uint32_t ticks);
 uint32_t board_timer_stop(void);
 
-/* Waits for a ready bit, but not for ever: an emulator may not have the register. */
+/* Waits for a ready bit, and returns false if it does not come: an emulator may not have the register. */
 static inline bool board_ready(volatile uint32_t *status, uint32_t bits) {
     for (uint32_t tries = 0; tries < 20000; tries++)
         if (*status & bits)

@@ -12,7 +12,7 @@ static uint32_t clamp_to_timer(uint32_t ticks) {
     return ticks > CPU_TIMER_MOST / 2 ? CPU_TIMER_MOST / 2 : ticks < 2 ? 2 : ticks;
 }
 
-/* Its `ticks` count down. */
+/* The next injection to make, or null. Its `ticks` count down as users' code runs. */
 static sift_injection *next_injection(void) {
     return self->landed < self->injection_count ? &self->injections[self->landed] : 0;
 }
@@ -81,7 +81,8 @@ static uint32_t mix(uint32_t sum, uintptr_t from, uintptr_t to) {
     return sum;
 }
 
-/* Of all RAM in use outside the arena, but for what interrupts change. The link's rings have checks of their own. */
+/* A checksum of all RAM in use outside the arena, except what interrupts change. It detects wild writes on a chip
+ * without a guard. The bytes in the link's rings have checksums of their own. */
 static uint32_t ram_checksum(const void *frame) {
     uintptr_t skipped[2][2] = {{(uintptr_t)&self->status, sizeof *self - offsetof(sandbox_state, status)},
                                {(uintptr_t)&sift_link, self->hold_uart ? 0 : sizeof sift_link}};
@@ -100,7 +101,7 @@ __attribute__((noinline)) void sandbox_call(uintptr_t entry, uintptr_t arena_end
     uint32_t before = ram_checksum(__builtin_frame_address(0));
     bool injecting = self->injection_count;
     cpu_call(entry, arena_end);
-    /* What follows from an upset is part of the experiment, and takes its course. */
+    /* Damage that follows an injected upset is part of the experiment, so it is left to take its course. */
     if (!(injecting && self->landed) && ram_checksum(__builtin_frame_address(0)) != before)
         cpu_restart();
     cpu_hold_uart(false);
@@ -115,7 +116,8 @@ void sandbox_calibrate(void) {
     call_nothing(); /* fills any cache */
     call_nothing();
     self->overhead = self->ticks;
-    /* The lead is the longest with which a strike, of no bits, still lands before code that returns at once. */
+    /* Binary search for the longest lead at which an injection (of no bits) still lands before an empty function
+     * returns. */
     self->injection_count = 1;
     for (uint32_t step = self->overhead; step > 1;) {
         step -= step / 2;

@@ -1,4 +1,4 @@
-/* What a CPU family's port gives the link and the cell. The port also defines sift_boot, which calls sift_main. */
+/* What a CPU family's port gives the link and the sandbox. The port also defines sift_boot, which calls sift_main. */
 #pragma once
 #include <stdbool.h>
 #include <stdint.h>
@@ -18,11 +18,11 @@ void cpu_await(volatile uint32_t *flag);
 /* Keeps the UART's interrupt pending, or lets it through again. */
 void cpu_hold_uart(bool held);
 
-/* A stopwatch with an alarm, 2 to CPU_TIMER_MOST ticks on. An `exact` alarm may take longer to set. */
+/* Starts counting ticks, with an alarm after `ticks` (2 to CPU_TIMER_MOST). An `exact` alarm may take longer to set. */
 void cpu_timer_start(uint32_t ticks, bool exact);
 /* Cancels the alarm, and gives the ticks since the start. */
 uint32_t cpu_timer_stop(void);
-/* Runs exactly two instructions a turn. */
+/* A delay loop of exactly two instructions for each turn. */
 void cpu_spin(uint32_t turns);
 
 /* Runs users' code. The port calls sandbox_resume on its way in, and sandbox_interrupted at each interrupt. */

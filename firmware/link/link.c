@@ -4,7 +4,7 @@
 #include "sift_sizes.h"
 
 #define HEAD_BYTES sizeof(sift_packet_head)
-#define CRC_RESIDUE 0xDEBB20E3u /* what any message leaves, when its own CRC follows it */
+#define CRC_RESIDUE 0xDEBB20E3u /* the CRC of any message followed by its own CRC */
 
 _Static_assert(LINK_PACKET_BYTES < 254, "a packet is too short to need COBS's long block");
 _Static_assert((SIFT_RING_BYTES & (SIFT_RING_BYTES - 1)) == 0, "the rings must wrap with their 16-bit counters");
@@ -28,7 +28,8 @@ static uint32_t room(void) {
     return SIFT_RING_BYTES - (self->received - self->consumed);
 }
 
-/* A payload goes into the ring's free part before its CRC is known; only a good packet moves `received` over it. */
+/* A payload is written to the ring's free part before its CRC is known. `received` moves over it only if the packet
+ * turns out to be good. */
 static void take_decoded(uint8_t byte) {
     unsigned length = self->rx_length;
     if (length > LINK_PACKET_BYTES)
@@ -118,7 +119,8 @@ void link_serve(void) {
     self->tx_waiting = at != end;
 }
 
-/* Sends `size` bytes of a ring, from `from` on. A zero goes first in an IDENTITY, to end any noise from before. */
+/* Encodes and sends a packet with `size` bytes of a ring, starting at `from`. An IDENTITY is preceded by a zero, which
+ * ends any noise that was on the line before it. */
 static void send(const sift_packet_head *head, const uint8_t *ring, unsigned from, unsigned size) {
     uint8_t *block = self->tx + 1, *end = block + 1;
     uint32_t crc = ~0u;
@@ -157,8 +159,13 @@ void link_push(bool eager) {
     if (from - acked + size > SIFT_WINDOW_PACKETS * most)
         size = 0;
     sift_packet_head head = {
-        SIFT_PACKET_KIND_DATA,   self->gap, self->turn, (uint8_t)(room() / SIFT_ROOM_UNIT), (uint16_t)from,
-        (uint16_t)self->received};
+        .kind = SIFT_PACKET_KIND_DATA,
+        .gap = self->gap,
+        .turn = self->turn,
+        .room = (uint8_t)(room() / SIFT_ROOM_UNIT),
+        .seq = (uint16_t)from,
+        .ack = (uint16_t)self->received,
+    };
     bool wanted = eager ? size || self->answer || self->advertised != consumed : size && size == most;
     if (self->tx_at == self->tx_end && (wanted || self->identify)) {
         if (self->identify) {
@@ -180,7 +187,7 @@ void link_push(bool eager) {
     cpu_unmask();
 }
 
-/* Returns once something may have changed. */
+/* Sends what is waiting, and sleeps until a packet has been received or sent. */
 static void await(void) {
     link_push(true);
     cpu_await(&self->activity);

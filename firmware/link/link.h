@@ -1,8 +1,8 @@
 /* A reliable stream of bytes each way over the UART. docs/link.md describes the packets.
  *
- * Each byte is delivered once and in order, so a retry can never run a frame twice. The UART's interrupt parses
- * packets straight into `in`, and the host never sends more than `in` has room for: no byte is lost while a version
- * runs. The board keeps no time for the link; the host asks for every retransmission.
+ * Each byte is delivered once and in order, so a retry can never run a frame twice. The UART's interrupt parses packets
+ * straight into `in`, and the host never sends more than `in` has room for, so no byte is lost while a version runs.
+ * The board has no timer for the link: the host asks for every retransmission.
  */
 #pragma once
 #include <stdbool.h>
@@ -10,11 +10,11 @@
 
 #define LINK_PACKET_BYTES (sizeof(sift_packet_head) + SIFT_PAYLOAD_BYTES + 4)
 
-/* The small members come first: that is what the short instructions reach, and flash is scarce. */
+/* The small members come first, within reach of the short load and store instructions, because flash is scarce. */
 typedef struct {
     uint8_t turn, payload_bytes;
     bool gap, rewind, answer, identify, tx_waiting, rx_begun;
-    volatile uint32_t received, consumed, acked, written; /* places in the two streams; packets have the low 16 bits */
+    volatile uint32_t received, consumed, acked, written; /* stream offsets; packets carry their low 16 bits */
     uint32_t sent, advertised;                            /* `advertised`: `consumed`, as the host last heard it */
     uint32_t session;                                     /* 0 until the host opens one */
     volatile uint32_t activity, tx_at, tx_end;
@@ -25,13 +25,14 @@ typedef struct {
 
 extern link_state sift_link;
 
-/* The UART's interrupt. Opening a second session restarts the board from here, wherever the main loop is stuck. */
+/* The UART's interrupt handler. If the host opens a second session, this restarts the board, so that works even when
+ * the main loop is stuck. */
 void link_serve(void);
 
 /* These sleep until there is a byte, or room for one. */
 uint8_t link_get(void);
 void link_put(uint8_t byte);
-/* Starts a packet if the line is free and there is a full one to send; if `eager`, whatever there is. */
+/* If the line is free, starts sending a full packet. With `eager`, also a partial one, or a bare acknowledgement. */
 void link_push(bool eager);
 /* Sleeps until the host has acknowledged everything. */
 void link_flush(void);

@@ -10,14 +10,14 @@ extern sift_word sift_data_load[], sift_data_start[], sift_data_end[], sift_bss_
 sift_area_set sift_areas;
 unsigned port_node;
 
-/* It lies just below the executive's stack. */
+/* Detects an overflow of the executive's stack, just below which it lies. */
 __attribute__((section(".noinit"))) volatile uint32_t sift_canary;
 #define ALIVE 0x5AFE57ACu
 
 static sift_request request;
 static unsigned calls;      /* of users' code, in this step */
-static uint32_t unreported; /* ticks of users' code since the last packet was hurried out */
-static uint32_t check;      /* of the request or the reply so far */
+static uint32_t unreported; /* ticks of users' code since replies were last pushed out eagerly */
+static uint32_t check;      /* the running CRC of the request or the reply */
 
 static uint8_t get(void) {
     uint8_t byte = link_get();
@@ -68,7 +68,8 @@ static void put_packed(const void *area, unsigned size) {
     }
 }
 
-/* The link has checked these bytes on the wire. This check is for their time in RAM, where a version may reach them. */
+/* Verifies the request's checksum. The link's CRC covered the bytes on the wire; this one covers their time in RAM,
+ * where a version's wild write may reach them. */
 static void end_request(void) {
     uint16_t expected = (uint16_t)~check, given = link_get();
     if ((given | link_get() << 8) != expected)
@@ -90,7 +91,7 @@ static void clear(sift_word *words, unsigned count) {
         words[--count] = 0;
 }
 
-/* Lets the host know how far the board got, should it be heard of no more. */
+/* Reports progress, so that if the board locks up the host knows in which call it did. */
 static void mark(uint8_t which) {
     if (request.task == SIFT_TASK_WATCH) {
         link_put(which);
@@ -102,7 +103,8 @@ sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadli
     sift_termination termination = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
     mark(SIFT_MARK_ENTERED);
     if (calls >= SIFT_MAX_SKIPPED_CALLS || !(request.argument >> calls & 1)) {
-        /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
+        /* Injection times are chosen from the ticks in the record, which leave out a voter's. So nothing is injected
+         * into a voter, which is the only call that has candidates (n > 0). */
         sift_sandbox.injection_count = SIFT_CALL->n ? 0 : request.injection_count;
         sandbox_call(entry, arena_end, deadline_us);
         termination = (sift_termination){sift_sandbox.status, sift_sandbox.ticks, sift_sandbox.pc};
@@ -128,7 +130,7 @@ static void run_step(void) {
     const sift_span *end = records + plan->records;
     for (const sift_span *span = sends; span < end; span++)
         clear((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, span->words);
-    if (request.injection_count) /* so that what an upset reads of a dead stack does not depend on earlier frames */
+    if (request.injection_count) /* so that stale stack words that an upset reads are the same in every run */
         clear((sift_word *)SIFT_ARENA_START, (SIFT_STACK_TOP - SIFT_ARENA_START) / 4);
     sift_sandbox.landed = 0;
     calls = 0;
@@ -167,7 +169,7 @@ void sift_main(void) {
     for (sift_word *from = sift_data_load, *to = sift_data_start; to < sift_data_end;)
         *to++ = *from++;
     clear(sift_bss_start, (unsigned)(sift_bss_end - sift_bss_start));
-    /* RAM outlasts a reset, and each session starts alike. */
+    /* RAM keeps its contents over a reset, and every session must start from the same state. */
     clear((sift_word *)SIFT_ARENA_START, SIFT_ARENA_BYTES / 4);
     sift_canary = ALIVE;
     board_start();

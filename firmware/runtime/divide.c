@@ -2,7 +2,8 @@
  * off by one in the last bit, and a target with an FPU would then disagree. Only that case is done here. */
 #include <stdint.h>
 
-/* Without an FPU a float is passed as the integer of its size, and so it is to Arm's helpers even with one. */
+/* zig's routines. They are declared with integers: without an FPU a float is passed as an integer of the same size, and
+ * Arm's helpers take it that way even with an FPU. */
 uint32_t sift_rough_fdiv(uint32_t a, uint32_t b);
 uint64_t sift_rough_ddiv(uint64_t a, uint64_t b);
 

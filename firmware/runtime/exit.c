@@ -1,4 +1,4 @@
-/* The ways in which a program ends itself. Each counts as a crash. */
+/* The calls with which a program terminates itself. Each counts as a crash. */
 #include "runtime.h"
 
 #define UNUSED __attribute__((unused))
@@ -15,7 +15,7 @@ void _exit(int status) __attribute__((alias("exit")));
 void _Exit(int status) __attribute__((alias("exit")));
 void quick_exit(int status) __attribute__((alias("exit")));
 
-/* Nothing ever runs after a program has ended, so there is nothing to remember. */
+/* Exit handlers never run, so they are not recorded. */
 int atexit(UNUSED void (*function)(void)) {
     return 0;
 }

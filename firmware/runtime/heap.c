@@ -7,7 +7,8 @@ extern char sift_heap_start[], sift_heap_end[]; /* placed by the program's linke
 
 size_t sift_heap_used;
 
-/* The arena holds whatever ran last, so memory is zeroed as it is handed out: no frame sees another's leftovers. */
+/* The arena still holds the data of the program that ran last, so memory is zeroed as it is handed out. No frame sees
+ * another's leftovers. */
 void *sbrk(ptrdiff_t more) {
     if (more < 0 || (size_t)more > (size_t)(sift_heap_end - sift_heap_start) - sift_heap_used) {
         errno = ENOMEM;

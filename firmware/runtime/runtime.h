@@ -1,5 +1,5 @@
-/* The runtime is linked into each program, a file at a time and only as far as the program needs it. It stands where an
- * operating system would: behind picolibc, and behind what a C++ compiler calls. */
+/* The runtime takes the place of an operating system: it provides what picolibc and C++ compilers call. Each program is
+ * linked with only those of its files that the program needs. */
 #pragma once
 #include "sift_contract.h"
 

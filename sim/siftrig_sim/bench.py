@@ -1,4 +1,4 @@
-"""The `cocotb` target's one test, which serves the host's messages until the host goes."""
+"""The `cocotb` target's one test, which serves the host's messages until the host closes the socket."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def _die_with_launcher() -> None:
-    """The launcher dies with the host, so this takes the simulator along even if it is stopped or stuck."""
+    """Has the kernel kill the simulator, even a stopped or stuck one, when the launcher dies with the host."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     try:
         os.kill(int(os.environ["SIFTRIG_LAUNCHER"]), 0)

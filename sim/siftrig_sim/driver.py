@@ -57,7 +57,7 @@ class ClusterDriver:
                 yield _find(node, path)
             except AttributeError:
                 # Icarus numbers unnamed blocks in its own way. They hold only the multiplier and the divider, whose
-                # state between instructions matters to nothing but an upset of it.
+                # state between instructions matters only if an upset is injected into it.
                 if "genblk" not in path:
                     raise
 
@@ -185,7 +185,7 @@ class ClusterDriver:
         return [_find(node, _MEMORIES[site])[index]]
 
     def _inject(self, injection: np.void) -> bool:
-        """Gives whether the bits, read back, are as the injection wants them."""
+        """Applies an injection, and returns whether the bits read back as intended."""
         mask, landed = int(injection["mask"]), True
         for signal in self._signals(injection):
             value = int(signal.value)

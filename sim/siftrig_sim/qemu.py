@@ -1,7 +1,8 @@
 """Runs QEMU's model of a board, with its UART on a pseudo-terminal.
 
-`-icount` makes the board's time a count of its instructions, so a busy host changes no deadline. The terminal is made
-here, because QEMU's own takes a second to notice a client, and so that it outlasts a restart.
+`-icount` makes the board's time a count of its instructions, so a busy host changes no deadline. The terminal is
+created here and not by QEMU, for two reasons: QEMU's own takes a second to notice a client, and this one survives a
+restart of QEMU.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ def version(program: str) -> str:
 
 
 def intel_hex(contents: bytes, start: int) -> str:
-    """QEMU refuses a raw file that is larger than the machine's RAM, even for its flash."""
+    """Flash contents as Intel HEX. QEMU refuses a raw file that is larger than the machine's RAM, even for flash."""
 
     def record(kind: int, address: int, data: bytes) -> str:
         body = bytes([len(data)]) + address.to_bytes(2, "big") + bytes([kind]) + data
@@ -57,7 +58,7 @@ def intel_hex(contents: bytes, start: int) -> str:
 
 
 class Emulator:
-    """One board. It dies with the thread that last started it."""
+    """One emulated board. Its QEMU process dies with the thread that last started it."""
 
     def __init__(self, model: Model, flash: bytes, stem: Path) -> None:
         """Its files are `stem` with the suffixes .hex and .log."""
@@ -86,7 +87,7 @@ class Emulator:
             self._process = self._running.enter_context(started)
 
     def exit_reason(self) -> str | None:
-        """Why it has stopped by itself, if it has."""
+        """Why QEMU has exited by itself, or None if it has not."""
         if self._process is None or (status := self._process.poll()) is None:
             return None
         said = self._log.read_text(errors="replace").strip().partition("\n")[0]

@@ -1,7 +1,8 @@
 // The cluster with its oscillators, for the cocotb bench. This is not hardware.
 //
-// It does whatever is needed in every cycle, so that Python can sleep: it counts the edges of a frame, crosses the time
-// in which every node is quiet in a single edge, and raises `attention_o` when the bench has something to do.
+// It does the work that is needed in every cycle, so that Python need not run in each. It counts the edges of a frame,
+// skips in a single edge any time in which every node is asleep, and raises `attention_o` when the bench has something
+// to do.
 `timescale 1ns / 1ps
 `default_nettype none
 
@@ -121,7 +122,7 @@ module sift_sim_top #(
   bit [31:0] clean_ram[RamWords];
   bit [31:0] clean_registers[32];
 
-  // These write behind the design's back, between its clock edges.
+  // These write straight into the design's memories, between its clock edges.
   /* verilator lint_off BLKSEQ */
   /* verilator lint_off BLKANDNBLK */
   /* verilator lint_off MULTIDRIVEN */

@@ -1,14 +1,17 @@
-"""What the host and an RTL simulator say to each other, defined once. `cpp_header` writes the harness's copy.
+"""The protocol between the host and an RTL simulator, defined once. `cpp_header` writes the harness's copy.
 
-A message is a kind and a list of arrays, on a socket that is the simulator's standard input. The host asks, and the
-simulator answers with DONE or FAILED. Until then it sends ALIVE as cycles pass, so silence means that it is stuck.
+A message is a kind and a list of arrays, on a socket that is the simulator's standard input. The host sends a request,
+and the simulator answers with DONE, FAILED or REFUSED. Until then it sends ALIVE as a heartbeat, so silence means that
+it is stuck.
 
-    SETUP   [SETUP], code                           DONE
-    FRAMES  [FRAME], inboxes, [INJECTION]                DONE records, [ENDING] (frame, node), landed, [CHANGE]
-    GOLDEN  [FRAME], inboxes, busy cycles   DONE the last frame's records, [ACCESS], [PLACE]
-    TRIALS  [INJECTION], each alone in that frame        DONE whether each changed the records, and those records
+    Request  Its arrays                       DONE's arrays
+    SETUP    [SETUP], code                    none
+    FRAMES   [FRAME], inboxes, [INJECTION]    records, [END_STATE] by (frame, node), landed, [STATE_CHANGE]
+    GOLDEN   [FRAME], inboxes, busy cycles    the last frame's records, [ACCESS], [PC_CHANGE]
+    TRIALS   [INJECTION]                      whether each changed the records, and the records that changed
 
-GOLDEN's frames start a mission, or go on from the golden frame before. Only the harness knows it, and TRIALS.
+GOLDEN's frames start a mission, or follow on from the previous golden frame. TRIALS runs the last of them once for each
+injection. Only the C++ harness serves these two.
 """
 
 from __future__ import annotations
@@ -37,7 +40,7 @@ class MessageKind(IntEnum):
 
 
 class FaultSite(IntEnum):
-    """Where a node keeps bits. All but the last are the fault sites, in their order."""
+    """Where a node keeps bits. All but OUTBOX are the sites that an experiment can name, in the same sequence."""
 
     REGISTERS = 0
     PC = 1
@@ -62,7 +65,8 @@ def _struct(**members: Any) -> np.dtype[np.void]:
 SETUP = _struct(nodes="<u4", code="<u4", ram="<u4", inbox="<u4", outbox="<u4", mailbox="<u4", period="<u4")
 #: Tag 1 starts from the clean state. `rates` is what each timer gains in a cycle, in fixed point.
 FRAME = _struct(tag="<u4", rates=("<u8", (MAX_NODES,)))
-#: Activations just before the clock edge numbered `cycle`. Injections are sorted by (row, cycle).
+#: An injection is made just before the clock edge numbered `cycle`. `store` is its `FaultSite`, and `effect` its
+#: `FaultModel`. Injections are sorted by (row, cycle).
 INJECTION = _struct(row="<u4", cycle="<u4", node="u1", store="u1", effect="u1", index="<u4", mask="<u8")
 #: A node at the end of a frame. `cause` and `pc` are those of its last reboot in the frame.
 END_STATE = _struct(time="<u8", cycle="<u4", rebooted="u1", cause="u1", pc="<u4")

@@ -42,12 +42,12 @@ enum { XPSR_PADDED = 1 << 9, XPSR_THUMB = 1 << 24 };
 #endif
 #define UART_EXCEPTION (FIRST_IRQ + BOARD_UART_IRQ)
 
-/* What the CPU stacks. */
+/* The registers that the CPU pushes on an exception. */
 typedef struct {
     uint32_t r[4], r12, lr, pc, xpsr;
 } frame;
 
-/* What cpu_trap stacks besides, on the main stack. */
+/* The other registers, which cpu_trap pushes on the main stack. */
 struct cpu_context {
 #ifdef __ARM_FP
     uint32_t s[32];
@@ -79,7 +79,7 @@ void sift_boot(void) {
 }
 
 #if BOARD_GUARD
-/* A region is a power of two, of which whole eighths can be left out. */
+/* An MPU region's size is a power of two, but each of its eight subregions can be disabled. */
 static void guard(unsigned region, uint32_t start, uint32_t size, uint32_t attributes) {
     unsigned log2 = 32u - (unsigned)__builtin_clz(size - 1);
     unsigned eighths = ((size - 1) >> (log2 - 3)) + 1;
@@ -185,8 +185,9 @@ static bool in_arena(const frame *stacked) {
     return (uintptr_t)stacked - SIFT_ARENA_START <= SIFT_ARENA_BYTES - sizeof(frame);
 }
 
-/* The registers of users' code are on its own stack, so they move with the pointer. Outside the arena there is nowhere
- * to put them: the code ends here, and not at its next use of the stack. */
+/* The exception frame of users' code is on its own stack, so it must move with the stack pointer. If the new pointer is
+ * outside the arena there is nowhere to put the frame, so the code is terminated now, and not at its next use of the
+ * stack. */
 static bool flip_stack_pointer(uint32_t bits) {
     frame kept = *user_frame();
     uintptr_t sp = ((uintptr_t)(user_frame() + 1) + (kept.xpsr & XPSR_PADDED ? 4 : 0)) ^ bits;
@@ -267,7 +268,8 @@ __attribute__((used)) void cpu_handle(cpu_context *context) {
     } else if (exception == TIMER_EXCEPTION) {
         sandbox_wake();
     } else if (exception == SVCALL) {
-        /* Users' code that faulted while it was returning leaves its SVC pending; that one finds no entry here. */
+        /* If users' code faults while it is returning, its SVC stays pending and arrives here. r0 has been cleared, so
+         * that SVC starts nothing. */
         frame *caller = (frame *)(context + 1);
         uint32_t entry = caller->r[0];
         caller->r[0] = 0;

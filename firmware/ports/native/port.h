@@ -9,7 +9,7 @@ typedef struct {
     unsigned self;
     const sift_word *command, *inputs;
     sift_word *record;
-    uint32_t stopped_at;     /* where the program that was last stopped had got to */
+    uint32_t stopped_at;     /* the pc at which a program was last stopped */
     volatile uint32_t calls; /* odd while a program runs */
     uint32_t deadline_us;
     sift_word data_file[SIFT_NODES][SIFT_MAILBOX_WORDS];
@@ -25,7 +25,7 @@ typedef struct {
     uint64_t count, which, first, second, third;
 } sift_request;
 
-/* Each program defines this. What it returns is the reply. */
+/* Each native executable (cluster.c, oracles.c) defines this. What it returns is the reply. */
 uint64_t sift_serve(const sift_request *request, uint8_t *shared);
 
 static inline unsigned sift_self(void) {

@@ -1,6 +1,7 @@
-/* Start-up, the link with the host, and containment. Requests come on descriptor 0 and replies go to descriptor 1;
- * descriptor 2 is the shared memory. A program's signals unwind to the executive, and a tick of CPU time finds its
- * hangs.
+/* Start-up, the link with the host, and containment.
+ *
+ * Requests come on descriptor 0, replies go to descriptor 1, and descriptor 2 is the shared memory. A signal raised by
+ * users' code unwinds to the executive. A periodic timer of CPU time detects hangs.
  */
 #include "port.h"
 
@@ -87,7 +88,8 @@ static _Noreturn void stop_program(uint32_t status, uint64_t pc) {
     sift_native_leave(status);
 }
 
-/* Ticks are counted, not time: a host that stalls the process delivers only one tick for the whole stall. */
+/* Hangs are detected by counting timer ticks, not by reading a clock. If the host stalls the process, only one tick is
+ * delivered for the whole stall. */
 static void on_signal(int signal, void *information, void *context) {
     static uint32_t call, ticks;
     uint64_t pc = ((uint64_t *)context)[PC_IN_CONTEXT];
@@ -99,7 +101,7 @@ static void on_signal(int signal, void *information, void *context) {
     }
     ticks = call == sift_native.calls ? ticks + 1 : 0;
     call = sift_native.calls;
-    /* A sign of life, so that the host's deadline need not allow for every frame hanging. */
+    /* A heartbeat, so that the host's time-out need not allow for a hang in every frame. */
     static uint32_t beats;
     static const uint64_t beat = ~0ull;
     if (++beats % 100 == 0)
@@ -108,7 +110,7 @@ static void on_signal(int signal, void *information, void *context) {
         stop_program(SIFT_STATUS_DEADLINE, pc);
 }
 
-/* Nothing is learnt of timing here, so an injected hang need not be waited out. */
+/* This target measures no times, so an injected hang can end at once. */
 void sift_hang(void) {
     stop_program(SIFT_STATUS_DEADLINE, 0);
 }

@@ -50,7 +50,7 @@ __attribute__((naked, section(".boot"))) void sift_boot(void) {
     __asm volatile("csrci mstatus, 8\n la sp, sift_executive_stack_top\n tail sift_main");
 }
 
-/* Restarting mtime, last of all, makes the alarm independent of when it was set. */
+/* mtime is zeroed again as the last step, so the delay to the alarm does not depend on when it was set. */
 static void set_alarm(uint32_t mtime_ticks) {
     MTIME(0) = 0;
     MTIMECMP(0) = mtime_ticks;
@@ -89,7 +89,8 @@ void cpu_start(void) {
     CSR(csrw, mie, 1 << TIMER | 1 << EXTERNAL);
 }
 
-/* There is no standard way to reset the chip, and no need: users' code can't reach what start-up does not set again. */
+/* RISC-V has no standard way to reset the chip. A jump to the boot code is enough, since start-up sets again everything
+ * that users' code can reach. */
 void cpu_restart(void) {
     sift_boot();
     __builtin_unreachable();
@@ -123,7 +124,8 @@ void cpu_timer_start(uint32_t ticks, bool exact) {
     if (!exact) {
         set_alarm(alarm + 1); /* the first tick of mtime may come at once */
     } else {
-        /* Use up the odd part of a tick before users' code starts, so that the alarm falls on the cycle asked for. */
+        /* An mtime tick is many cycles long. Spin away the remainder before users' code starts, so that the alarm falls
+         * on the cycle asked for. */
         await_mtime();
         set_alarm(alarm);
         for (uint32_t from = READ_CSR(mcycle); READ_CSR(mcycle) - from < alarm * cycles_per_mtime - ticks;) {

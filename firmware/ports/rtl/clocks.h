@@ -1,20 +1,22 @@
-/* Interactive convergence, as in SIFT: each node moves its clock to the mean of all the clocks, and takes any that is
- * further off than a bound to be equal to its own. One faulty clock among four then cannot pull the others apart.
+/* Clock synchronisation by interactive convergence, as in SIFT. Each node moves its clock to the mean of all the
+ * clocks. A clock that differs from its own by more than a bound is counted as equal to its own, so one faulty clock
+ * among four cannot pull the others apart.
  *
- * To read the clocks, every node broadcasts at the same time by its own, and the data file stamps each arrival.
+ * To read the clocks, every node broadcasts at the same time by its own clock, and the data file timestamps each
+ * arrival.
  */
 #pragma once
 #include "port.h"
 
-/* From the alarm to the stamp on a node's own signal, give or take. */
+/* The approximate ticks from a node's wake-up to the timestamp on its own broadcast. */
 #define SIFT_SIGNAL_TICKS 10
 
 static inline bool sift_within(int32_t difference, uint32_t bound) {
     return (uint32_t)difference + bound <= 2 * bound;
 }
 
-/* How far this clock is ahead of a majority that agrees without it, or 0 if there is none. Convergence alone would
- * never bring back a clock that a passing fault has left beyond the bound. */
+/* If a majority of the other clocks agree with one another, how far this clock is ahead of them; otherwise 0.
+ * Convergence alone would never bring back a clock that a transient fault has left beyond the bound. */
 static inline int32_t sift_lead_on_majority(const int32_t *leads, unsigned heard, uint32_t bound) {
     for (unsigned i = 0; i < heard; i++) {
         unsigned agreeing = 0;
@@ -26,7 +28,7 @@ static inline int32_t sift_lead_on_majority(const int32_t *leads, unsigned heard
     return 0;
 }
 
-/* `bound` is the most by which sound clocks differ, and `allowance` how long this may take. */
+/* `bound` is the largest skew between fault-free clocks, and `allowance` is how many ticks this may take. */
 static __attribute__((noinline)) void sift_synchronise(uint32_t start, uint32_t bound, uint32_t allowance) {
     static uint32_t stamps[SIFT_NODES];
     uint32_t planned = start + bound, now = SIFT_REGISTER(NOW);

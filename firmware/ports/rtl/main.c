@@ -6,7 +6,7 @@
  */
 const volatile struct {
     uint32_t period;
-    uint32_t skew;                  /* the most by which sound clocks differ */
+    uint32_t skew;                  /* the largest skew between fault-free clocks */
     uint32_t slots[SIFT_STEPS + 1]; /* from the start of the frame; the last is the end of the last step */
 } sift_timetable __attribute__((section(".rodata.sift_timetable"))) = {0, 0, {0}};
 

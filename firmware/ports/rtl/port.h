@@ -33,8 +33,9 @@ static inline sift_word *sift_record(void) {
     return (sift_word *)SIFT_AREA_OUTBOX;
 }
 
-/* Label 1 is the gate. The program returns to it, or the boot code jumps to it after a fault. Either way no register
- * can be trusted, so the compiler is told that all are lost, and saves only those that it still needs. */
+/* Label 1 is the gate: the address whose fetch disarms the sandbox. The program returns to it, or the boot code jumps
+ * to it after a fault. Either way no register can be trusted, so all are declared clobbered, and the compiler saves
+ * only those that it still needs. */
 static inline __attribute__((always_inline)) sift_termination sift_call(uintptr_t entry, uintptr_t arena_end,
                                                                         uint32_t deadline_us) {
     register uintptr_t target __asm__("a0") = entry;

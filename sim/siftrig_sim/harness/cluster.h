@@ -1,7 +1,8 @@
 // Nodes wired as hdl/sift_cluster.sv wires them, and the host's part in a frame.
 //
-// A frame is: fill the inboxes, ring, run until a majority of the timers has passed its end, and collect the outboxes.
-// The timers stand still while the host has its turn. A quiet node is not clocked at all.
+// In each frame the host fills the inboxes, rings the doorbell, runs the nodes until a majority of their timers has
+// passed the frame's end, and collects the outboxes. The timers stand still while the host reads and writes. A quiet
+// node (asleep, with nothing to send or receive) is not clocked at all.
 #pragma once
 #include <deque>
 
@@ -51,7 +52,7 @@ class Cluster {
         clean = save();
     }
 
-    // Between frames, this is all that there is to a cluster.
+    // The cluster's whole state. It is valid only between frames.
     std::vector<uint32_t> save() {
         std::vector<uint32_t> state(setup.nodes * nodes[0].state_words());
         for (Node &node : nodes)
@@ -64,7 +65,7 @@ class Cluster {
             node.restore(&state[node.number * node.state_words()]);
     }
 
-    // `inboxes` is one node's after another. Appends to `results`.
+    // Runs one frame, and appends to `results`. `inboxes` holds node 0's inbox, then node 1's, and so on.
     void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Injection *injection,
              const Injection *last_injection, Results &results, Observer *observer = nullptr) {
         if (frame.tag == 1)
@@ -120,7 +121,7 @@ class Cluster {
               Results &results, Observer *observer) {
         const Cycle cap = 2 * setup.period; // in case the majority never gets there
         std::vector<Injection> stuck;
-        unsigned passed = 0, always_clocked = 0; // masks of nodes; a timer with a stuck bit has to take every edge
+        unsigned passed = 0, always_clocked = 0; // masks of nodes; one with a stuck timer bit can't skip edges
         uint8_t states[MAX_NODES] = {};
         EndState end_states[MAX_NODES] = {};
         if (observer)
@@ -182,8 +183,7 @@ class Cluster {
             }
         }
 
-        results.landed.resize(results.landed.size() +
-                              (last_injection - injection)); // the frame ended before their time
+        results.landed.resize(results.landed.size() + (last_injection - injection)); // due after the frame's end
         for (Node &node : nodes) {
             node.catch_up(cycle);
             if (states[node.number])

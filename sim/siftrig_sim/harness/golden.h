@@ -119,7 +119,7 @@ class GoldenRun final : public Observer {
     const Setup &setup;
     Lines on_bus;
 
-    // Numbers all the words of a node, in the order of the stores.
+    // Numbers all the words of a node, site by site.
     uint32_t key(FaultSite site, uint32_t index) const {
         return index + (site > FaultSite::REGISTERS ? 32 : 0) + (site > FaultSite::RAM ? setup.ram : 0) +
                (site > FaultSite::CODE ? setup.code : 0) +

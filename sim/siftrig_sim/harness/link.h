@@ -16,7 +16,7 @@ struct Bytes {
     Bytes(const Container &items) : data(items.data()), size(items.size() * sizeof(*items.data())) {}
 };
 
-// What the host is told in place of an answer.
+// Thrown to answer the host with FAILED.
 struct Failure {
     std::string why;
 };
@@ -45,7 +45,7 @@ class HostLink {
         }
     }
 
-    // Counts work, and shows the host a sign of life about twice a second.
+    // Counts simulated cycles, and sends the host a heartbeat about twice a second.
     static void progress(uint64_t cycles) {
         static uint64_t done;
         if ((done += cycles) >= 1u << 22) {

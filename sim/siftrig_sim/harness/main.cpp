@@ -1,4 +1,5 @@
-// The `hdl` target's simulator. It serves the host's messages, which siftrig_sim/wire.py lists, until the host goes.
+// The `hdl` target's simulator. It serves the messages that siftrig_sim/wire.py lists, until the host closes the
+// socket.
 #include <optional>
 
 #include "trial.h"
@@ -7,7 +8,7 @@ namespace {
 
 std::optional<Cluster> cluster;
 
-// The frame that trials strike.
+// The golden frame, into which trials inject. `before` and `after` are the cluster's state at its two ends.
 struct {
     Frame frame;
     std::vector<uint32_t> inboxes, before, after;

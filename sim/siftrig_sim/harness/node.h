@@ -1,8 +1,8 @@
-// One Verilated node: its clock, its sleep, and its bits.
+// One Verilated node: clocking it, skipping its sleep, and injecting faults into it.
 //
-// Verilator's eval() finds out anew, twice a cycle, which clocks have ticked. We know which, so we call the generated
-// code for a rising edge directly. That also leaves the whole state in one plain struct, which memcpy can save.
-// The cocotb target runs the same RTL through eval(), and the tests hold the two to identical traces.
+// Verilator's eval() works out, twice a cycle, which clocks have ticked. We already know, so we call the generated code
+// for a rising edge directly. That also leaves the whole state in one plain struct, which memcpy can save. The cocotb
+// target runs the same RTL through eval(), and the tests require identical traces from the two.
 #pragma once
 #include <algorithm>
 #include <cstddef>
@@ -75,7 +75,7 @@ class Node {
         cycle++;
     }
 
-    // The same while the host and the bus are idle. Knowing that they are, the compiler drops their logic.
+    // A faster tick(), for when the host and the bus are idle: the compiler can then drop their logic.
     void tick_alone() {
         m.asleep_o ? edge<1>(m) : busy_edge(m);
         cycle++;
@@ -93,7 +93,7 @@ class Node {
         inputs_changed();
     }
 
-    // Crosses the edges that a quiet node has missed, as one edge with a longer step.
+    // Skips the edges that a quiet node has missed, with one edge that advances its timer by all of them.
     void catch_up(Cycle to) {
         if (cycle == to)
             return;
@@ -143,19 +143,19 @@ class Node {
 
     uint32_t *mailbox(unsigned sender) { return &m.MEMORY(u_data_file)[sender * MAILBOX_WORDS]; }
 
-    // Gives whether the bits, read back, are as the injection wants them.
+    // Makes an injection, and returns whether the bits read back as intended. restore() undoes one in code.
     bool inject(const Injection &injection) {
         if (injection.store == FaultSite::CODE)
             modified_code.emplace(modified_code.begin(), injection.index, word(FaultSite::CODE, injection.index));
         return apply(injection);
     }
 
-    // Activations again with a stuck bit.
+    // Flips or forces the injection's bits. For a stuck bit, it is called again after every edge.
     bool apply(const Injection &injection) {
         std::pair<void *, size_t> storage{&m.CPU(reg_next_pc), 4};
         if (injection.store == FaultSite::FLOPS)
             storage = {reinterpret_cast<char *>(&m) + FLOPS[injection.index].offset, FLOPS[injection.index].size};
-        else if (injection.store == FaultSite::PC) // the core keeps its place in two registers
+        else if (injection.store == FaultSite::PC) // the core keeps the pc in two registers
             m.CPU(reg_pc) = changed(m.CPU(reg_pc), injection);
         else
             storage.first = &word(injection.store, injection.index);
@@ -183,7 +183,7 @@ class Node {
         HostLink::progress(state_words() / 64);
     }
 
-    // Each word of code that has been struck, latest first, with what it held before.
+    // (index, original value) of each word of code that an injection has changed, latest first.
     std::vector<std::pair<uint32_t, uint32_t>> modified_code;
 
   private:
@@ -231,8 +231,8 @@ struct ActiveSet {
         nodes[size++] = &node;
     }
 
-    // Clocks them from `cycle` until `until`, or until one does something that concerns others, and gives the next
-    // edge.
+    // Clocks them from `cycle` to `until`, and returns the next edge. It stops early at an event that the caller must
+    // handle: a node sleeps, wakes, enters or leaves the sandbox, broadcasts, reboots or adjusts its timer.
     Cycle run(Cycle cycle, Cycle until, const Lines &lines) {
         if (!size)
             return lines.valid ? cycle + 1 : until;

@@ -1,9 +1,10 @@
 // One bit flip in the golden frame, simulated only where it makes a difference. The result is exact.
 //
-// A node is either *live*, and clocked, or *on track*: its flip-flops are the golden run's, and so are its words, but
-// for a list of strays that it has not read yet. A node on track costs nothing, and sends what the golden run sent.
-// It comes to life, from the checkpoint before, just as it is about to read a stray, or a word of its data file that a
-// live node has changed. A live node is put back on track at any checkpoint at which its flip-flops are golden again.
+// A node is either *live*, and clocked, or *on track*. On track, its flip-flops equal the golden run's, and so do its
+// memory words, except for a list of state differences that it has not read yet. Such a node costs nothing to simulate,
+// and sends what the golden run sent. It becomes live, from the previous checkpoint, just as it is about to read one of
+// those differences, or a word of its data file that a live node has changed. A live node is put back on track at any
+// checkpoint at which its flip-flops equal the golden run's again.
 //
 // That reasoning needs the frame to end when the golden one did, with every node quiet, and the clock signals to come
 // at their golden times. A trial that breaks one of these is simulated in full.
@@ -45,7 +46,7 @@ class Trials {
     struct NodeStatus {
         bool live;
         size_t checkpoint; // live: the next one
-        Cycle wakes;       // on track: its first read of a stray
+        Cycle wakes;       // on track: the edge at which it first reads one of its differences
         std::vector<StateDifference> differences;
     };
 
@@ -55,8 +56,8 @@ class Trials {
     const Setup &setup;
     const GoldenRun &golden;
     std::vector<NodeStatus> statuses;
-    std::vector<uint32_t> mailboxes; // what every sound data file holds now, but for the clock words
-    std::vector<MailboxWord>::const_iterator send, read; // the golden run's next
+    std::vector<uint32_t> mailboxes; // what every fault-free data file holds now, but for the clock words
+    std::vector<MailboxWord>::const_iterator send, read; // the golden run's next broadcast and next read
     uint32_t flop_mask[REGISTERS_AT] = {};
     Cycle cycle = 0;
 
@@ -164,7 +165,7 @@ class Trials {
         status.live = true;
     }
 
-    // Whether a live node can go back on track at this checkpoint. If so, its strays have been listed.
+    // Whether a live node can go back on track at this checkpoint. If so, its state differences have been listed.
     bool rejoins(Node &node, const uint32_t *state) {
         if (node.m.asleep_o) // the golden one is awake
             return false;
@@ -178,7 +179,8 @@ class Trials {
         NodeStatus &status = statuses[node.number];
         status.differences.clear();
         status.wakes = NEVER;
-        // A stray that is read before the next checkpoint would only bring us back to this one.
+        // Lists a difference. Gives false if one is read before the next checkpoint: the node would then have to be
+        // revived from this checkpoint again, so it may as well stay live.
         auto note_difference = [&](FaultSite site, uint32_t index) {
             const Access *next = golden.next_access(node.number, site, index, cycle);
             status.differences.push_back({site, index, node.word(site, index), next ? next->cycle : NEVER});
