@@ -29,7 +29,7 @@ def frames_a_second(target, batch, seconds):
 
 
 def cycles(trace):
-    """In the executive, and in all."""
+    """The busy cycles spent in the executive, and all the busy cycles."""
     _, lengths, states = spans(trace.activity)
     executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_SANDBOX))
     return executive, executive + versions

@@ -37,9 +37,9 @@ def sweep(target, trials, shortcuts, frames=FRAMES):
         rig = prepared(target, folder)
         work = Sweep(rig, (FaultSite.REGISTERS,), frames, trials is None, shortcuts)
         trials = trials or survey(work)[0]
-        with work.open(Path(folder)) as labour:
+        with work.open(Path(folder)) as run_shard:
             started = time.perf_counter()
-            return sum(labour(range(trials), Tally())) / (time.perf_counter() - started)
+            return sum(run_shard(range(trials), Tally())) / (time.perf_counter() - started)
 
 
 def unicorn(trials):

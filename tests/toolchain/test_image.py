@@ -20,7 +20,7 @@ everywhere = pytest.mark.parametrize("platform", [RV32, M0, HOST], ids=lambda pl
 
 
 @everywhere
-def test_units_follow_each_other_in_flash_and_share_the_arena(tmp_path, platform):
+def test_programs_follow_each_other_in_flash_and_share_the_arena(tmp_path, platform):
     files = {"a.c": STATEFUL, "b.c": STATEFUL.replace("101", "7"), "c.c": version("out->y = 1;")}
     image = build(experiment(tmp_path, files, list(files)), [platform]).images[platform.name]
     flash = image.elf.with_name("flash.bin").read_bytes()
@@ -37,7 +37,7 @@ def test_units_follow_each_other_in_flash_and_share_the_arena(tmp_path, platform
     assert flash[-8:] == bytes.fromhex(image.digest[:16])[::-1]  # the bare port's only data is the image's id
 
 
-def test_a_voter_used_by_every_pair_is_one_unit_with_room_for_all_candidates(tmp_path):
+def test_a_voter_used_by_every_pair_is_one_program_with_room_for_all_candidates(tmp_path):
     voter = '#include "work.h"\nbool work_vote(const work_out *c, const bool *p, unsigned n, work_out *r) { return 0; }'
     files = {name: version("") for name in ("a.c", "b.c", "c.c")}
     out = {"y": {"type": "u8", "count": 100}}
@@ -153,7 +153,7 @@ def test_a_compiler_that_cannot_build_for_the_platform_is_refused(tmp_path, comp
         build(experiment(tmp_path, {"v.c": version("")}), [replace(RV32, compiler=(compiler,))])
 
 
-def test_a_boot_section_that_would_run_into_the_units_is_refused(tmp_path):
+def test_a_boot_section_that_would_run_into_the_programs_is_refused(tmp_path):
     (tmp_path / "port.c").write_text('__attribute__((section(".boot"))) const char sift_boot[1025] = {1};')
     with pytest.raises(BadInput, match="is over 1024 bytes"):
         build(experiment(tmp_path, {"v.c": version("")}), [replace(RV32, sources=(tmp_path / "port.c",))])

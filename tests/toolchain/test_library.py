@@ -36,7 +36,7 @@ def test_the_standard_library_links(tmp_path):
         assert locate(image, defined[name]).file.startswith("libm/")
 
 
-def test_a_unit_gets_a_console_and_a_heap_only_if_it_uses_them(tmp_path):
+def test_a_program_gets_a_console_and_a_heap_only_if_it_uses_them(tmp_path):
     headers = "#include <stdio.h>\n#include <stdlib.h>"
     files = {
         "plain.c": version("out->y = abs(in->x);", headers + "\nint main(void) { puts(malloc(9)); }"),

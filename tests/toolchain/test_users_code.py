@@ -96,7 +96,7 @@ def test_the_rest_of_the_library(seen):
         ("old", 103, "called exit", "exit"),
     ],
 )
-def test_an_ending_is_a_crash_with_its_function_and_line(seen, name, x, words, comment):
+def test_an_early_termination_is_a_crash_with_its_function_and_line(seen, name, x, words, comment):
     (part,) = seen(name, x)
     assert part["output"] is None
     assert part["ending"] == f"{words} in work ({name}.c:{line_of(f'{name}.c', comment)})"

@@ -19,7 +19,7 @@ _RULES: tuple[Rule, ...] = get_args(Rule)
 _SOURCES = (".c", ".cc", ".cpp", ".cxx", ".c++", ".s", ".o", ".obj", ".a")
 _TESTED = ("rb", "crb", "av")
 _VOTED = ("nvp", "crb", "av")
-_TRUTHS = {"true": "1", "True": "1", "false": "0", "False": "0"}  # to the preprocessor, C11's `true` is no number
+_TRUTHS = {"true": "1", "True": "1", "false": "0", "False": "0"}  # in an #if, C11's `true` is not a number
 
 
 def several(given: str | list[str]) -> list[str]:
@@ -89,7 +89,7 @@ def read_program(entry: str | schema.Program, at: SourceLocation) -> Program:
 
 
 def read_block(stage: schema.Stage, scheme: Scheme | None, at: SourceLocation) -> Block:
-    """A stage's own block, under `scheme` if that overrides the file's."""
+    """A stage's top-level block. `scheme`, if given, overrides the one in the file."""
     taken: set[str] = set()
     versions = 0
     for entry, location in _entries(stage, at, 1):
@@ -102,7 +102,7 @@ def read_block(stage: schema.Stage, scheme: Scheme | None, at: SourceLocation) -
         cause = f"{stage.name} has {versions} versions, over the limit of {limits.VERSIONS} a stage"
         raise at["versions"].refuse(cause)
     block = _block(stage, stage.name, scheme or stage.scheme, taken, at)
-    # A recovery block is itself its stage's one pair, so its name must differ from its versions'.
+    # A top-level recovery block is reported as its stage's only pair, so its name must differ from its versions'.
     return replace(block, name=f"{stage.name}/rb") if block.scheme == "rb" and stage.name in taken else block
 
 

@@ -25,7 +25,7 @@ log = logging.getLogger("siftrig")
 def read_faults(
     faults: list[schema.Fault], experiment: Experiment, overridden: bool, at: SourceLocation
 ) -> tuple[Fault, ...]:
-    """Where the schemes are `overridden`, a fault that the new scheme has no place for is left out, with a warning."""
+    """Reads the faults. If the scheme is `overridden`, a fault that can't land under it is dropped with a warning."""
     kept = []
     for n, given in enumerate(faults):
         fault = _fault(given, experiment, at[n])
@@ -133,7 +133,10 @@ def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) 
 
 
 def _least_error(field: Field) -> float:
-    """The executive spoils an integer by adding 1 to 15 sixteenths of its type's range."""
+    """The smallest error that a `corrupt` or `voter` fault can cause in this field.
+
+    The executive corrupts an integer by adding 1 to 15 sixteenths of its type's range.
+    """
     if field.type == "bool" or scalars.is_float(field.type):
         return float("inf")
     return float(2 ** (int(field.type[1:]) - 4))

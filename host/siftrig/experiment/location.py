@@ -45,14 +45,14 @@ class SourceLocation:
         return BadInput(cause, hint, self.place)
 
     def label(self, name: str, what: str) -> str:
-        """A name that is only ever shown."""
+        """Checks a name that appears only in reports and messages."""
         if not name or not name.isprintable() or "/" in name or len(name) > limits.NAME_LENGTH:
             hint = f"Use 1 to {limits.NAME_LENGTH} printable characters, without a slash."
             raise self.refuse(f"{shown(name)} can't be the name of {what}", hint)
         return name
 
     def identifier(self, name: str, what: str) -> str:
-        """A name that goes into generated C."""
+        """Checks a name that goes into generated C."""
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) or len(name) > limits.NAME_LENGTH:
             why = f"it must be a C identifier, of at most {limits.NAME_LENGTH} ASCII letters, digits and underscores"
         elif _KEYWORDS.fullmatch(name):
@@ -68,7 +68,7 @@ class SourceLocation:
         if not given.isprintable() or not given:
             raise self.refuse(f"{shown(given)} is not a path", "In double quotes a backslash is an escape: use /.")
         base = self.document.file.absolute().parent
-        # Windows writes backslashes, and macOS takes the accents off their letters.
+        # Windows writes backslashes, and macOS stores an accent apart from its letter (NFD).
         spellings = [given, given.replace("\\", "/"), unicodedata.normalize("NFD", given.replace("\\", "/"))]
         paths = [base / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111 (never raises)
         try:

@@ -1,4 +1,4 @@
-"""The files that an experiment names, or anything else that is made of frozen dataclasses and tuples."""
+"""Finds and relocates the paths in an experiment, or in any other tree of frozen dataclasses and tuples."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The experiment file's `plant`. What only JSBSim can tell, its aircraft and their properties, is checked later."""
+"""The experiment file's `plant`. Aircraft and property names need JSBSim, so they are checked when it is loaded."""
 
 from __future__ import annotations
 

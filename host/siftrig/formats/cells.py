@@ -1,4 +1,7 @@
-"""What a table's cell says. Whether `1,250` is a fraction or a thousand is settled by the table, or not at all."""
+"""Parses a table's cell as a number.
+
+`1,250` may be 1.25 or 1250. Other cells of the table decide which; if they don't, the cell is refused.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,7 @@ def _word(cell: str) -> str:
 
 
 def _marks(word: str) -> list[str]:
-    """The decimal marks under which a word with a point or a comma is a number."""
+    """Which decimal marks, of "." and ",", make this word a valid number."""
     if _GAPS.fullmatch(word):
         return [mark for mark in _FORMS if mark in word]
     return [mark for mark, form in _FORMS.items() if form.fullmatch(word)]

@@ -50,7 +50,7 @@ class Document(Generic[Model]):
     lines: Mapping[Keys, int]
 
     def place(self, *keys: str | int) -> Place:
-        """Where `value` has these keys and indexes; if it has not, where the nearest thing round them is."""
+        """The line of the entry with these keys and indexes. If it is absent, the line of its nearest parent."""
         return _place(self.file, self.lines, keys)
 
 
@@ -151,7 +151,10 @@ class _Reader:
         return record
 
     def blank(self, field: Any, keys: Keys) -> dict[str, Any]:
-        """A list with all its entries commented out is fine; a forgotten number must not become its default."""
+        """Handles a key with no value.
+
+        A list with all its entries commented out is fine, but a forgotten number must not become its default.
+        """
         options = _options(field.annotation)
         if field.is_required() or not all(_is(option, (list, tuple, Mapping, BaseModel)) for option in options):
             raise self.refuse(keys, f"{_path(keys)} has no value")
@@ -190,7 +193,10 @@ class _Reader:
             raise self.explain(error.errors(), keys) from None
 
     def explain(self, errors: Sequence[Any], base: Keys) -> BadInput:
-        """The first fault. A union reports one for each alternative, and the one that got furthest says most."""
+        """Turns pydantic's first error into a message.
+
+        A union gives an error for each of its alternatives. The most deeply nested one is the most useful.
+        """
         located = [(self.locate(base, error["loc"]), error) for error in errors]
         keys = located[0][0]
         for other, _ in located:

@@ -1,7 +1,8 @@
-"""Failure matrices: a 0/1 column a version, a row a case, and an optional `count` of such cases.
+"""Failure matrices: a column of 0s and 1s for each version, a row for each case, and an optional `count` column.
 
-The versions' names are not known beforehand, so the header and the extra columns are told by their looks. A column is
-left out only when it can't be a version or a count; any doubt is an error at the first cell that is not 0 or 1.
+The versions' names are not known beforehand, so the header and any extra columns are recognised by their contents. A
+column is left out only when it can't be a version or a count. A doubtful one is read as a version, and so gives an
+error at its first cell that is not 0 or 1.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ def _is_filler(row: Row) -> bool:
 
 
 def _find(rows: list[Row]) -> HeaderMatch | None:
-    """The last row of names above the first row of data; of those as wide as the data, if there are any."""
+    """Finds the header: the last row of names above the first row of data, preferring rows as wide as the data."""
     headers: list[int] = []
     first = None
     for index, row in enumerate(rows):

@@ -47,8 +47,8 @@ def bounds(type_name: str) -> tuple[Any, Any]:
 def scalar(name: str, type_name: str, value: Any, rounding: bool = False, finite: bool = False) -> int | float:
     """The number as its type holds it. Raises `Unfit`.
 
-    `rounding` lets a fraction into an integer, to the nearest with halves away from zero, as C's `lround` does.
-    `finite` refuses NaN and infinities.
+    With `rounding`, an integer type accepts a fraction, and rounds it as C's `lround` does: to the nearest, with halves
+    away from zero. With `finite`, NaN and infinities are refused.
     """
     if type(value) is not int and type(value) is not float:
         value = _plain(name, value)
@@ -74,7 +74,7 @@ def scalar(name: str, type_name: str, value: Any, rounding: bool = False, finite
 
 
 def _plain(name: str, value: Any) -> int | float:
-    """Any kind of number as Python's own. A Decimal or a Fraction may be an integer that no float holds."""
+    """Converts any number to an int or a float. A whole Decimal or Fraction becomes an int, so it loses no digits."""
     number: Any = value
     if isinstance(value, Integral | np.bool_):
         return int(number)

@@ -69,7 +69,7 @@ class DelimitedText:
 
     def head(self) -> list[tuple[int, Row]]:
         rows, reader = [], self._reader(iter(self.first_lines), strict=False)
-        with suppress(csv.Error):  # a cell of 128 KiB: it is not this delimiter
+        with suppress(csv.Error):  # a cell over 128 KiB, so this is the wrong delimiter
             for row in reader:
                 rows.append((reader.line_num, row))
         return rows
@@ -137,7 +137,10 @@ def _reading_workbook(file: Path) -> Iterator[None]:
 
 @contextmanager
 def open_sheets(path: Path) -> Iterator[Sequence[Sheet]]:
-    """Every way to read a file. Its first bytes tell its kind; its name does not."""
+    """The candidate readings of a file: one for each delimiter, or for each visible sheet of a workbook.
+
+    The file's type is told from its first bytes, not from its name.
+    """
     with ExitStack() as stack:
         file, data = stack.enter_context(open_file(path)), path
         if not file.seekable():  # a pipe

@@ -1,7 +1,7 @@
 """The one reader of tables, for vectors and failure matrices, and their writer.
 
-A table streams in chunks. A column of a chunk is converted at once if all its cells are plain; if not, each cell goes
-through `cells.read`, which alone decides what is wrong and how to say it.
+A table is read in chunks. If all of a column's cells in a chunk are plain numbers, they are converted together, which
+is fast. Otherwise each goes through `cells.read`, which alone decides what is an error and how to report it.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ _COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")  # but not #N/A, #DIV/0! or ##
 
 @dataclass(frozen=True)
 class HeaderMatch:
-    """Which of a sheet's first rows holds the names, and how well that reading of the file fits."""
+    """A candidate header: its index among a sheet's first rows, and a score. The greatest `fit` wins."""
 
     index: int
     fit: tuple[int, ...]
@@ -67,7 +67,10 @@ def heading(row: Row) -> list[str]:
 
 @contextmanager
 def open_table(path: str | os.PathLike[str], find: HeaderFinder, lacking: str) -> Iterator[TableReader]:
-    """The table in a file, under whichever delimiter or on whichever sheet `find` likes best."""
+    """Opens the table with the delimiter, or on the sheet, for which `find` gives the best fit.
+
+    `lacking` is the error message for a file in which it finds no header.
+    """
     file = Path(path)
     with open_sheets(file) as sheets:
         tables = []
@@ -174,7 +177,10 @@ class TableReader:
         return None
 
     def _trusts_point(self, column: Column) -> bool:
-        """Whether `1.250` is a fraction when no cell proves it. Where commas part cells, points are decimal."""
+        """Whether to read `1.250` as a fraction when no cell proves the decimal mark.
+
+        It is one in a comma-separated file, and in a floating-point column of any but a semicolon-separated one.
+        """
         delimiter = self.sheet.delimiter if isinstance(self.sheet, DelimitedText) and len(self.names) > 1 else None
         return delimiter == "," or (delimiter != ";" and scalars.is_float(column.type))
 
@@ -230,7 +236,7 @@ def write_table(path: str | os.PathLike[str], names: Sequence[str], rows: Iterab
 
 
 def as_text(name: str) -> str:
-    """A name with an apostrophe in front, unless it starts with a letter: no spreadsheet takes that for a formula."""
+    """Puts an apostrophe before a name that a spreadsheet could take for a formula or a number."""
     return name if (name[:1].isalpha() or name[:1] == "_") and not cells.is_numeric(name) else f"'{name}"
 
 

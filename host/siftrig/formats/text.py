@@ -67,12 +67,12 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def tidy(text: str) -> str:
-    """Text without the spaces round it, and without what can't be seen."""
+    """Removes the spaces round a text, and its invisible characters."""
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def folded(name: str) -> str:
-    """What two spellings of one name have in common: case, and spaces or hyphens for underscores, are dropped."""
+    """Normalises a name for comparison: case is ignored, and spaces and hyphens count as underscores."""
     return re.sub(r"[\s-]+", "_", tidy(name)).casefold()
 
 

@@ -175,7 +175,11 @@ class _Builder:
             raise self.refuse(line, f"lists and mappings are nested deeper than the limit of {MAX_DEPTH}")
 
     def check_commas(self, children: list[Node], is_list: bool) -> None:
-        """`[0,5, 1,5]` and `{tolerance: 0,5}` are valid YAML, but not what their writer meant. `[0,5]` is."""
+        """Refuses a likely decimal comma inside brackets.
+
+        `[0,5, 1,5]` and `{tolerance: 0,5}` are valid YAML, but not what their writer meant. `[0,5]`, where no comma has
+        a space after it, is accepted as two numbers.
+        """
         pairs = [(a, b) for a, b in pairwise(children) if a.line == b.line and a.plain and b.plain]
         tight = [(a, b) for a, b in pairs if b.columns[0] == a.columns[1] + 1]
         if is_list and len(tight) == len(pairs):

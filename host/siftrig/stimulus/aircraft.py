@@ -58,7 +58,7 @@ def _plain(path: str) -> str:
 
 
 class AircraftLoader:
-    """Where a checked aircraft is kept, and fresh copies of it come from."""
+    """Checks the experiment's aircraft, and loads a fresh JSBSim model of it for each mission."""
 
     def __init__(self, aircraft: Aircraft, experiment: Experiment) -> None:
         try:
@@ -174,7 +174,7 @@ class FlightModel:
         return self._observe()
 
     def _start(self) -> None:
-        """The air is still until the aircraft is trimmed."""
+        """Initialises and trims the aircraft. Turbulence is switched on only after the trim."""
         aircraft, fdm = self._aircraft, self._fdm
         self._set(aircraft.initial)
         if not fdm.run_ic():
@@ -208,7 +208,7 @@ class FlightModel:
         return self._node(path).set_double_value, self._reader(path)() if mapping.offset is None else mapping.offset
 
     def step(self, outputs: Mapping[str, Any], missing: frozenset[str]) -> dict[str, Any]:
-        """A control with no output stays where it is, which at first is where the trim left it."""
+        """Runs one frame. A control whose output is missing keeps its last value, which at first is the trim's."""
         for mapping, actuators in self._actuators:
             if mapping.name not in missing:
                 given = outputs[mapping.name]

@@ -66,11 +66,13 @@ def call_each(
     timeout_factor: float = 1,
     progress: Callable[[], object] | None = None,
 ) -> list[Result]:
-    """`function` of each item, where `function` calls into the file of `name`.
+    """Calls `function` on each item, under the deadline. `function` calls the user's Python that `name` refers to.
 
-    If one call raises, or outlasts `timeout_factor` times the deadline, that is `BadInput` at the user's own line.
-    `describe` says what was going on, as the subject of a sentence: "the oracle f, given x=3,".
-    Where one item makes many calls, `progress` gives a value that changes with each, or None between them.
+    If a call raises, or takes more than `timeout_factor` times the deadline, this raises `BadInput` with the line in
+    the user's file. `describe` gives the subject of that message, such as "the oracle f, given x=3,".
+
+    If one item makes many calls of the user's code, pass `progress`. It must return a value that changes with each
+    call, or None between calls. The deadline then applies to each call.
     """
     global _runner
     results: list[Result] = []
@@ -112,7 +114,10 @@ def _deadline() -> float:
 
 
 def _hung(done: Future[None], progress: Callable[[], object], seconds: float) -> bool:
-    """Waits for the end, or a hang. It counts ticks, not the clock, so a suspended process is not taken for a hang."""
+    """Waits for the work to end, and returns True if it hangs instead.
+
+    It counts its own waits and does not read the clock, so a suspended process is not taken for a hang.
+    """
     seen, ticks = progress(), 0
     while not wait([done], _TICK_SECONDS).done:
         now = progress()
@@ -133,7 +138,7 @@ def _users_line(name: PythonName, stack: traceback.StackSummary) -> Place:
 
 @contextmanager
 def _printing_to_stderr() -> Iterator[None]:
-    """The descriptor is moved too, for what C extensions and child processes print."""
+    """Redirects `sys.stdout`, and also descriptor 1, to which C extensions and child processes print."""
     saved = None
     with suppress(OSError, ValueError, AttributeError):  # a daemon may have no standard output
         sys.stdout.flush()

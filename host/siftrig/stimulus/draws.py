@@ -15,12 +15,13 @@ from siftrig.formats import scalars
 
 Rows = slice | NDArray[np.intp]
 
-# NumPy's ziggurat takes a varying number of words a value, so it can't jump ahead: normals come in seeded blocks.
+# NumPy's normal generator uses a varying number of random words for each value, so it can't jump ahead to a frame.
+# Normals are drawn in blocks of this size instead, each with its own seed.
 _NORMAL_BLOCK = 1 << 14
 
 
 class Draws:
-    """One input's random numbers for a range of frames: a row a frame, a column an element."""
+    """One input's random numbers for a range of frames, with a row for each frame and a column for each element."""
 
     def __init__(self, field: Field, seed: int, first_frame: int, count: int) -> None:
         self.field = field

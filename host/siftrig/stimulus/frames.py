@@ -15,13 +15,13 @@ from siftrig.formats.text import listed
 from siftrig.stimulus import python, vectors
 from siftrig.stimulus.draws import Draws, Rows
 
-# Draws are made in pieces of about this many values an input, whose temporaries stay in the CPU's cache.
+# Inputs are drawn in chunks of about this many values each, so that the temporary arrays stay in the CPU's cache.
 _CHUNK_VALUES = 1 << 15
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """A row a frame. Padding bytes are zero."""
+    """The inputs of some frames, with a row for each. Padding bytes are zero."""
 
     inputs: NDArray[np.void]  # of `Experiment.input_dtype`
     strata: NDArray[np.intp] | None = None  # an index into `Experiment.strata`, the same throughout a mission
@@ -34,7 +34,7 @@ class Stimulus:
 
     experiment: Experiment
     rows: int | None = None  # of the vectors
-    files: tuple[Path, ...] = ()  # the vectors' inputs, and then the truth of each of `vectors.oracle_stages`
+    files: tuple[Path, ...] = ()  # the vectors' inputs, then the truth for each of `vectors.oracle_stages`
     tabled: frozenset[str] = frozenset()  # the inputs that the vectors give
 
     def draw(self, seed: int, first_frame: int, count: int) -> Drawn:
@@ -102,7 +102,7 @@ class Stimulus:
         seed: int,
         first: int,
     ) -> None:
-        """A stratum's distributions outrank the experiment's profile, but not the stratum's own."""
+        """Applies a profile. A stratum's distributions override the experiment's profile, but not its own profile."""
         entries = self.experiment.inputs
         needed = {entry.field.name for entry in entries if entry.distribution is None} - replaced.keys()
         columns = {entry.field.name: inputs[entry.field.name] for entry in entries}

@@ -63,7 +63,7 @@ class PlantDriver:
     def guarded(
         self, work: Callable[[], Result], progress: Callable[[], object] | None = None, what: str | None = None
     ) -> Result:
-        """`work`, with a deadline on each call of the plant. `progress` is as for `call_each`."""
+        """Runs `work`, with a deadline on each call that it makes of the plant. `progress` is as for `call_each`."""
 
         def describe(_: int) -> str:
             return self._subject() if what is None else f"{what} {self._name.name}"
@@ -114,7 +114,7 @@ class PlantDriver:
         if lost is _ABSENT:
             if hasattr(type(self._plant), "lost"):
                 _ = self._plant.lost  # a property that raised AttributeError: this time it is reported
-            # Were it optional, a misspelt one would read as a plant that never lost a mission.
+            # `lost` is required: were it optional, a misspelling would look like a plant that never loses a mission.
             raise self._refuse("has no `lost`", "Give it one. If it can't lose a mission, write `lost = False`.")
         lost = _value_of(lost)
         if isinstance(lost, str):
@@ -148,7 +148,7 @@ class PlantDriver:
 
 
 def _value_of(member: Any) -> Any:
-    """An attribute, a property and a method all do."""
+    """The value of a plant's member, which may be an attribute, a property or a method."""
     return member() if callable(member) else member
 
 

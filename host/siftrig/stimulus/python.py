@@ -69,7 +69,7 @@ def resolve(name: PythonName) -> Any:
 
 
 def _look_beside(file: Path) -> None:
-    """Lets a file import its neighbours, and never another experiment's of the same name.
+    """Lets a file import the modules beside it, and never another experiment's module of the same name.
 
     The folder comes after the installed packages, so that a user's `random.py` can't break siftrig.
     """
@@ -150,7 +150,7 @@ def oracle(stage: Stage) -> Callable[[NDArray[np.void]], NDArray[np.void]]:
 
 
 def _caller(name: PythonName, inputs: list[str]) -> tuple[Callable[[Values], Any], str | None]:
-    """How to call an oracle, and what to tell a user who seems to have expected something else."""
+    """A function that calls the oracle with a row of inputs, and a hint for a user who misread how it is called."""
     function = resolve(name)
     parameters = _signature(name, function).parameters.values()
     named = [p for p in parameters if p.kind in _NAMED]

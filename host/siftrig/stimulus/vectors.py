@@ -1,4 +1,4 @@
-"""Vectors: the user's table, checked whole and copied into binary files in which any frame can be found."""
+"""Vectors: the user's table of inputs. All of it is checked, and copied into binary files indexed by frame."""
 
 from __future__ import annotations
 
@@ -47,7 +47,10 @@ class _Names:
         return self.exact.get(name) or self.loose.get(folded(name).replace("_[", "["))
 
     def find(self, rows: list[Row]) -> HeaderMatch | None:
-        """The row with most of the names; a title may hold some too. It never lies below that row's own data."""
+        """Finds the header: the row with the most field names, since a title may hold some too.
+
+        The search stops at the first row of numbers below a row with several names.
+        """
         best, places, needed = None, list[int](), 1
         for index, row in enumerate(rows):
             if best is not None and all(n < len(row) and cells.is_numeric(row[n]) for n in places):
@@ -82,7 +85,11 @@ def _columns(table: TableReader, names: _Names, fields: Sequence[Field], drawn: 
 
 
 def convert(experiment: Experiment, path: Path, scratch: Path) -> tuple[int, tuple[Path, ...], frozenset[str]]:
-    """The number of rows, the files (the inputs', then one for each of `oracle_stages`), and the inputs that the table has."""
+    """Copies the table into binary files in `scratch`.
+
+    Returns the number of rows, the files (the inputs', then one for each of `oracle_stages`), and the names of the
+    inputs that the table has.
+    """
     groups = [
         tuple(entry.field for entry in experiment.inputs),
         *(stage.outputs for stage in oracle_stages(experiment)),

@@ -35,7 +35,9 @@ def file_digest(path: Path) -> str:
 
 
 def digest(key_parts: Iterable[object]) -> str:
-    """SHA-256 of a key. A `Path` stands for its file's name and contents; anything else but bytes, for its `repr`."""
+    """SHA-256 of a key. A `Path` counts as its file's name and contents, bytes as they are, and anything else as its
+    `repr`.
+    """
     hashed = hashlib.sha256()
     for part in key_parts:
         if isinstance(part, Path):
@@ -58,7 +60,7 @@ def cached(kind: str, key_parts: Iterable[object], make: Callable[[Path], None])
         with locked_scratch(folder) as scratch:
             if not folder.is_dir():
                 make(scratch)
-                _check_free_space(scratch)  # or cut their output short, and say nothing
+                _check_free_space(scratch)  # on a full disk, a tool may truncate its output and still succeed
                 scratch.rename(folder)
     return folder
 
@@ -70,7 +72,10 @@ def _check_free_space(folder: Path) -> None:
 
 @contextmanager
 def locked_scratch(folder: Path) -> Iterator[Path]:
-    """Locks a place in the cache, and gives an empty folder beside it, which is removed unless it has been renamed."""
+    """Locks a cache entry, and yields an empty scratch folder beside it.
+
+    The scratch folder is removed afterwards, unless the caller has renamed it.
+    """
     import filelock
 
     scratch = folder.with_name(f"{folder.name}.part")
@@ -79,7 +84,7 @@ def locked_scratch(folder: Path) -> Iterator[Path]:
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
             lock.acquire()
-            shutil.rmtree(scratch, ignore_errors=True)  # what a killed build left
+            shutil.rmtree(scratch, ignore_errors=True)  # left over from a build that was killed
             scratch.mkdir()
         except filelock.Timeout:
             raise RigTrouble(f"another build has held {lock.lock_file} for {LOCK_SECONDS} s", "Stop it.") from None

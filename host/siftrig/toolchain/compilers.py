@@ -30,7 +30,7 @@ _EVERYWHERE = (
     *("-ffreestanding", "-ffp-contract=off", "-funsigned-char", "-fno-sanitize=undefined", "-UNDEBUG"),
     *("-fno-pic", "-fno-pie", "-fno-stack-protector", "-fno-unwind-tables", "-fno-asynchronous-unwind-tables"),
     *("-ffunction-sections", "-fdata-sections", "-fomit-frame-pointer", "-g", "-gdwarf-4"),
-    # `native` is no more Linux than a board is.
+    # Users' code must not detect Linux on `native`: it has no operating system there, just as on a board.
     *("-Ulinux", "-Uunix", "-U__linux", "-U__linux__", "-U__gnu_linux__", "-U__unix", "-U__unix__"),
     # A node has one thread, and no register to spare for thread-local storage.
     *("-D_Thread_local=", "-D__thread=", "-U_FORTIFY_SOURCE"),
@@ -87,7 +87,7 @@ class Compiler:
         return (*tools.identity(self.command), self.version, picolibc_version())
 
     def flags(self, language: Language) -> list[str]:
-        """What comes before a program's own flags, which can therefore override any of it."""
+        """The default flags. A program's own flags come after these, and so can override any of them."""
         flags = [*self.cpu_flags, *_EVERYWHERE, "-nostdinc"]
         folders = [asset("firmware", "runtime", "include"), picolibc() / "libc/tinystdio", picolibc() / "libc/include"]
         if language == "c":
@@ -98,7 +98,7 @@ class Compiler:
         elif language == "c++":
             # They must be found before the compiler's own, which zig puts ahead of any -isystem.
             flags += [*_CXX, *_LIBCXX, "-nostdinc++", f"-I{tools.zig().parent / 'lib/libcxx/include'}"]
-        if self.family == "zig":  # its stdint.h and limits.h come first, and only a hosted program's lead on to libc's
+        if self.family == "zig":  # zig's stdint.h and limits.h come first, and include libc's only if hosted
             flags += ["-Wno-builtin-macro-redefined", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"]
         if language != "assembly" and self.family != "gcc":
             flags.append("-fstack-size-section")
@@ -113,7 +113,7 @@ def zig_for(platform: Platform) -> Compiler:
 
 
 def users_for(platform: Platform, command: tuple[str, ...]) -> Compiler:
-    """The user's own compiler. It is asked what it is only once, until it is replaced."""
+    """The user's own compiler. Its version and include folder are cached until its executable changes."""
     if shutil.which(command[0]) is None:
         raise BadInput(f"the compiler {command[0]} is not installed", "Install it, or give its full path.")
 

@@ -102,7 +102,7 @@ class Elf:
         return b"" if section is None else bytes(section.data())
 
     def stack_frames(self) -> tuple[int, int, str]:
-        """Of the stack frames that the compiler recorded: their bytes in all, and the largest's bytes and function."""
+        """From the stack frames that the compiler recorded: (their total bytes, the largest's bytes, its function)."""
         table, width = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8
         frames = []
         while address := table.read(width):
@@ -114,7 +114,7 @@ class Elf:
 
 
 def objects_in(contents: bytes) -> list[Elf]:
-    """An object, or the objects in an archive. Anything else has none."""
+    """The object file in `contents`, or the object files in an archive. Any other file gives an empty list."""
     if not contents.startswith(_ARCHIVE):
         try:
             elf = Elf(contents)

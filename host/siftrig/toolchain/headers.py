@@ -1,4 +1,4 @@
-"""The generated headers that users include. A stage's has to suit K&R C, modern C and C++ alike."""
+"""The generated headers that users include. A stage's header must compile as K&R C, as modern C and as C++."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ def _members(fields: Iterable[Field], indent: str) -> list[str]:
 
 
 def _padding(struct: np.dtype[np.void]) -> list[str]:
-    """What makes a nested struct a whole number of words long, without changing where it may start."""
+    """A member that pads a nested struct to a whole number of words, without raising its alignment."""
     natural = np.dtype([(name, struct[name]) for name in struct.names or ()], align=True)
     if natural.itemsize == struct.itemsize:
         return []

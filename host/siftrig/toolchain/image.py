@@ -99,7 +99,7 @@ def _place(platform: Platform, compiled: list[CompiledProgram], arena: Arena) ->
 
 
 def guardable_size(size: int, fit: str) -> int:
-    """The least that a port's guard can cover and that holds `size` bytes."""
+    """Rounds `size` up to the next size that a port's memory guard can cover."""
     if fit == "eighths":
         return round_up(size, max(256, 1 << (size - 1).bit_length()) // 8)
     return round_up(size, 65536 if fit == "page" else 4)
@@ -130,10 +130,11 @@ def _image(layout: Layout, placed: _PlacedPrograms, headers: Headers) -> Image:
         (folder / "programs.bin").unlink()
         _extract(folder, platform)
 
-    # Far past the end of its memory the linker fails, and less helpfully.
+    # Check before linking too: when an image is far too large, the linker fails with a less helpful message.
     _check_fit(layout, placed, BOOT_BYTES + len(placed.blob), 0 if platform.arena_start else placed.arena.size)
     try:
-        # The image holds its own digest. Preprocessed text is exactly what the compiler reads, with no paths in it.
+        # The image contains its own digest, so the digest is taken first, with zeros in its place. It is taken from the
+        # preprocessed text, which is exactly what the compiler reads and has no paths in it.
         texts = [each.digest for each in compile_port("0" * 64, "-E", "-P", "-g0", "-Wno-unused-command-line-argument")]
         settings = [library.key(), platform.triple, platform.cpu, platform.specialise, platform.flags, script]
         digest = cache.digest([*settings, placed.blob, *texts])
@@ -212,12 +213,13 @@ def _check_fit(layout: Layout, placed: _PlacedPrograms, flash_bytes: int, ram_by
         linked, compiled = max(pairs, key=lambda pair: pair[0].code.size + pair[0].data.size)
         raise BadInput(
             f"the image is too large for {platform.name}: it needs at least {flash_bytes} bytes of flash, and there "
-            f"are {platform.flash.size}. The largest part is {compiled.spec}, with {linked.code.size + linked.data.size}",
+            f"are {platform.flash.size}. The largest part is {compiled.spec}, "
+            f"with {linked.code.size + linked.data.size}",
             "Every node holds every version. Make them smaller (`cflags: [-Os]`), or use a board with more flash.",
             linked.program.place,
         )
     room = platform.ram.size
-    if platform.arena_start is not None and ram_bytes <= room:  # it may grow up to whatever lies above it
+    if platform.arena_start is not None and ram_bytes <= room:  # a separate arena may grow up to the next region
         above = [region.start for region in (platform.flash, platform.ram) if region.start > placed.arena.start]
         ram_bytes, room = placed.arena.size, min(above, default=2**31) - placed.arena.start
     if ram_bytes > room:
@@ -225,9 +227,9 @@ def _check_fit(layout: Layout, placed: _PlacedPrograms, flash_bytes: int, ram_by
         stack = placed.stack_top - placed.arena.start
         raise BadInput(
             f"the image is too large for {platform.name}: it needs at least {ram_bytes} bytes of RAM, and there are "
-            f"{room}. The largest program is {compiled.spec}, with {linked.bss.end - linked.data.start} of static data, "
-            f"{linked.end - linked.bss.end} of heap, {stack} of stack and {linked.data.start - placed.stack_top} of "
-            f"arguments; the executive takes {max(ram_bytes - placed.arena.size, 0) or 'more'}",
+            f"{room}. The largest program is {compiled.spec}, with {linked.bss.end - linked.data.start} of static "
+            f"data, {linked.end - linked.bss.end} of heap, {stack} of stack and {linked.data.start - placed.stack_top} "
+            f"of arguments; the executive takes {max(ram_bytes - placed.arena.size, 0) or 'more'}",
             "Make tables `const`, lower `heap_bytes` or `cluster.stack_bytes`, or use a board with more RAM.",
             linked.program.place if linked.end > linked.data.start else Place(layout.experiment.file),
         )

@@ -1,7 +1,8 @@
 """What users' code and the executive are linked with: the runtime, picolibc, and the compiler's arithmetic helpers.
 
-All of picolibc takes 15 s to compile for each CPU, and most programs call little or none of it. So a member is compiled
-only when a link lacks one of its symbols. Most members are named after what they define; the tables hold the rest.
+Compiling all of picolibc takes 15 s for each CPU, and most programs call little or none of it. So a member (one source
+file of the library) is compiled only when a link needs one of its symbols. Most members are named after the symbol that
+they define; the tables below list the exceptions.
 """
 
 from __future__ import annotations
@@ -82,7 +83,7 @@ _IRREGULAR_MEMBERS = {
     r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
 }
 
-#: zig's divisions are given other names, since divide.c stands in front of them.
+#: zig's division routines are renamed, because divide.c wraps them under their original names.
 _ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
 #: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
 _USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-z]+[sd][if]\d?")
@@ -90,7 +91,7 @@ _USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-
 
 @memoised
 def key() -> str:
-    """Changes with anything that decides what a link is given, or how it is done."""
+    """A cache key for links. It changes with the library's sources, the tools' versions and this package's code."""
     files = [*Path(__file__).parent.glob("*.py"), *asset("firmware", "runtime").rglob("*.[ch]*")]
     return cache.digest([tools.zig_version(), picolibc_version(), *sorted(files)])
 

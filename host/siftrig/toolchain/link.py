@@ -29,7 +29,10 @@ BSS = "*(.bss .bss.* .sbss .sbss.* COMMON)"
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Maps on a thread a core. If several items fail, the error is the first one's, whichever failed sooner."""
+    """Like `map`, with one thread for each core.
+
+    If several items fail, the error raised is that of the first in the list, whichever failed first in time.
+    """
     pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
     try:
         return list(pool.map(function, items))
@@ -39,9 +42,9 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 @dataclass(frozen=True)
 class Dependencies:
-    """What a trial link showed of some objects, once all that their entry can't reach was dropped."""
+    """What some objects need. It is found by a trial link, which drops all that their entry point can't reach."""
 
-    members: tuple[str, ...]  # of the library, as far as they are needed
+    members: tuple[str, ...]  # the library's members that they need
     missing: tuple[str, ...]  # symbols that the objects themselves lack
     constructors: bool
     thread_local: bool
@@ -77,7 +80,7 @@ def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> l
     def compiled(name: str) -> Elf | None:
         try:
             return Elf.read(library.member(platform, name).path)
-        except ToolFailed:  # a part of picolibc that is not for this configuration: the link will name the symbol
+        except ToolFailed:  # this member does not build in our configuration; the link will name the symbol
             if name.startswith("lib"):
                 return None
             raise
@@ -107,7 +110,7 @@ def link(
 
 
 def is_process(platform: Platform) -> bool:
-    """Whether Linux loads the image, rather than its lying in flash."""
+    """Whether the image is a Linux executable, and not the contents of a flash memory."""
     return "-linux" in platform.triple
 
 

@@ -1,8 +1,10 @@
 """Compiles one file, unless nothing that the compiler would read has changed.
 
-What a compilation reads is known only afterwards, so the cache has two levels. The command leads to a *manifest*: each
-file that was read, with its digest, and each place where a new header would hide one of those. If all that still holds,
-the manifest's object is the answer. Objects are stored by their own digest, which is all that a link is keyed on.
+Which files a compilation reads is known only afterwards, so the cache has two levels:
+- The command is the key of a *manifest*. That lists each file that was read, with its digest, and each path at which a
+  new header would shadow one of those files. If no file has changed and none has appeared, the object that the manifest
+  names is reused.
+- Objects are stored by their own digest, and a link is keyed on those digests alone.
 """
 
 from __future__ import annotations
@@ -28,7 +30,7 @@ _UNTRACKED = re.compile(rb"__has_include|__has_embed|\.incbin|\.include\s*\\?\""
 
 
 class ToolFailed(Exception):
-    """A compiler or the linker refused its input. The caller knows whose input that was."""
+    """A compiler or the linker rejected its input. The caller knows whose code that was, and reports it."""
 
     def __init__(self, output: str) -> None:
         lines = output.strip().splitlines()
@@ -77,7 +79,7 @@ def compile_file(compiler: Compiler, source: str, flags: Sequence[str], folder: 
 def _compile(
     compiler: Compiler, source: str, arguments: list[str], folder: Path, scratch: Path, manifest: Path
 ) -> Object | None:
-    """Gives None if a file changed meanwhile: nobody can tell which of its contents the compiler saw."""
+    """Returns None if a file changed during the compilation, since the compiler may have read either content."""
     output, listing, clock = scratch / "output.o", scratch / "output.d", scratch / "clock"
     before = _digest(folder / source)
     clock.touch()
@@ -135,7 +137,7 @@ def _digest(path: Path) -> str | None:
 
 
 def _tidy(name: str) -> str:
-    """Without `./`. A `..` stays, since it may follow a symbolic link."""
+    """The path without `./`. A `..` is kept, since it may follow a symbolic link."""
     return str(Path(name))
 
 
@@ -157,7 +159,10 @@ def _dependencies(rule: str) -> list[str]:
 def _shadowing_paths(
     arguments: list[str], names: list[str], theirs: list[str], folder: Path, fixed: tuple[str, ...]
 ) -> list[str]:
-    """Where a new file might be included instead of one that was: any of their spellings, in any folder searched."""
+    """The paths at which a new file could shadow one that was included.
+
+    These are each name by which a header may have been included, in each folder that the compiler searches.
+    """
     searched = {Path(name).parent for name in theirs}
     for word, following in zip(arguments, [*arguments[1:], ""], strict=True):
         if flag := _INCLUDE_FLAG.fullmatch(word):

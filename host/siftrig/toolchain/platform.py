@@ -1,13 +1,14 @@
-"""What a build needs to know of a CPU and its memory, and what it gives back.
+"""A build's input, the `Platform` (a CPU and its memory), and its output, the `Image`.
 
-Each piece of users' C is linked alone, as a *program*, so each has its own namespace and its own copy of libc. The programs
-lie one after another in flash. In RAM they all share the *arena*, since a program's static data is restored before it
-runs; that gives every port a single window to guard:
+Each of the users' programs (a version, an acceptance test, a voter or an oracle) is linked alone, so each has its own
+namespace and its own copy of libc. The programs lie one after another in flash. In RAM they all share one region, the
+*arena*, which is possible because a program's static data is restored before it runs. So every port has a single window
+to guard:
 
     arena:  stack (grows down, out of the window) | sift_call_head | arguments | data | bss | heap
 
-The arguments are `in` and then `out` (at `in`'s size rounded up to 8) for a version, an oracle or an acceptance test;
-for a voter they are `result` and then the candidates (at `result`'s size rounded up to 8).
+The arguments are `in` and then `out` (at `in`'s size rounded up to 8) for a version, an oracle or an acceptance test.
+For a voter they are `result` and then the candidates (at `result`'s size rounded up to 8).
 """
 
 from __future__ import annotations
@@ -45,8 +46,8 @@ class Platform:
     flags: tuple[str, ...] = ()  # more for the compiler, for the port and the executive only
     specialise: bool = True  # unroll the executive for this schedule; False builds it for size
     stack_bytes: int = 2048  # a program's, unless the experiment says otherwise
-    elastic_stack: bool = False  # memory is plentiful, so `stack_bytes` grows to hold any program that does not recurse
-    heap_bytes: int = 2048  # likewise; only a program that calls malloc gets one
+    elastic_stack: bool = False  # memory is plentiful: grow `stack_bytes` to fit any non-recursive program
+    heap_bytes: int = 2048  # the default too; only a program that calls malloc gets a heap
     executive_stack_bytes: int = 1024
     arena_start: int | None = None
     arena_fit: Literal["word", "eighths", "page"] = "word"  # how the guard needs the arena's size rounded up
@@ -55,7 +56,7 @@ class Platform:
 
 @dataclass(frozen=True)
 class LinkedProgram:
-    """A linked piece of users' C. Addresses are the target's, and sizes are multiples of 4."""
+    """One of the users' programs, linked. Addresses are the target's, and sizes are multiples of 4."""
 
     kind: Literal["version", "accept", "voter", "oracle"]
     stage: str

@@ -1,4 +1,4 @@
-"""Compiles each piece of users' C, and links it alone at its final addresses."""
+"""Compiles each of the users' programs, and links it alone at its final addresses."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ ProgramKind = Literal["version", "accept", "voter", "oracle"]
 _NOUNS = {"version": "version", "accept": "acceptance test", "voter": "voter", "oracle": "oracle"}
 _UNDEFINED = "Add the file that defines it to `sources`. A node has C's library, but no operating system."
 _OLD_STANDARDS = {"-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=iso9899:1990"}
-#: Compilers of the time took these with a warning at most.
+#: clang makes these errors. Compilers of the C89 era gave a warning at most, so old code is full of them.
 _LEGACY_WARNINGS = (
     "int-conversion",
     "incompatible-pointer-types",
@@ -41,7 +41,7 @@ def round_up(number: int, step: int) -> int:
 
 @dataclass(frozen=True)
 class ProgramSpec:
-    """A program in one role: what becomes a program."""
+    """A program to build, with its role and its stage. Each becomes one `LinkedProgram`."""
 
     kind: ProgramKind
     stage: Stage
@@ -56,7 +56,7 @@ class ProgramSpec:
 
     @property
     def second_argument(self) -> int:
-        """Its offset from the first."""
+        """The offset in bytes of the second argument from the first."""
         return round_up((self.stage.out_dtype if self.kind == "voter" else self.stage.in_dtype).itemsize, 8)
 
     @property
@@ -70,7 +70,7 @@ class ProgramSpec:
 
 
 def program_specs(experiment: Experiment) -> list[ProgramSpec]:
-    """All that runs on the nodes, each piece once."""
+    """Every program that runs on the nodes, without duplicates."""
     found: list[ProgramSpec] = []
     for stage in experiment.stages:
         for part in stage.block.walk():
@@ -86,7 +86,7 @@ def program_specs(experiment: Experiment) -> list[ProgramSpec]:
 class CompiledProgram:
     spec: ProgramSpec
     compiler: Compiler
-    objects: tuple[Object, ...]  # the entry's first
+    objects: tuple[Object, ...]  # entry.c's object comes first
     members: tuple[str, ...]  # of the library
 
 
@@ -118,12 +118,12 @@ def _errors_attributed_to(spec: ProgramSpec, platform: Platform, verb: str) -> I
 
 
 def compile_program(spec: ProgramSpec, platform: Platform, folder: Path, headers: Path) -> CompiledProgram:
-    """`folder` is the experiment's, and `headers` holds the stages'."""
+    """`folder` is the experiment file's folder, and `headers` is the folder of the stages' generated headers."""
     program = spec.program
     chosen = dict(program.compilers)
     command = chosen.get(platform.name) or chosen.get("*") or platform.compiler
     if chosen and not chosen.keys() & {platform.name, "*"}:
-        # Diverse compilers may be part of the user's argument, so a misspelt platform must not pass unseen.
+        # The user may rely on compiler diversity, so a misspelt platform must not go unnoticed.
         log.warning(
             "%s: %s has no `compiler` for %s, so the default is used", program.place, program.name, platform.name
         )
@@ -146,7 +146,7 @@ def compile_program(spec: ProgramSpec, platform: Platform, folder: Path, headers
         compiler = compilers.users_for(platform, command) if command else compilers.zig_for(platform)
         objects = link.in_parallel(one, files) if len(files) > 1 else [one(files[0])]
     with _errors_attributed_to(spec, platform, "link"):
-        # With only the entry as the root, what the user's `main` alone needs does not have to exist.
+        # The link keeps only what the entry reaches, so symbols that only the user's `main` uses need not exist.
         entry = _entry(spec, platform, constructors=False)
         if command or program.cflags or any(file.suffix not in LANGUAGES for file in files):
             _check_cpu(spec, platform, entry, objects)
@@ -171,7 +171,7 @@ def _flags(program: Program, compiler: Compiler, language: Language, folder: Pat
     if language == "c":
         flags.append("-fcommon")
         if _OLD_STANDARDS.intersection(program.cflags):
-            flags.append("-fno-optimize-sibling-calls")  # or an undeclared `exit` is jumped to, and has no caller
+            flags.append("-fno-optimize-sibling-calls")  # else a call to an undeclared `exit` loses its caller
             flags += [f"-Wno-error={habit}" for habit in _LEGACY_WARNINGS if compiler.family != "gcc"]
     flags += [word for path in program.includes for word in ("-I", f"./{os.path.relpath(path.resolve(), folder)}")]
     flags += [f"-D{name}={value}" for name, value in program.defines]
@@ -185,7 +185,10 @@ def _entry(spec: ProgramSpec, platform: Platform, *, constructors: bool) -> Obje
 
 
 def _check_cpu(spec: ProgramSpec, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
-    """Refuses code for another CPU. The linker takes some of that, and its traps would count against the version."""
+    """Refuses code built for another CPU.
+
+    The linker accepts some such code, and the traps that it caused would be counted as the version's errors.
+    """
     hint = f"Give each platform its own `objects` or `compiler`. This one is {platform.name}, a {platform.cpu}."
 
     def check(_: Path) -> None:
@@ -208,7 +211,7 @@ def _check_cpu(spec: ProgramSpec, platform: Platform, entry: Object, objects: Se
 
 
 def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, code_start: int) -> LinkedProgram:
-    """Links a piece whose code starts here. `linked.bin`, what it puts in flash, lies beside its ELF file."""
+    """Links a program at `code_start`. Its contents of flash are written to `program.bin`, beside its ELF file."""
     spec = compiled.spec
     heap = platform.heap_bytes if spec.program.heap_bytes is None else spec.program.heap_bytes
     script = _script(arena, spec.second_argument, code_start, round_up(heap, 4))
@@ -217,19 +220,19 @@ def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, co
         from siftrig.toolchain.elf import Elf
 
         inputs = ["-e", "sift_entry", *(str(each.path) for each in compiled.objects)]
-        link.link(platform, folder, "linked.elf", script, inputs, compiled.members)
-        elf = Elf.read(folder / "linked.elf")
+        link.link(platform, folder, "program.elf", script, inputs, compiled.members)
+        elf = Elf.read(folder / "program.elf")
         if unplaced := sorted(set(elf.sections()) - {".text", ".data", ".bss"}):
             raise spec.refusal(f"has a section that siftrig can't place: {unplaced[0]}")
         symbols = {name: value for name, value in elf.defined().items() if name.startswith("sift_")}
         code = elf.contents(".text").ljust(symbols["sift_code_end"] - code_start, b"\0")
-        (folder / "linked.bin").write_bytes(code + elf.contents(".data"))
-        (folder / "linked.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
+        (folder / "program.bin").write_bytes(code + elf.contents(".data"))
+        (folder / "program.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
 
     key = [library.key(), platform.triple, platform.cpu, script, *(each.digest for each in compiled.objects)]
     with _errors_attributed_to(spec, platform, "link"):
         folder = cache.cached("linked", key, make)
-    symbols, frames, frame, function = json.loads((folder / "linked.json").read_bytes())
+    symbols, frames, frame, function = json.loads((folder / "program.json").read_bytes())
     if frame > (stack := arena.stack_top - arena.start) and not platform.elastic_stack:
         hint = f"Set `cluster: {{stack_bytes: {round_up(frame + stack, 1024)}}}`, or make its large arrays static."
         cause = f"needs {frame} bytes of stack in {function} alone, and has {stack} on {platform.name}"
@@ -239,7 +242,7 @@ def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, co
         spec.kind,
         spec.stage.name,
         spec.program,
-        elf=folder / "linked.elf",
+        elf=folder / "program.elf",
         entry=symbols["sift_entry"],
         code=Region(code_start, code_end - code_start),
         data_load=code_end,

@@ -13,9 +13,9 @@ from siftrig.toolchain.platform import Image, LinkedProgram
 
 
 class Location(NamedTuple):
-    """Whatever can't be told is None."""
+    """Where an address is in the source. A member that can't be determined is None."""
 
-    linked: LinkedProgram | None  # None for the executive, the port and addresses that are nobody's
+    linked: LinkedProgram | None  # None for the executive, the port and unused addresses
     function: str | None  # the innermost, where one was inlined into another
     file: str | None  # the user's files are relative to the experiment's folder
     line: int | None
@@ -40,7 +40,7 @@ def locate(image: Image, pc: int) -> Location:
 
 
 def name_at(image: Image, address: int, linked: LinkedProgram | None = None) -> str | None:
-    """The function or variable at an address. Programs share the arena, so a variable there needs its `linked`."""
+    """The function or variable at an address. Programs share the arena, so for an address there, pass `linked`."""
     owner = linked if image.arena.start <= address < image.arena.end else program_at(image, address)
     return _debug_info(owner.elf if owner else image.elf).name_at(address)
 
@@ -100,7 +100,7 @@ class _DebugInfo:
 
     @cached_property
     def _functions(self) -> list[tuple[int, int, str]]:
-        """Each comes before the functions that were inlined into it."""
+        """(start, end, name) of each function. A function comes before those that were inlined into it."""
         cus = self._dwarf.iter_CUs() if self._dwarf.has_debug_info else ()
         return [each for cu in cus for each in self._functions_in(cu.get_top_DIE())]
 

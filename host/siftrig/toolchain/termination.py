@@ -1,4 +1,4 @@
-"""How an execution ended, in words, with the function and the source line."""
+"""An execution's termination status in words, with the function and the source line."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _WORDS = {
 
 
 def describe_termination(image: Image | None, status: int, pc: int) -> str:
-    """A phrase to follow a version's name."""
+    """A phrase to follow a version's name, such as "called abort in work (v.c:12)"."""
     if status not in _WORDS:
         return f"left a record that makes no sense (status {status})"
     words = _WORDS[Status(status)]

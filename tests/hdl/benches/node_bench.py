@@ -61,7 +61,7 @@ async def it_wakes_at_the_doorbell_and_at_the_time_that_it_asks_for(dut):
 
 
 CALLEE = 4 * 20
-#: A program's code, how it ends, and at which of its instructions.
+#: For each sandboxed program: its code, its termination status, and the index of the instruction that is stopped.
 CALLEES = {
     "returns": ([lui(2, RAM), sw(0, 60, 2), jalr(0, 1)], OK, None),
     "traps": ([addi(0, 0, 0), EBREAK], TRAP, 1),
@@ -77,7 +77,7 @@ CALLEES = {
 
 @cocotb.test()
 @cocotb.parametrize(name=list(CALLEES))
-async def the_executive_gets_control_back_from_a_unit_that(dut, name):
+async def the_executive_gets_control_back_from_a_program_that(dut, name):
     callee, cause, at = CALLEES[name]
     program = [lw(5, RESUME), skip_if_zero(5), jalr(0, 5)]
     program += [

@@ -22,7 +22,7 @@ async def it_holds_the_executive_to_its_limit(dut):
 
 
 @cocotb.test()
-async def it_holds_a_unit_to_its_deadline_and_times_it(dut):
+async def it_holds_a_program_to_its_deadline_and_times_it(dut):
     pins = await watchdog(dut)
     await pins.cycle(arm_i=1, value_i=9000, now_i=100)
     assert pins.deadline_o == 9100

@@ -1,5 +1,6 @@
-/* The firmware's link on the host, fed from standard input as if by its UART. What it delivers goes to standard output,
- * and is sent back through it too. The first input that it waits for after the end of the file ends the program. */
+/* The firmware's link, built for the host. Standard input is what its UART receives, and standard error is what it
+ * sends. Each byte that the link delivers is written to standard output, and echoed back through the link. The program
+ * ends when the link waits for input at the end of the file. */
 #include <setjmp.h>
 #include <stdio.h>
 #include <stdlib.h>

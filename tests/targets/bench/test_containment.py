@@ -72,7 +72,7 @@ class Board:
         return batch
 
     def statuses(self, actions):
-        """Of each action. An honest frame comes before and after each, and must be right."""
+        """The termination status of each action. A harmless frame runs before and after each, and must be right."""
         batch = self.batch([row for action in actions for row in ((0, 0), action)] + [(0, 0)])
         runs = runs_of(self.session.run(batch))
         assert list(runs["value"]["y"][::2]) == list(100 * batch.inputs["x"][::2])

@@ -17,7 +17,8 @@ from siftrig.targets.bench.schema import BoardFile
 from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import Platform, Region
 
-# zig turns -Oz into -Os, and has no other way to these two features that leaves the users' code as it is.
+# zig turns -Oz into -Os, so it is passed straight to clang. So are the two RISC-V features: zig's own way to set them
+# would change the users' code too.
 _SMALLEST = ("-Wno-unused-command-line-argument", "-Xclang", "-Oz")
 _SMALLEST_RISCV = tuple(
     w for name in ("+relax", "+save-restore") for w in ("-Xclang", "-target-feature", "-Xclang", name)
@@ -32,24 +33,24 @@ class Board:
 
     @property
     def timer_rates(self) -> list[int]:
-        """The chip's, and then the model's, if the file gives it."""
+        """The timer's rate in Hz on the chip, followed by its rate in QEMU if the board file gives one."""
         spec = self.spec
         return [spec.timer_hz, *([spec.qemu.timer_hz] if spec.qemu and spec.qemu.timer_hz else [])]
 
     @property
     def icount_shift(self) -> int:
-        """QEMU's own time for an instruction is 2^this ns: long enough for the timer to tell each one from the next."""
+        """QEMU's `-icount shift`: an instruction takes 2^shift ns, long enough for the timer to resolve each one."""
         return max(5, math.ceil(math.log2(1e9 / self.timer_rates[-1])))
 
     @property
     def speedup(self) -> float:
-        """How much faster than QEMU's own time the emulated board is taken to be."""
+        """QEMU's time for an instruction, divided by the time that it counts for (`instruction_ns`)."""
         assert self.spec.qemu is not None
         return (1 << self.icount_shift) / self.spec.qemu.instruction_ns
 
     @property
     def registers(self) -> tuple[str, ...]:
-        """Those that an upset can strike, in the order of the port's `cpu_flip`."""
+        """The registers that an upset can flip, in the order in which the port's `cpu_flip` numbers them."""
         if self.spec.port == "riscv":
             return tuple(f"x{n}" for n in range(1, 32))
         floating = range(32 if self.spec.triple.endswith("hf") else 0)
@@ -92,7 +93,7 @@ def shipped() -> list[str]:
 
 
 def find_board(name: str, folder: Path, place: Place | None = None) -> Board:
-    """A shipped board by its name, or any other by the path, from `folder`, of its own folder or its board.yaml."""
+    """Finds a shipped board by its name, or another by the path (relative to `folder`) of its folder or board.yaml."""
     known = {text.folded(each): each for each in shipped()}
     try:
         path = asset("boards", known[text.folded(name)]) if text.folded(name) in known else folder / _home(name)
@@ -125,7 +126,7 @@ def _home(name: str) -> Path:
 
 
 def _stack_bytes(experiment: Experiment) -> int:
-    """For the deepest chain of the executive's calls, with an interrupt on top. The board checks that it held."""
+    """The executive's stack size: its deepest chain of calls, plus an interrupt. A canary detects an overflow."""
 
     def depth(member: Program | Block) -> int:
         return 1 + max(map(depth, member.members)) if isinstance(member, Block) else 0
@@ -140,8 +141,11 @@ def _stack_bytes(experiment: Experiment) -> int:
 
 
 def _steps_header(experiment: Experiment) -> str:
-    """What each step reads, sends and records. Whether records have a console is known only once the users' code has
-    been compiled, so it has the spans for both."""
+    """The text of `sift_steps.h`: what each step reads, sends and records.
+
+    Whether records have a console is known only once the users' code has been compiled, so the header has the spans for
+    both cases.
+    """
     quiet, printing = Layout(experiment), Layout(experiment, console=True)
 
     def spans(layout: Layout) -> str:

@@ -1,4 +1,4 @@
-"""Tries each link of a bench, and flashes one, without running an experiment."""
+"""Tests a bench's links, and flashes its boards, without running an experiment."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Health:
 
 
 def check(bench: Bench, seconds: float) -> list[tuple[Station, Health | RigTrouble]]:
-    """Any siftrig image will do, and nothing is flashed. One board's trouble does not hide the others'."""
+    """Measures each link. Any siftrig image will do, and nothing is flashed. If one board fails, the rest go on."""
 
     def one(connection: Connection) -> Health | RigTrouble:
         try:
@@ -52,7 +52,7 @@ def check(bench: Bench, seconds: float) -> list[tuple[Station, Health | RigTroub
 
 
 def flash(deployment: BenchDeployment, force: bool) -> list[tuple[Station, bool]]:
-    """Whether each board had to be flashed. Each is then heard to run the image."""
+    """Flashes the boards, and checks by a handshake that each runs the image. Returns whether each was flashed."""
 
     def one(connection: Connection) -> bool:
         try:

@@ -1,4 +1,4 @@
-"""Gets one board to answer, with the right image and a known timer, by whatever means its station has."""
+"""Connects to one board: resets or flashes it until it answers with the right image, and calibrates its timer."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _SETTLE_SECONDS = 1  # a new port's permissions are set a moment after it appear
 
 
 class Cancelled(Exception):
-    """The work was called off, because of another node's trouble or of Ctrl-C."""
+    """The work was cancelled, because another node failed or the user pressed Ctrl-C."""
 
 
 def model_of(station: Station) -> qemu.Model:
@@ -39,7 +39,10 @@ def model_of(station: Station) -> qemu.Model:
 
 
 class Connection:
-    """Only one thread may use it, and that thread must outlive it. With no `image`, any image will do."""
+    """The connection to one board. If `image` is None, the board may run any siftrig image.
+
+    Only one thread may use it. That thread must outlive it, because QEMU dies with the thread that started it.
+    """
 
     def __init__(
         self,
@@ -59,8 +62,8 @@ class Connection:
         self._tap = partial(tap, station.node) if tap else None
         self._line: Line | None = None
         self._link: SerialLink | None = None
-        self._joined = False  # ever
-        self._handshake_failure: Unavailable | None = None  # why the last greeting got no answer
+        self._joined = False  # whether a session has ever been opened
+        self._handshake_failure: Unavailable | None = None  # why the last handshake got no answer
         self._emulator: qemu.Emulator | None = None
         if station.address is None:
             assert image is not None
@@ -80,7 +83,7 @@ class Connection:
         return RigTrouble(f"{self.station}: {cause}", hint)
 
     def join(self, reflash: bool = False) -> None:
-        """Starts a session on a freshly started board. Raises `RigTrouble`; or `SessionLost`, if it is worth trying again."""
+        """Restarts the board and opens a session. Raises `SessionLost` if a retry may help, or else `RigTrouble`."""
         self._link = None
         try:
             self._link = self._reach(reflash)
@@ -103,7 +106,7 @@ class Connection:
             self._emulator.close()
 
     def ask(self, request: bytes, sizes: Sequence[int], seconds: float = 0) -> Reply:
-        """One request, which may take the board `seconds`, and its reply."""
+        """Sends one request and waits for its reply. `seconds` is how long the board may need to carry it out."""
         self.link.expect()
         self.link.send(request)
         while (reply := self.reply(sizes)) is None:
@@ -123,7 +126,7 @@ class Connection:
             raise SessionLost(reason)
 
     def _reach(self, reflash: bool) -> SerialLink:
-        """Tries the gentlest means first."""
+        """Opens a session, trying the least drastic means first: a handshake, then a reset, then flashing."""
         can_flash = self.image is not None and self.station.runner != "none"
         for link in () if reflash and can_flash else self._wake_attempts(can_flash):
             if link is not None and self._stale() is None:
@@ -167,7 +170,7 @@ class Connection:
         return None
 
     def _handshake(self, port_seconds: float, answer_seconds: float) -> SerialLink | None:
-        """A session; or None, with the reason in `_handshake_failure`."""
+        """Returns the link of a new session; or None, with the reason in `_handshake_failure`."""
         self.identity = None
         give_up = time.monotonic() + port_seconds
         while line := self._open_line(give_up):
@@ -221,7 +224,7 @@ class Connection:
         self._line = None
 
     def _reset(self, skip_probe: bool) -> bool:
-        """False if there is no way to."""
+        """Resets the board. Returns False if the bench file gives no way to."""
         station = self.station
         if isinstance(station.reset, tuple):
             self._run("the reset", self._filled(station.reset))

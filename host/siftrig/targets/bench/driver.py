@@ -1,11 +1,11 @@
-"""Takes one board through a batch, and decides whose fault it is when the board is lost.
+"""Takes one board through a batch, and decides what is to blame when its session is lost.
 
-    an upset was under way      its effect: the node is out for the rest of the frame, and rejoins
-    twice within the same call  the code's own doing, on a chip with no guard: that call counts as a memory fault
-    anything else               the rig's: start the board again, and redo what it had not finished
+    An upset had been injected      The upset. The node is out for the rest of the frame, and then rejoins.
+    Lost twice in the same call     Users' code, on a chip with no guard. That call counts as a memory fault.
+    Anything else                   The rig. The board is restarted, and its unfinished jobs are run again.
 
-In a mission, a board that starts again has lost its state. It gets that back by running its part of the mission so far
-once more, from the requests that were kept, and must send what it sent the first time.
+A board that restarts in a mission has lost its state. To restore it, the mission's requests so far are replayed from a
+history, and the board must broadcast exactly what it did the first time.
 """
 
 from __future__ import annotations
@@ -24,11 +24,11 @@ from siftrig.toolchain import schedule
 
 _log = logging.getLogger("siftrig")
 
-_MAX_LOSSES = 5  # running, with nothing learnt
+_MAX_LOSSES = 5  # consecutive lost sessions without progress
 _MAX_WARNINGS = 5
-_MAX_HISTORY = 200_000  # jobs of one mission
+_MAX_HISTORY = 200_000  # requests of one mission that are kept for replay
 _SLOWEST_HZ = 4e6  # to turn the executive's budget of cycles into time
-_QEMU_SLOWNESS = 50  # seconds of a busy host's time, for a second of users' code
+_QEMU_SLOWNESS = 50  # a busy host may take this many seconds to emulate one second of users' code
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class BoardDriver:
         self._connection, self._plans, self._missions = connection, plans, layout.missions
         self._station = connection.station
         self._budgets = [schedule.budget(layout, step, connection.image.programs) for step in layout.steps]
-        self._history: list[_LoggedRequest] = []  # what the board's state has come from
-        self._tainted = False  # one has landed since the board started
+        self._history: list[_LoggedRequest] = []  # replaying these restores the board's state
+        self._tainted = False  # an upset has landed since the board started
         self._warnings = 0
 
     def start(self) -> None:
@@ -59,7 +59,7 @@ class BoardDriver:
 
     def work(self, relay: Relay) -> None:
         node, waiting = self._station.node, deque(relay.jobs)
-        out: set[int] = set()  # rows
+        out: set[int] = set()  # the rows (frames) for which an upset has put this node out
         while waiting:
             job = waiting[0]
             if job.row in out:
@@ -83,7 +83,7 @@ class BoardDriver:
         return slowness * budget.calls_us / 1e6 + budget.executive_cycles / _SLOWEST_HZ
 
     def _stream(self, relay: Relay, waiting: deque[Job], out: set[int]) -> deque[Job]:
-        """Keeps the line full of ordinary jobs while there are any. Gives those that a lost board left unfinished."""
+        """Pipelines jobs that have no upsets, while any are ready. Returns those left unfinished by a lost session."""
         self.start()
         connection, node = self._connection, self._station.node
         link = connection.link
@@ -107,7 +107,10 @@ class BoardDriver:
         return in_flight
 
     def _run_alone(self, relay: Relay, job: Job, watch: bool) -> bool:
-        """Does one job with nothing else on the line. False if an upset locked the board up."""
+        """Runs one job with nothing else on the line. Returns False if an upset locked the board up.
+
+        With `watch`, the board reports each call of users' code, so that a lock-up can be traced to one.
+        """
         connection, node = self._connection, self._station.node
         if self._missions and relay.starts_mission(job, node):
             self._discard_state()
@@ -128,7 +131,8 @@ class BoardDriver:
             except SessionLost as lost:
                 marks = wire.count_marks(connection.link.inbox) if asked else None
                 repeated, last_marks = marks is not None and marks == last_marks, marks
-                # QEMU does the same again for the same upset, so there it can be proved. A chip need not.
+                # QEMU is deterministic, so there a lock-up is blamed on the upset only if it repeats. A chip need not
+                # repeat it, so once is enough, unless it was the port that was lost.
                 unplugged = isinstance(lost, PortLost)
                 confirmed = repeated or not (self._emulated or unplugged)
                 if asked and (self._tainted or (injections and marks)) and confirmed:
@@ -157,7 +161,7 @@ class BoardDriver:
         return reply.areas[: len(self._plans[step].step.sends)]
 
     def _discard_state(self) -> None:
-        """The board's state is needed no more. If an upset may have left its mark there, the board starts again."""
+        """Drops the history. If an upset may have corrupted the board's state, the board is restarted too."""
         self._history.clear()
         if self._tainted:
             self._connection.leave()
@@ -177,7 +181,10 @@ class BoardDriver:
                 raise connection.trouble(f"{cause}, and did not get back to the same state", hint)
 
     def _handle_loss(self, lost: SessionLost, losses: int, expected: bool = False) -> None:
-        """`expected`: it may well turn out to be the experiment's doing, so it is not worth a warning yet."""
+        """Ends the session, and gives up after too many losses.
+
+        `expected` means that users' code or an upset may be the cause, so the loss is not worth a warning yet.
+        """
         self._connection.leave(lost)
         if losses >= _MAX_LOSSES:
             raise self._connection.trouble(f"the board was lost {losses} times in a row: {lost}")

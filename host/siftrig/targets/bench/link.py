@@ -1,8 +1,10 @@
-"""The host's end of the reliable byte streams to one board. firmware/link/link.c is the other.
+"""The host's end of the reliable byte streams to one board. firmware/link/link.c is the other end.
 
-It is go-back-N, with all the timing on this side. A lost packet starts a new *turn*, which tells the news of that loss
-from the news of the next. A silence only makes the host ask where the board has got to, so a slow board is never sent
-anything twice. Packets shrink while the line is bad, since a long one would seldom get through.
+The protocol is go-back-N, with all the timers on this side:
+- After a loss the host increments the *turn*, a number that the board echoes. Reports of a gap from an earlier turn are
+  ignored, so one loss causes only one retransmission.
+- After a silence the host only asks what the board has received, so a slow board is never sent anything twice.
+- Packets shrink while the line is bad, since a long one would seldom get through.
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ from siftrig.targets.bench.ports import Line, SessionLost
 from siftrig.targets.bench.wire import Identity, Packet, PacketKind
 
 _SMALLEST_PAYLOAD = 24
-_GROW_AFTER = 24  # good packets running
+_GROW_AFTER = 24  # consecutive good packets
 _HANDSHAKE_SECONDS = 0.05
 _WAIT_SECONDS = 0.005
 _WRAP = 0xFFFF
@@ -34,7 +36,11 @@ class Counters:
 
 
 class SerialLink:
-    """One session with one board. `tap` sees each packet, and `heartbeat` hears whether each wait brought bytes."""
+    """One session with one board.
+
+    `tap` is called with each packet. `heartbeat` is called after each wait, with whether any bytes arrived; it may
+    raise to end the wait.
+    """
 
     def __init__(
         self, line: Line, tap: Callable[[str, Packet | None], None] | None, heartbeat: Callable[[bool], None]
@@ -45,9 +51,9 @@ class SerialLink:
         self._deframer = wire.Deframer()
         self._session = 1 + secrets.randbelow(2**32 - 1)
         self._outbox = bytearray()  # not yet acknowledged
-        self._acked = 0  # the place in the stream of the outbox's first byte
+        self._acked = 0  # the stream offset of the outbox's first byte
         self._in_flight = 0  # how much of the outbox has been sent
-        self._room = wire.RING_BYTES  # the board's, after `_acked`
+        self._room = wire.RING_BYTES  # how many bytes the board can take after `_acked`
         self._received = self._ack_sent = 0
         self._missing = False  # in this turn, the board is to send again what is unacknowledged
         self._turn, self._turned_at, self._in_turn = 0, 0.0, True
@@ -82,12 +88,15 @@ class SerialLink:
         self._outbox += data
 
     def expect(self) -> None:
-        """Starts the clock of `pump`'s patience: the board owed nothing until now."""
+        """Restarts `pump`'s time-out. Call it when the board has had nothing to answer until now."""
         self._active_at = self._progress_at = time.monotonic()
 
     def pump(self, timeout_s: float, prompt: bool = False) -> None:
-        """Sends what it can, and waits a moment for more in `inbox`. Raises `SessionLost` once neither stream has moved for
-        `timeout_s`. If `prompt`, each byte is acknowledged at once."""
+        """Sends what it can, and waits briefly for more bytes in `inbox`.
+
+        Raises `SessionLost` once neither stream has advanced for `timeout_s`. With `prompt`, each byte is acknowledged
+        at once.
+        """
         self._transmit(prompt)
         packets = self._read()
         for packet in packets:
@@ -113,7 +122,7 @@ class SerialLink:
     def _sendable(self) -> list[Packet]:
         packets = []
         limit = min(len(self._outbox), self._room, wire.WINDOW_PACKETS * self._payload)
-        # A part of a packet waits for more, unless nothing else is on its way to draw an answer.
+        # As in Nagle's algorithm, a partial packet is sent only when nothing else is in flight.
         while (size := min(self._payload, limit - self._in_flight)) > 0 and (
             size == self._payload or not self._in_flight
         ):

@@ -1,4 +1,4 @@
-"""Finds and opens serial ports, and turns each way in which one can fail into a cause."""
+"""Finds and opens serial ports, and explains each way in which one can fail."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class SessionLost(Exception):
 
 
 class PortLost(SessionLost):
-    """The fault is the port's, and so not the board's program's."""
+    """The serial port failed, so the code on the board is not to blame."""
 
 
 class Unavailable(Exception):
@@ -49,7 +49,7 @@ class Address:
         return self.url or "USB " + ", ".join(f"{name} {value}" for name, value in parts.items() if value)
 
     def find(self) -> str:
-        """Where it is now: a board that is plugged in again may get another path."""
+        """The port's current path or URL. A board that is plugged in again may get another path."""
         if self.url:
             return self.url
         found = sorted((port for port in list_ports.comports() if self._matches(port)), key=lambda port: port.device)
@@ -67,7 +67,7 @@ class Address:
 
 
 class Line:
-    """An open port, ours alone. `reset_line` ("dtr" or "rts") is kept released."""
+    """A serial port, opened exclusively. `reset_line` ("dtr" or "rts") is kept deasserted."""
 
     def __init__(self, address: Address, baud: int, reset_line: str | None = None) -> None:
         self.baud = baud

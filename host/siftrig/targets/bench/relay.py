@@ -1,8 +1,8 @@
-"""One batch on its way through the boards: the order of its jobs, the broadcasts between them, and the records.
+"""One batch on its way through the boards: the sequence of its jobs, the broadcasts between them, and the records.
 
-A *job* is one step of one frame, and every node does every job. Outside missions the steps of different frames are
-interleaved, each some frames behind the one that it reads: no board then waits for another, and each packet has a mix
-of steps, so that both directions of the line are busy together.
+A *job* is one step of one frame, and every node does every job. Outside missions the frames are pipelined: a step runs
+some frames behind the step whose broadcasts it reads. So no board waits for another, and each packet has a mix of
+steps, which keeps both directions of the line busy.
 """
 
 from __future__ import annotations
@@ -31,7 +31,8 @@ class Job(NamedTuple):
 class StepPlan:
     step: Step
     sizes: tuple[int, ...]  # of a reply's areas: what the step sends, and then what it records
-    #: For each span that it reads: zeros, packed; and each (step, area of its reply) that sends it, latest first.
+    #: A pair for each span that the step reads: the packed zeros that stand for no message, and every (step, index of
+    #: the area in its reply) that may have sent the span, latest first.
     reads: tuple[tuple[bytes, tuple[tuple[int, int], ...]], ...]
     after: int | None  # the last step that it reads from
 
@@ -83,7 +84,10 @@ class Relay:
         return job.step == 0 and bool(self.batch.commands["head"]["tag"][job.row, node] == 1)
 
     def pending_upsets(self, job: Job, node: int) -> list[ResolvedUpset]:
-        """Those still to land. A version of a `scop` stage may run in any round, so each round gets them."""
+        """The upsets of this job's stage that have not landed yet.
+
+        A version of a `scop` stage may run in any round, so they are offered in each round.
+        """
         step = self.plans[job.step].step
         resolved = self._resolved.get((job.row, node, step.stage)) if step.kind == "stage" else None
         return [each for each in resolved if not self.landed[each.upset]][: wire.MAX_INJECTIONS] if resolved else []
@@ -97,7 +101,10 @@ class Relay:
         return after is None or self._finished[job.row][after] == self.nodes
 
     def await_ready(self, job: Job) -> None:
-        """Every node's own waits have deadlines, and any node's trouble stops them all."""
+        """Waits for the broadcasts that a job reads.
+
+        It needs no time-out: each node's waits for its board have one, and a failure of any node cancels them all.
+        """
         with self._changed:
             while not self.ready(job):
                 if self._stop.is_set():
@@ -120,7 +127,10 @@ class Relay:
         return b"".join(areas)
 
     def finish(self, job: Job, node: int, reply: wire.Reply | None) -> None:
-        """None: the node is out for this frame. An area of zeros leaves what an earlier round put there."""
+        """Stores a job's reply, which is None if the node is out for this frame.
+
+        An area of all zeros is skipped, so that it does not overwrite what an earlier round put there.
+        """
         step = self.plans[job.step].step
         for number, area in enumerate(reply.areas if reply else ()):
             if area.count(0) == len(area):

@@ -40,7 +40,7 @@ def filled(words: Sequence[str], values: Mapping[str, str]) -> list[str]:
 
 
 def flash_command(tool: str, board: Board, probe: str | None, binary: Path) -> list[str]:
-    """Writes the raw contents of flash, and starts them."""
+    """The command that writes the binary to flash and starts it."""
     address = f"{board.spec.flash.start:#x}"
     if tool == "openocd":
         return [*_openocd(board, probe), "-c", f"program {_tcl(str(binary))} verify reset exit {address}"]
@@ -58,7 +58,8 @@ def _tcl(word: str) -> str:
 
 
 def _openocd(board: Board, probe: str | None) -> list[str]:
-    # Settings come first, since a board's file may run `init`. Without its servers, several can run at once.
+    # Settings come first, since a board's file may run `init`. OpenOCD's servers are disabled, so that several
+    # instances can run at once.
     settings = [f"{server}_port disabled" for server in ("gdb", "tcl", "telnet")]
     settings += [f"adapter serial {_tcl(probe)}"] if probe else []
     words = ["openocd", "-s", str(board.folder), *(word for setting in settings for word in ("-c", setting))]
@@ -66,7 +67,7 @@ def _openocd(board: Board, probe: str | None) -> list[str]:
 
 
 def _has_pyocd() -> bool:
-    """Beside siftrig, whose environment need not be on the PATH."""
+    """Whether pyOCD is installed in siftrig's own environment, which need not be on the PATH."""
     return importlib.util.find_spec("pyocd") is not None
 
 
@@ -76,7 +77,10 @@ def _pyocd(action: str, board: Board, probe: str | None) -> list[str]:
 
 
 def run(command: Sequence[str], folder: Path, seconds: float, heartbeat: Callable[[], None]) -> None:
-    """Raises `Failed`, with the end of the command's output. `heartbeat` is called as it waits, and may raise."""
+    """Runs a command. If it fails, raises `Failed` with the end of its output.
+
+    `heartbeat` is called repeatedly during the wait, and may raise to end it.
+    """
     name = "pyocd" if list(command[1:3]) == ["-m", "pyocd"] else Path(command[0]).name
     give_up = time.monotonic() + seconds
     # A file, and not a pipe, which a daemon that the command started would keep open.

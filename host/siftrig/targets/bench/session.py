@@ -24,13 +24,16 @@ Result = TypeVar("Result")
 
 
 class BoardPool:
-    """Each connection with its own thread. The threads last as long as the crew, since a QEMU dies with its thread."""
+    """The boards' connections, each with its own thread.
+
+    The threads last as long as the pool, because QEMU dies with the thread that started it.
+    """
 
     def __init__(self, connections: list[Connection], threads: list[ThreadPoolExecutor], stop: threading.Event) -> None:
         self.connections, self.stop, self._threads = connections, stop, threads
 
     def each(self, work: Callable[[Connection], Result]) -> list[Result]:
-        """On every board at once. The first to fail calls off the others."""
+        """Runs `work` on every board at once. The first failure cancels the others."""
         self.stop.clear()
         futures = [thread.submit(work, each) for thread, each in zip(self._threads, self.connections, strict=True)]
         try:

@@ -24,11 +24,11 @@ _MIN_TRIES, _MAX_TRIES = 3, 10
 @dataclass(frozen=True)
 class Timer:
     hz: float
-    emulated: bool  # and so its UART loses nothing by waiting
+    emulated: bool  # an emulated UART loses no bytes while its interrupt is masked
 
 
 def calibrate(station: Station, ask: Ask) -> Timer:
-    """The rate is always a round number, so that a measurement's noise never moves a deadline."""
+    """Measures the timer's rate, and rounds it so that noise in the measurement never moves a deadline."""
     spec, known = station.board.spec, station.board.timer_rates
     if station.address is None:
         turn_ns = 2 << station.board.icount_shift
@@ -56,7 +56,10 @@ def _spin(ask: Ask, turns: int) -> int:
 
 
 def _time_sleeps(ask: Ask, known: list[int]) -> float:
-    """By the host's clock. Delays only ever make a nap look longer, so the shortest of several is believed."""
+    """The timer's rate in Hz, from timing the board's sleeps by the host's clock.
+
+    Delays can only make a sleep look longer, so the shortest of several is used.
+    """
 
     def sleep(ticks: int) -> float:
         count = -(-ticks // wire.MAX_SLEEP_TICKS) or 1

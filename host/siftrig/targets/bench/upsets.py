@@ -1,4 +1,4 @@
-"""Turns the upsets that the plan drew into strikes: a tick of users' code, a register or an address, and bits."""
+"""Resolves the planned upsets into injections: a tick of users' code, a register or an address, and a bit mask."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _SITES = ("registers", "pc", "ram")
 @dataclass(frozen=True, order=True)
 class ResolvedUpset:
     injection: wire.Injection
-    upset: int  # its place in the batch's upsets
+    upset: int  # its index in the batch's upsets
     description: str
 
 
@@ -47,7 +47,10 @@ def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
 
 
 def exposed_ram(image: Image) -> list[Region]:
-    """All the RAM in use, but for the link's and the injector's own, which are the rig."""
+    """The RAM that upsets can hit: all that is in use, except the link's and the sandbox's state and the canary.
+
+    Those belong to the rig, and not to the system under test.
+    """
     regions, start = [], image.ram.start
     for name in sorted(("sift_link", "sift_sandbox", "sift_canary"), key=image.symbols.__getitem__):
         regions.append(Region(start, image.symbols[name] - start))
@@ -62,14 +65,14 @@ def _size_of(image: Image, name: str) -> int:
 
 
 class UpsetResolver:
-    """What can be struck on each node."""
+    """Maps each upset's random draws to a time and a location on its node's board."""
 
     def __init__(self, layout: Layout, boards: Sequence[Board], images: Sequence[Image]) -> None:
         self._layout, self._boards, self._images = layout, boards, images
         self._ram: dict[str, list[Region]] = {}
 
     def resolve(self, batch: Batch) -> dict[tuple[int, int, int], list[ResolvedUpset]]:
-        """By (row, node, stage), in order of time. An upset of a node that runs no users' code is left out."""
+        """The upsets by (row, node, stage), sorted by time. An upset of a node that runs no users' code is left out."""
         resolved = defaultdict(list)
         stages = range(len(self._layout.experiment.stages))
         for number, upset in enumerate(batch.upsets):

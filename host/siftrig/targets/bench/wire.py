@@ -21,12 +21,12 @@ ROOM_UNIT = 4
 WINDOW_PACKETS = 4
 MAX_INJECTIONS = 4
 MAX_SLEEP_TICKS = 2**23
-MAX_SKIPPED_CALLS = 32  # calls of one step that a request can name
-PROGRAM_COUNTER = 255  # a strike's `location`: below it are the registers, and above it addresses
+MAX_SKIPPED_CALLS = 32  # a request can ask to skip only the first 32 calls of a step
+PROGRAM_COUNTER = 255  # as an injection's `location`: lower values are registers, and higher ones addresses
 
 
 class PacketKind(IntEnum):
-    """Of a packet. The first two, and IDENTITY's `protocol`, stay as they are in every version of the protocol."""
+    """OPEN, IDENTITY and IDENTITY's `protocol` field must never change: they are how a version mismatch is found."""
 
     OPEN = 1  # to the board: start the session that `seq` and `ack` name
     IDENTITY = 2  # from the board: its image, and its session, which is 0 after a restart
@@ -34,27 +34,29 @@ class PacketKind(IntEnum):
 
 
 class Task(IntEnum):
-    """Of a request."""
+    """What a request asks the board to do."""
 
-    RUN = 0  # a step; `argument` has a bit for each call of users' code that is to fail without being made
+    RUN = 0  # run a step; bit n of `argument` skips the nth call of users' code, as a memory fault
     WATCH = 1  # the same, with a `Mark` before and after each call
-    SETUP = 2  # `step` is the node's number, and `argument` the ticks in a microsecond, with 16 binary places
-    HOLD = 3  # the same, for an emulated board: its UART can wait while users' code runs, and so costs that no time
-    ECHO = 4  # send the strikes back
+    SETUP = 2  # `step` is the node's number, and `argument` the ticks in a microsecond, times 2^16
+    HOLD = 3  # the same, for an emulated board: mask the UART while users' code runs, so it costs no time
+    ECHO = 4  # send the request's injections back, as test data
     SLEEP = 5  # sleep for `argument` ticks, MAX_SLEEP_TICKS at most
-    SPIN = 6  # how many ticks `argument` turns of a loop of two instructions take
+    SPIN = 6  # reply with the ticks taken by `argument` turns of a two-instruction loop
 
 
 class Mark(IntEnum):
-    """May come before a reply's first byte, which is the number of strikes that landed."""
+    """Progress marks. They come before a reply's first byte, which is the number of injections that landed."""
 
     ENTERED = 0xFE
     LEFT = 0xFF
 
 
-#: `seq` and `ack` count bytes of the two streams. `room` is the board's free bytes in ROOM_UNITs, or the largest
-#: payload that the host wants. The host changes `turn` after a loss or a silence, and the board repeats it. `gap` from
-#: the host asks for unacknowledged bytes again, once a turn; from the board it says that it has missed a packet.
+#: - `seq` and `ack` are byte offsets in the two streams.
+#: - `room` is, from the board, its free bytes in ROOM_UNITs; from the host, the largest payload that it wants.
+#: - `turn` is changed by the host after a loss or a silence, and the board echoes it.
+#: - `gap`, from the host, asks for the unacknowledged bytes again, once in each turn; from the board, it says that a
+#:   packet was missed.
 PACKET_HEAD = np.dtype([("kind", "u1"), ("gap", "u1"), ("turn", "u1"), ("room", "u1"), ("seq", "<u2"), ("ack", "<u2")])
 IDENTITY = np.dtype([("protocol", "<u4"), ("image", "<u4", (2,))])
 REQUEST = np.dtype([("task", "u1"), ("injection_count", "u1"), ("step", "<u2"), ("argument", "<u4")])
@@ -129,8 +131,11 @@ _PLACES = [tuple(bit for bit in range(8) if mask >> bit & 1) for mask in range(2
 
 
 def pack(data: bytes) -> bytes:
-    """Leaves out zeros. Each eight bytes become a mask of those that are not zero, and then those. After a mask of 0
-    comes the number of further groups that are all zeros."""
+    """Compresses by leaving out zeros.
+
+    Each group of eight bytes becomes a mask of those that are not zero, followed by those bytes. A mask of 0 is
+    followed by the number of further groups that are all zeros.
+    """
     masks = int(b"0" + data.translate(_DIGITS)[::-1], 2).to_bytes((len(data) + 7) // 8, "little")
     packed = bytearray()
     after_blank = False
@@ -168,7 +173,7 @@ def _check(message: bytes | bytearray) -> bytes:
 
 
 class Injection(NamedTuple):
-    ticks: int  # of versions and acceptance tests, since the step began or the strike before
+    ticks: int  # spent in versions and acceptance tests since the previous injection, or the step's start
     location: int
     bits: int
 
@@ -189,7 +194,7 @@ def setup(node: int, timer_hz: float, hold: bool) -> bytes:
 
 
 def echo(data: bytes) -> bytes:
-    """For up to MAX_INJECTIONS strikes' worth of any bytes."""
+    """An ECHO request. `data` travels as injections, so it is a whole number of them, MAX_INJECTIONS at most."""
     return request(Task.ECHO, injections=[Injection(*words) for words in _INJECTION.iter_unpack(data)])
 
 
@@ -199,7 +204,7 @@ class Reply(NamedTuple):
 
 
 class Garbled(Exception):
-    """A reply that is not what a sound board would have written."""
+    """A reply whose checksum is wrong, which means that the board's memory was corrupted."""
 
 
 def count_marks(stream: bytes | bytearray) -> int:

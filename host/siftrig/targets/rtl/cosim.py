@@ -31,7 +31,7 @@ from siftrig.toolchain.cache import cached
 _TOP = "sift_sim_top"
 _PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}
 _BUILD_SECONDS = 1500
-# The runner lets these override its arguments.
+# Environment variables that would override the arguments given to cocotb's runner.
 _OVERRIDES = ("WAVES", "GUI", "PYTEST_CURRENT_TEST", "COCOTB_TEST_FILTER", "COCOTB_TESTCASE")
 
 log = logging.getLogger("siftrig")
@@ -42,7 +42,10 @@ def waves_wanted() -> bool:
 
 
 def lacking_packages(simulator: str) -> list[str]:
-    """Debian's names for what is missing. Its python3 has no shared library, and its base Perl has few modules."""
+    """The Debian packages that cocotb needs for this simulator, and that are not installed.
+
+    Debian's python3 comes without its shared library, and its base Perl with few modules.
+    """
     from find_libpython import find_libpython
 
     present = {f"libpython3.{sys.version_info.minor}": bool(find_libpython())}
@@ -55,7 +58,7 @@ def lacking_packages(simulator: str) -> list[str]:
 
 
 def choose_simulator(experiment: Experiment) -> str:
-    """What $SIM names, once it is known to be there and able to run the experiment."""
+    """The simulator that $SIM names, after checking that it is installed and can run the experiment."""
     name = os.environ.get("SIM", "").strip().lower() or "verilator"
     if name not in _PRODUCTS:
         raise BadInput(
@@ -90,7 +93,7 @@ def _environment() -> dict[str, str]:
 
 
 def _make_variables() -> str:
-    """The wheel's makefile names the tools of the machine that it was built on."""
+    """Overrides for Verilator's makefile, which names the tools of the machine on which its wheel was built."""
     compiler = toolchain.host_cxx()
     archiver = ("ar",) if shutil.which("ar") else (str(toolchain.zig()), "ar")
     commands = {"CXX": compiler, "LINK": compiler, "AR": archiver, "PYTHON3": (sys.executable,)}
@@ -105,7 +108,7 @@ def _launcher(action: str, name: str, arguments: dict[str, Any]) -> list[str]:
 
 
 def build(machine: Machine, name: str) -> Path:
-    """The folder that holds the simulation. Verilator's can always write waves."""
+    """Builds the simulation, and returns its folder. A Verilator build always has support for waveforms."""
     sources = [*design.sources(), design.simulation_file(f"{_TOP}.sv")]
     arguments: dict[str, Any] = {
         "hdl_toplevel": _TOP,

@@ -22,7 +22,7 @@ TIME_FLOP = "u_timer.time_q"
 
 
 class MemorySizes(NamedTuple):
-    """Words of each memory; for the data file, of each mailbox."""
+    """The size of each of a node's memories, in words. For the data file, it is the size of one mailbox."""
 
     code: int
     ram: int
@@ -35,7 +35,7 @@ class MemorySizes(NamedTuple):
         return {f"{name.title()}Words": words for name, words in self._asdict().items()}
 
 
-#: The sizes in which the design is built. Nearly every experiment fits the first, and so needs no build of its own.
+#: The memory sizes with which the design is built. Nearly every experiment fits the first, and so shares one build.
 CAPACITIES = (MemorySizes(2**16, 2**15, 2**13, 2**13, 2**12), MemorySizes(2**20, 2**20, 2**18, 2**20, 2**16))
 
 
@@ -102,7 +102,7 @@ def simulation_file(*parts: str) -> Path:
 
 
 def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:
-    """What clocked blocks assign, but for memories and what Verilator has dropped because nothing depends on it."""
+    """The flip-flops: all that clocked blocks assign, except memories and what Verilator has dropped as unused."""
     members = {name: int(top) + 1 for top, name in re.findall(r"[CSIQ]Data/\*(\d+):0\*/ (\w+);", header)}
     modules = {module["addr"]: module for module in tree["modulesp"]}
     top = next(module for module in modules.values() if module["name"] == "sift_node")
@@ -117,7 +117,10 @@ def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:
 def _assigned(
     module: dict[str, Any], modules: dict[str, Any], path: str, outside: dict[str, list[str]]
 ) -> Iterator[list[str]]:
-    """Each target of a non-blocking assignment, and then the wires that it drives: Verilator keeps just one name."""
+    """For each target of a non-blocking assignment: its name, and then the names of the wires that it drives.
+
+    Verilator keeps only one of those names.
+    """
 
     def names(variable: str) -> list[str]:
         return [path + variable, *outside.get(variable, [])]

@@ -1,4 +1,4 @@
-"""When each word of each node is used in a fault-free frame, and so what a flip in it can matter to."""
+"""The golden run's accesses to each word of each node. They show which bit flips can have an effect, and when."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from siftrig_sim.wire import FaultSite
 
 Integers = NDArray[np.int64]
 
-#: The sites whose every use is known. The others are flip-flops, which may be used at every edge.
+#: The sites whose every access is recorded. The others are flip-flops, which may be read at every edge.
 TRACKED = (FaultSite.REGISTERS, FaultSite.RAM, FaultSite.CODE, FaultSite.DATAFILE)
 _CYCLE_BITS = 31
 
 
 class Golden:
-    """Its questions take arrays with the members `node`, `store`, `index` and `cycle`."""
+    """One fault-free frame. Each `flips` argument is an array with the members `node`, `store`, `index` and `cycle`."""
 
     def __init__(
         self, machine: Machine, records: bytes, accesses: NDArray[np.void], pc_changes: NDArray[np.void]
@@ -38,18 +38,18 @@ class Golden:
 
     @property
     def size(self) -> int:
-        """In accesses."""
+        """The number of recorded accesses."""
         return len(self._accesses)
 
     def keys(self, flips: NDArray[np.void]) -> Integers:
-        """Numbers of at most 57 bits that order them by word, and then by time."""
+        """Sort keys of at most 57 bits, which sort flips by word and then by cycle."""
         words = flips["node"].astype(np.int64) * self._bases[-1] + self._bases[flips["store"]] + flips["index"]
         return self._moments(words, flips["cycle"])
 
     def first_use(self, flips: NDArray[np.void]) -> Integers:
         """The edge at which each flipped word is next read; -1 if it is overwritten first, or never used again.
 
-        Until then the run is the golden one, so the flip might as well strike there.
+        Until that edge the run is identical to the golden run, so injecting the flip there has the same effect.
         """
         keys = self.keys(flips)
         at = np.searchsorted(self._accesses, keys)

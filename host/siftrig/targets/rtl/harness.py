@@ -17,7 +17,7 @@ _FLAGS = ("-std=c++17", "-O1", "-fno-strict-aliasing", "-ffunction-sections", "-
 
 
 def headers(node: Design, capacity: MemorySizes) -> dict[str, str]:
-    """What the harness's own sources include, by name."""
+    """The generated headers that the harness's sources include, by file name."""
     model = "Vnode___024root"
     paths = [flop.path for flop in node.flops]
     rows = "".join(f"    {{offsetof(Model, {flop.member}), sizeof(Model::{flop.member})}},\n" for flop in node.flops)
@@ -30,14 +30,14 @@ def headers(node: Design, capacity: MemorySizes) -> dict[str, str]:
 
 
 def command(compiler: tuple[str, ...], node: Design) -> list[str]:
-    """Compiles the harness in a folder that holds its `headers`."""
+    """The command that compiles the harness. Run it in a folder that holds the `headers`."""
     include = design.verilator_root() / "include"
     folders = [word for folder in (".", node.folder, include, include / "vltstd") for word in ("-isystem", str(folder))]
     return [*compiler, *_FLAGS, *folders, str(design.simulation_file("harness", "main.cpp"))]
 
 
 def build(capacity: MemorySizes) -> Path:
-    """The program."""
+    """Builds the harness, and returns the path of its executable."""
     node, compiler = design.verilated(capacity), tools.host_cxx()
     texts = headers(node, capacity)
 

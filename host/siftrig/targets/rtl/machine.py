@@ -26,8 +26,8 @@ _STACK_BYTES = 4096  # and room for a version to copy its arguments
 class Machine:
     build: Build
     timetable: Timetable
-    fitted: MemorySizes  # what is in use
-    capacity: MemorySizes  # what the design is built with
+    fitted: MemorySizes  # how much of each memory the experiment uses
+    capacity: MemorySizes  # the sizes with which the design is built
     flops: tuple[Flop, ...]
 
     @property

@@ -33,7 +33,7 @@ class Register(IntEnum):
     ADJUST = 0xFFFF_F820  # write: adds to the timer
     SLEEP = 0xFFFF_F824  # write: sleeps until this time
     WAIT = 0xFFFF_F828  # write: sleeps until the doorbell has rung
-    HALT = 0xFFFF_F82C  # write: sleeps until the program's deadline; the only register that a program can reach
+    HALT = 0xFFFF_F82C  # write: sleeps until the program's deadline; the only register that a program can use
     WATCHDOG = 0xFFFF_F830  # write: the time at which the node is rebooted
     WINDOW = 0xFFFF_F834  # write: the end of the RAM that a program may use
     ARM = 0xFFFF_F838  # write: starts the sandbox, for this many ticks; the next instruction must be the call

@@ -1,4 +1,4 @@
-"""Batches in and traces out, for either simulator."""
+"""Runs batches of frames on either RTL simulator, and returns their traces."""
 
 from __future__ import annotations
 
@@ -39,7 +39,8 @@ class RtlSession:
     def __init__(self, machine: Machine, simulator: Simulator) -> None:
         self.machine = machine
         self.simulator = simulator
-        # Of the mission so far, which under a plant spans batches.
+        # Which nodes have had an injection, and whether any clock has been off, in the mission so far. They are kept
+        # between batches because, under a plant, a mission spans many.
         self._injected = np.zeros(machine.nodes, np.bool_)
         self._clocks_off = np.zeros(1, np.bool_)
         setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period)], wire.SETUP)
@@ -75,7 +76,10 @@ class RtlSession:
         )
 
     def golden(self, batch: Batch, busy_cycles: int) -> Golden:
-        """Runs a mission from its start, or from the last golden frame, to the frame that `trials` are to strike."""
+        """Runs the batch, and records its last frame as the golden run, into which `trials` then injects.
+
+        The batch starts a mission, or follows on from the previous golden frame.
+        """
         busy = np.array([busy_cycles], "<u8")
         records, accesses, pc_changes = self.simulator.ask(MessageKind.GOLDEN, *self._frames(batch), busy)
         return Golden(
@@ -101,7 +105,10 @@ class RtlSession:
         return frames, np.concatenate([commands, np.tile(inputs, (1, nodes, INPUT_COPIES))], axis=2)
 
     def _check(self, batch: Batch, injections: NDArray[np.void], end_states: NDArray[np.void]) -> NDArray[np.bool_]:
-        """Refuses a reboot that no fault accounts for. Gives [frame, node]: whose timer may have been spoilt."""
+        """Raises `RigTrouble` for a reboot that no fault explains.
+
+        Returns [frame, node]: whether the node's timer may have been corrupted.
+        """
         injected = np.zeros(end_states.shape, np.bool_)
         injected[injections["row"], injections["node"]] = True
         faulty = np.zeros(end_states.shape, np.bool_) if batch.clock_faulty is None else batch.clock_faulty
@@ -130,7 +137,7 @@ class RtlSession:
 
 
 def _bytes(structs: NDArray[np.void]) -> NDArray[np.uint8]:
-    """With zeros for padding, which NumPy leaves undefined when it copies a struct."""
+    """The structs as bytes, with their padding zeroed. NumPy leaves it undefined when it copies a struct."""
     raw = np.frombuffer(structs.tobytes(), np.uint8).reshape(*structs.shape, structs.itemsize)
     return raw & _members(structs.dtype)
 
@@ -152,7 +159,7 @@ def _so_far(marks: NDArray[np.bool_], starts: NDArray[np.bool_], before: NDArray
 
 
 def _spread(times: NDArray[np.uint64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """For each frame, the ticks between the furthest of the counted timers, which wrap."""
+    """For each frame, the largest difference in ticks between the `counted` timers, allowing for wrap-around."""
     reference = times[np.arange(len(times)), counted.argmax(axis=1), None]
     spare = np.uint64(64 - _TIME_BITS)
     leads = np.where(counted, ((times - reference) << spare).view(np.int64), 0) / 2.0 ** (64 - 32)

@@ -1,4 +1,4 @@
-"""A simulator as a child process, which either answers or is found dead or stuck."""
+"""A simulator as a child process. A request is answered, or else the process is reported as dead or stuck."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig_sim import wire
 from siftrig_sim.wire import MessageKind
 
-#: A working simulator shows a sign of life every second or so, however long a frame takes.
+#: A working simulator sends a heartbeat every second or so, however long a frame takes.
 SILENCE_SECONDS = 60.0
 
 
@@ -28,7 +28,7 @@ class Simulator:
         self._link = link
         self._log = log
         self._blame = blame
-        self.idle = True  # it owes no answer
+        self.idle = True  # no request is outstanding
 
     def ask(self, kind: MessageKind, *arrays: NDArray[Any]) -> list[bytearray]:
         self.idle = False
@@ -75,7 +75,10 @@ def _remove_if_empty(file: Path) -> None:
 def start(
     command: Sequence[str | os.PathLike[str]], log: Path, blame: Place, *, linger: bool = False, **options: Any
 ) -> Iterator[Simulator]:
-    """`blame` is where input that the simulator refuses comes from. With `linger`, it has time to close its files."""
+    """Starts a simulator. If it refuses the user's input, the error points at `blame`.
+
+    With `linger`, it is given time to exit by itself at the end, so that it can close its files.
+    """
     ours, theirs = socket.socketpair()
     with ours, theirs, ExitStack() as stack:
         stack.callback(_remove_if_empty, log)

@@ -35,7 +35,7 @@ class Site:
 
     @cached_property
     def widths(self) -> Integers:
-        """The bits in each word that can be struck. x0 has none."""
+        """How many bits of each word can be flipped. Register x0 has none."""
         machine = self.machine
         if self.store == FaultSite.FLOPS:
             return np.array([flop.bits for flop in machine.flops])
@@ -76,22 +76,23 @@ class Site:
 
 
 def spans(activity: NDArray[np.void]) -> tuple[Integers, Integers, Integers]:
-    """The start, the length and the state of each stretch between one node's changes in one frame."""
+    """Splits one node's activity in one frame into spans of constant state: (starts, lengths, states)."""
     cycles = activity["cycle"].astype(np.int64)
     return cycles[:-1], np.diff(cycles), activity["state"][:-1].astype(np.int64)
 
 
 def nth_cycle(starts: Integers, lengths: Integers, n: Integers) -> Integers:
-    """The cycles that are the nth, from 0, of those that some stretches hold."""
+    """The cycle number of each `n`, where `n` counts from 0 through the cycles of these spans only."""
     ends = np.cumsum(lengths)
     which = np.searchsorted(ends, n, side="right")
     return np.asarray(starts[which] + n - (ends[which] - lengths[which]))
 
 
 def resolve(machine: Machine, batch: Batch) -> tuple[NDArray[np.void], Integers, list[str]]:
-    """The injections for a batch's upsets, the upset that each stands for, and for each upset what it strikes.
+    """Resolves a batch's upsets to cycles and bits.
 
-    An upset has no injection if its node is never busy in the way that it asks for.
+    Returns the injections, the index of the upset behind each injection, and a description of each upset. An upset gets
+    no injection if it names a stage whose code its node does not run in that frame.
     """
     sites = [Site(machine, site) for site in FaultSite]
     activity = batch.golden_run.activity if batch.golden_run is not None else None

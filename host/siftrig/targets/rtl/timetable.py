@@ -13,8 +13,8 @@ from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import LinkedProgram
 
 MAX_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
-_MIN_SKEW = 256  # covers the way from the doorbell to the first slot
-_SKEW_PER_DRIFT = 6  # two clocks part at twice the drift, and convergence leaves some of that each frame
+_MIN_SKEW = 256  # covers the ticks from the doorbell to the first slot
+_SKEW_PER_DRIFT = 6  # two clocks diverge at twice the drift, and each synchronisation removes only part of that
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def plan(layout: Layout, programs: Sequence[LinkedProgram]) -> Timetable:
 
 
 def notes(layout: Layout, programs: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
-    """What the user should know of a simulated frame that is not as long as the real one."""
+    """Notes for the report, if the simulated frame is longer or shorter than the real one."""
     experiment = layout.experiment
     frame_us = 1e6 / experiment.rate_hz
     simulated_us = timetable.period / experiment.cluster.clock_mhz
