@@ -121,6 +121,24 @@ def test_the_firmware_delivers_each_byte_once_through_damage_repeats_and_gaps(fi
     assert b"".join(packet.payload for packet in sent[1:]) == stream
 
 
+@pytest.mark.parametrize("false_ack", [6, 300, 0xFFFF])
+def test_the_firmware_ignores_an_acknowledgement_of_bytes_that_it_never_sent(firmware, false_ack):
+    def data(**fields):
+        return Packet(PacketKind.DATA, room=wire.PAYLOAD_BYTES, **fields)
+
+    packets = [
+        Packet(PacketKind.OPEN, seq=7),
+        data(payload=b"hello"),  # the firmware echoes these five bytes
+        data(seq=5, ack=false_ack),
+        data(seq=5, gap=1, turn=1),  # asks for all that is unacknowledged, which must still be those five
+        data(seq=5, ack=5, turn=1, payload=b"world"),
+    ]
+    delivered, sent = firmware(b"".join(packet.encode() for packet in packets))
+    assert delivered == b"helloworld"
+    echoes = [(packet.seq, packet.payload) for packet in sent if packet.kind == PacketKind.DATA and packet.payload]
+    assert echoes == [(0, b"hello"), (0, b"hello"), (5, b"world")]
+
+
 def test_the_firmware_survives_any_packets_with_a_good_crc(firmware):
     draw = random.Random(2)
 
