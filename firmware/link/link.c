@@ -4,7 +4,7 @@
 #include "sift_sizes.h"
 
 #define HEAD_BYTES sizeof(sift_packet_head)
-#define CRC_RESIDUE 0xDEBB20E3u /* what any message leaves, when its own CRC follows it */
+#define CRC_RESIDUE 0xDEBB20E3u /* the CRC of any message followed by its own CRC */
 
 _Static_assert(LINK_PACKET_BYTES < 254, "a packet is too short to need COBS's long block");
 _Static_assert((SIFT_RING_BYTES & (SIFT_RING_BYTES - 1)) == 0, "the rings must wrap with their 16-bit counters");
@@ -28,7 +28,8 @@ static uint32_t room(void) {
     return SIFT_RING_BYTES - (self->received - self->consumed);
 }
 
-/* A payload goes into the ring's free part before its CRC is known; only a good packet moves `received` over it. */
+/* A payload is written to the ring's free part before its CRC is known. `received` moves over it only if the packet
+ * turns out to be good. */
 static void take_decoded(uint8_t byte) {
     unsigned length = self->rx_length;
     if (length > LINK_PACKET_BYTES)
@@ -67,17 +68,17 @@ static void take_data(const sift_packet_head *head, unsigned size) {
 static void take_packet(void) {
     const sift_packet_head *head = &self->rx_head;
     unsigned length = self->rx_length;
-    self->stirred = true;
+    self->activity = true;
     if (self->rx_run || length < HEAD_BYTES + 4 || length > LINK_PACKET_BYTES || self->rx_crc != CRC_RESIDUE) {
         if (self->session && !self->gap)
             self->gap = self->answer = true;
-    } else if (head->kind == SIFT_KIND_OPEN) {
+    } else if (head->kind == SIFT_PACKET_KIND_OPEN) {
         uint32_t session = (uint32_t)head->ack << 16 | head->seq;
         if (self->session && self->session != session)
             cpu_restart();
         self->session = session;
         self->identify = true;
-    } else if (head->kind == SIFT_KIND_DATA) {
+    } else if (head->kind == SIFT_PACKET_KIND_DATA) {
         if (self->session)
             take_data(head, length - HEAD_BYTES - 4);
         else
@@ -111,14 +112,15 @@ void link_serve(void) {
     uint32_t at = self->tx_at, end = self->tx_end;
     while (at != end && board_send(self->tx[at]))
         if (++at == end)
-            self->stirred = true;
+            self->activity = true;
     self->tx_at = at;
     if (at != end || self->tx_waiting)
         board_await_room(at != end);
     self->tx_waiting = at != end;
 }
 
-/* Sends `size` bytes of a ring, from `from` on. A zero goes first in an IDENTITY, to end any noise from before. */
+/* Encodes and sends a packet with `size` bytes of a ring, starting at `from`. An IDENTITY is preceded by a zero, which
+ * ends any noise that was on the line before it. */
 static void send(const sift_packet_head *head, const uint8_t *ring, unsigned from, unsigned size) {
     uint8_t *block = self->tx + 1, *end = block + 1;
     uint32_t crc = ~0u;
@@ -138,7 +140,7 @@ static void send(const sift_packet_head *head, const uint8_t *ring, unsigned fro
         }
     }
     cpu_mask();
-    self->tx_at = head->kind != SIFT_KIND_IDENTITY;
+    self->tx_at = head->kind != SIFT_PACKET_KIND_IDENTITY;
     self->tx_end = (uint32_t)(end - self->tx);
     link_serve();
 }
@@ -156,14 +158,19 @@ void link_push(bool eager) {
         size = most;
     if (from - acked + size > SIFT_WINDOW_PACKETS * most)
         size = 0;
-    sift_packet_head head = {SIFT_KIND_DATA, self->gap,
-                             self->turn,     (uint8_t)(room() / SIFT_ROOM_UNIT),
-                             (uint16_t)from, (uint16_t)self->received};
-    bool wanted = eager ? size || self->answer || self->told != consumed : size && size == most;
+    sift_packet_head head = {
+        .kind = SIFT_PACKET_KIND_DATA,
+        .gap = self->gap,
+        .turn = self->turn,
+        .room = (uint8_t)(room() / SIFT_ROOM_UNIT),
+        .seq = (uint16_t)from,
+        .ack = (uint16_t)self->received,
+    };
+    bool wanted = eager ? size || self->answer || self->advertised != consumed : size && size == most;
     if (self->tx_at == self->tx_end && (wanted || self->identify)) {
         if (self->identify) {
             self->identify = false;
-            head.kind = SIFT_KIND_IDENTITY;
+            head.kind = SIFT_PACKET_KIND_IDENTITY;
             head.seq = (uint16_t)self->session;
             head.ack = (uint16_t)(self->session >> 16);
             ring = (const uint8_t *)&identity;
@@ -171,7 +178,7 @@ void link_push(bool eager) {
             size = sizeof identity;
         } else {
             self->answer = false;
-            self->told = consumed;
+            self->advertised = consumed;
             self->sent = from + size;
         }
         cpu_unmask();
@@ -180,10 +187,10 @@ void link_push(bool eager) {
     cpu_unmask();
 }
 
-/* Returns once something may have changed. */
+/* Sends what is waiting, and sleeps until a packet has been received or sent. */
 static void await(void) {
     link_push(true);
-    cpu_await(&self->stirred);
+    cpu_await(&self->activity);
 }
 
 uint8_t link_get(void) {

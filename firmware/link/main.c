@@ -10,14 +10,14 @@ extern sift_word sift_data_load[], sift_data_start[], sift_data_end[], sift_bss_
 sift_area_set sift_areas;
 unsigned port_node;
 
-/* It lies just below the executive's stack. */
+/* Detects an overflow of the executive's stack, just below which it lies. */
 __attribute__((section(".noinit"))) volatile uint32_t sift_canary;
 #define ALIVE 0x5AFE57ACu
 
 static sift_request request;
 static unsigned calls;      /* of users' code, in this step */
-static uint32_t unreported; /* ticks of users' code since the last packet was hurried out */
-static uint32_t check;      /* of the request or the reply so far */
+static uint32_t unreported; /* ticks of users' code since replies were last pushed out eagerly */
+static uint32_t check;      /* the running CRC of the request or the reply */
 
 static uint8_t get(void) {
     uint8_t byte = link_get();
@@ -68,7 +68,8 @@ static void put_packed(const void *area, unsigned size) {
     }
 }
 
-/* The link has checked these bytes on the wire. This check is for their time in RAM, where a version may reach them. */
+/* Verifies the request's checksum. The link's CRC covered the bytes on the wire; this one covers their time in RAM,
+ * where a version's wild write may reach them. */
 static void end_request(void) {
     uint16_t expected = (uint16_t)~check, given = link_get();
     if ((given | link_get() << 8) != expected)
@@ -90,7 +91,7 @@ static void clear(sift_word *words, unsigned count) {
         words[--count] = 0;
 }
 
-/* Lets the host know how far the board got, should it be heard of no more. */
+/* Reports progress, so that if the board locks up the host knows in which call it did. */
 static void mark(uint8_t which) {
     if (request.task == SIFT_TASK_WATCH) {
         link_put(which);
@@ -101,11 +102,12 @@ static void mark(uint8_t which) {
 sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
     sift_termination termination = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
     mark(SIFT_MARK_ENTERED);
-    if (calls >= SIFT_MOST_REFUSED || !(request.argument >> calls & 1)) {
-        /* Upsets are aimed by the ticks in the record, and a voter's are not there. Only a voter has candidates. */
-        sift_cell.strike_count = SIFT_CALL->n ? 0 : request.strikes;
-        cell_call(entry, arena_end, deadline_us);
-        termination = (sift_termination){sift_cell.status, sift_cell.ticks, sift_cell.pc};
+    if (calls >= SIFT_MAX_SKIPPED_CALLS || !(request.argument >> calls & 1)) {
+        /* Injection times are chosen from the ticks in the record, which leave out a voter's. So nothing is injected
+         * into a voter, which is the only call that has candidates (n > 0). */
+        sift_sandbox.injection_count = SIFT_CALL->n ? 0 : request.injection_count;
+        sandbox_call(entry, arena_end, deadline_us);
+        termination = (sift_termination){sift_sandbox.status, sift_sandbox.ticks, sift_sandbox.pc};
         unreported += termination.ticks;
     }
     SIFT_CALL->n = 0;
@@ -128,65 +130,65 @@ static void run_step(void) {
     const sift_span *end = records + plan->records;
     for (const sift_span *span = sends; span < end; span++)
         clear((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, span->words);
-    if (request.strikes) /* so that what an upset reads of a dead stack does not depend on earlier frames */
+    if (request.injection_count) /* so that stale stack words that an upset reads are the same in every run */
         clear((sift_word *)SIFT_ARENA_START, (SIFT_STACK_TOP - SIFT_ARENA_START) / 4);
-    sift_cell.landed = 0;
+    sift_sandbox.landed = 0;
     calls = 0;
     sift_step(request.step);
 
     if (sift_canary != ALIVE)
         cpu_restart();
-    begin_reply(sift_cell.landed);
+    begin_reply(sift_sandbox.landed);
     for (const sift_span *span = sends; span < end; span++)
         put_packed((span < records ? sift_areas.broadcast : sift_areas.record) + span->offset, 4u * span->words);
 }
 
 static void run_other(void) {
-    unsigned size = request.strikes * sizeof(sift_strike);
+    unsigned size = request.injection_count * sizeof(sift_injection);
     end_request();
     if (request.task == SIFT_TASK_SETUP || request.task == SIFT_TASK_HOLD) {
         port_node = request.step;
-        sift_cell.ticks_per_us = request.argument;
-        sift_cell.hold = request.task == SIFT_TASK_HOLD;
-        cell_calibrate();
-    } else if (request.task == SIFT_TASK_NAP) {
-        cell_nap(request.argument);
+        sift_sandbox.ticks_per_us = request.argument;
+        sift_sandbox.hold_uart = request.task == SIFT_TASK_HOLD;
+        sandbox_calibrate();
+    } else if (request.task == SIFT_TASK_SLEEP) {
+        sandbox_sleep(request.argument);
     } else if (request.task == SIFT_TASK_SPIN) {
         cpu_mask();
         cpu_timer_start(CPU_TIMER_MOST, false);
         cpu_spin(request.argument);
-        sift_cell.strikes[0].ticks = cpu_timer_stop();
+        sift_sandbox.injections[0].ticks = cpu_timer_stop();
         cpu_unmask();
         size = 4;
     }
     begin_reply(0);
-    put_packed(sift_cell.strikes, size);
+    put_packed(sift_sandbox.injections, size);
 }
 
 void sift_main(void) {
     for (sift_word *from = sift_data_load, *to = sift_data_start; to < sift_data_end;)
         *to++ = *from++;
     clear(sift_bss_start, (unsigned)(sift_bss_end - sift_bss_start));
-    /* RAM outlasts a reset, and each session starts alike. */
+    /* RAM keeps its contents over a reset, and every session must start from the same state. */
     clear((sift_word *)SIFT_ARENA_START, SIFT_ARENA_BYTES / 4);
     sift_canary = ALIVE;
     board_start();
     cpu_start();
-    cell_nap(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
+    sandbox_sleep(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
     sift_link.identify = true;
     for (;;) {
         check = ~0u;
         get_packed(&request, sizeof request);
-        if (request.strikes > SIFT_MOST_STRIKES)
+        if (request.injection_count > SIFT_MAX_INJECTIONS)
             cpu_restart();
-        get_packed(sift_cell.strikes, request.strikes * sizeof(sift_strike));
+        get_packed(sift_sandbox.injections, request.injection_count * sizeof(sift_injection));
         if (request.task <= SIFT_TASK_WATCH && request.step < SIFT_STEPS)
             run_step();
         else
             run_other();
         end_reply();
         /* Replies share packets, but none waits behind more than 4 ms of users' code. */
-        bool overdue = unreported > sift_cell.ticks_per_us >> 4;
+        bool overdue = unreported > sift_sandbox.ticks_per_us >> 4;
         link_push(overdue);
         if (overdue)
             unreported = 0;

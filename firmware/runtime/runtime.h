@@ -1,9 +1,9 @@
-/* The runtime is linked into each unit, a file at a time and only as far as the unit needs it. It stands where an
- * operating system would: behind picolibc, and behind what a C++ compiler calls. */
+/* The runtime takes the place of an operating system: it provides what picolibc and C++ compilers call. Each program is
+ * linked with only those of its files that the program needs. */
 #pragma once
 #include "sift_contract.h"
 
-extern sift_call_head sift_head; /* placed by the unit's linker script */
+extern sift_call_head sift_head; /* placed by the program's linker script */
 
 /* Ends the execution as a crash. `return_address` is the one that leads back into the user's code. */
 static inline __attribute__((noreturn)) void sift_end(uint32_t status, void *return_address) {

@@ -1,14 +1,17 @@
-"""What the host and an RTL simulator say to each other, defined once. `cpp_header` writes the harness's copy.
+"""The protocol between the host and an RTL simulator, defined once. `cpp_header` writes the harness's copy.
 
-A message is a kind and a list of arrays, on a socket that is the simulator's standard input. The host asks, and the
-simulator answers with DONE or FAILED. Until then it sends ALIVE as cycles pass, so silence means that it is stuck.
+A message is a kind and a list of arrays, on a socket that is the simulator's standard input. The host sends a request,
+and the simulator answers with DONE, FAILED or REFUSED. Until then it sends ALIVE as a heartbeat, so silence means that
+it is stuck.
 
-    SETUP   [SETUP], code                           DONE
-    FRAMES  [FRAME], inboxes, [INJECTION]                DONE records, [ENDING] (frame, node), landed, [CHANGE]
-    GOLDEN  [FRAME], inboxes, busy cycles   DONE the last frame's records, [ACCESS], [PLACE]
-    TRIALS  [INJECTION], each alone in that frame        DONE whether each changed the records, and those records
+    Request  Its arrays                       DONE's arrays
+    SETUP    [SETUP], code                    none
+    FRAMES   [FRAME], inboxes, [INJECTION]    records, [END_STATE] by (frame, node), landed, [STATE_CHANGE]
+    GOLDEN   [FRAME], inboxes, busy cycles    the last frame's records, [ACCESS], [PC_CHANGE]
+    TRIALS   [INJECTION]                      whether each changed the records, and the records that changed
 
-GOLDEN's frames start a mission, or go on from the golden frame before. Only the harness knows it, and TRIALS.
+GOLDEN's frames start a mission, or follow on from the previous golden frame. TRIALS runs the last of them once for each
+injection. Only the C++ harness serves these two.
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ from numpy.typing import NDArray
 MAX_NODES = 12
 
 
-class Kind(IntEnum):
+class MessageKind(IntEnum):
     SETUP = 1
     FRAMES = 2
     GOLDEN = 3
@@ -37,7 +40,7 @@ class Kind(IntEnum):
 
 
 class FaultSite(IntEnum):
-    """Where a node keeps bits. All but the last are the fault sites, in their order."""
+    """Where a node keeps bits. All but OUTBOX are the sites that an experiment can name, in the same sequence."""
 
     REGISTERS = 0
     PC = 1
@@ -48,7 +51,7 @@ class FaultSite(IntEnum):
     OUTBOX = 6
 
 
-class Effect(IntEnum):
+class FaultModel(IntEnum):
     FLIP = 0
     STUCK_AT_0 = 1
     STUCK_AT_1 = 2
@@ -62,21 +65,22 @@ def _struct(**members: Any) -> np.dtype[np.void]:
 SETUP = _struct(nodes="<u4", code="<u4", ram="<u4", inbox="<u4", outbox="<u4", mailbox="<u4", period="<u4")
 #: Tag 1 starts from the clean state. `rates` is what each timer gains in a cycle, in fixed point.
 FRAME = _struct(tag="<u4", rates=("<u8", (MAX_NODES,)))
-#: Activations just before the clock edge numbered `cycle`. Injections are sorted by (row, cycle).
+#: An injection is made just before the clock edge numbered `cycle`. `store` is its `FaultSite`, and `effect` its
+#: `FaultModel`. Injections are sorted by (row, cycle).
 INJECTION = _struct(row="<u4", cycle="<u4", node="u1", store="u1", effect="u1", index="<u4", mask="<u8")
 #: A node at the end of a frame. `cause` and `pc` are those of its last reboot in the frame.
-ENDING = _struct(time="<u8", cycle="<u4", rebooted="u1", cause="u1", pc="<u4")
+END_STATE = _struct(time="<u8", cycle="<u4", rebooted="u1", cause="u1", pc="<u4")
 #: From this edge on, the node is asleep (0), in the executive (1) or in the sandbox (2).
-CHANGE = _struct(row="<u4", cycle="<u4", node="u1", state="u1")
+STATE_CHANGE = _struct(row="<u4", cycle="<u4", node="u1", state="u1")
 #: A write replaces the whole word; any other use of it counts as a read. Each word's accesses are in order.
 ACCESS = _struct(cycle="<u4", index="<u4", node="u1", store="u1", write="u1")
 #: From this edge on, the node is executing the instruction at `pc`.
-PLACE = _struct(cycle="<u4", pc="<u4", node="u1")
+PC_CHANGE = _struct(cycle="<u4", pc="<u4", node="u1")
 
 _WORD = struct.Struct("<Q")
 
 
-def send(link: socket.socket, kind: Kind, arrays: Sequence[NDArray[Any] | bytes] = ()) -> None:
+def send(link: socket.socket, kind: MessageKind, arrays: Sequence[NDArray[Any] | bytes] = ()) -> None:
     parts = [_WORD.pack(kind), _WORD.pack(len(arrays))]
     for array in arrays:
         data = array if isinstance(array, bytes) else array.tobytes()
@@ -84,7 +88,7 @@ def send(link: socket.socket, kind: Kind, arrays: Sequence[NDArray[Any] | bytes]
     link.sendall(b"".join(parts))
 
 
-def receive(link: socket.socket) -> tuple[Kind, list[bytearray]]:
+def receive(link: socket.socket) -> tuple[MessageKind, list[bytearray]]:
     """Raises `EOFError` if the other side has gone, and `TimeoutError` as the socket's time-out says."""
 
     def exactly(size: int) -> bytearray:
@@ -99,20 +103,28 @@ def receive(link: socket.socket) -> tuple[Kind, list[bytearray]]:
     def word() -> int:
         return int(_WORD.unpack(exactly(_WORD.size))[0])
 
-    return Kind(word()), [exactly(word()) for _ in range(word())]
+    return MessageKind(word()), [exactly(word()) for _ in range(word())]
 
 
 def cpp_header() -> str:
     """The text of `wire.h`."""
     lines = ["// Generated by siftrig_sim.wire, where each name is explained.", "#pragma once", "#include <cstdint>"]
-    for enum in (Kind, FaultSite, Effect):
+    for enum in (MessageKind, FaultSite, FaultModel):
         members = ", ".join(f"{member.name} = {member.value}" for member in enum)
         lines.append(f"enum class {enum.__name__} : uint8_t {{ {members} }};")
-    structs = {"Setup": SETUP, "Frame": FRAME, "Injection": INJECTION, "Ending": ENDING, "Change": CHANGE}
-    for name, dtype in (structs | {"Access": ACCESS, "Place": PLACE}).items():
+    structs = {
+        "Setup": SETUP,
+        "Frame": FRAME,
+        "Injection": INJECTION,
+        "EndState": END_STATE,
+        "StateChange": STATE_CHANGE,
+    }
+    for name, dtype in (structs | {"Access": ACCESS, "PcChange": PC_CHANGE}).items():
         lines.append(f"struct {name} {{")
         for member in dtype.names or ():
-            kind = {"store": "FaultSite", "effect": "Effect"}.get(member, f"uint{8 * dtype[member].base.itemsize}_t")
+            kind = {"store": "FaultSite", "effect": "FaultModel"}.get(
+                member, f"uint{8 * dtype[member].base.itemsize}_t"
+            )
             lines.append(f"    {kind} {member}{''.join(f'[{n}]' for n in dtype[member].shape)};")
         lines += ["};", f"static_assert(sizeof({name}) == {dtype.itemsize});"]
     return "\n".join(lines) + "\n"

@@ -59,6 +59,3 @@ def targets_of(fault: Fault, experiment: Experiment) -> Iterator[tuple[Stage, tu
                 fits = fault.kind not in ("accept_wrong", "reject_right") or parent.accept is not None
             if fits and (fault.versions is None or any(part.name in fault.versions for part in lineage[1:])):
                 yield stage, lineage
-
-
-struck = targets_of

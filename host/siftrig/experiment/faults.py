@@ -8,7 +8,7 @@ from typing import get_args
 
 from siftrig.experiment import schema
 from siftrig.experiment.blocks import several
-from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, struck
+from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, targets_of
 from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Experiment, Fault, Field, Site
 from siftrig.formats import scalars
@@ -25,11 +25,11 @@ log = logging.getLogger("siftrig")
 def read_faults(
     faults: list[schema.Fault], experiment: Experiment, overridden: bool, at: SourceLocation
 ) -> tuple[Fault, ...]:
-    """Where the schemes are `overridden`, a fault that the new scheme has no place for is left out, with a warning."""
+    """Reads the faults. If the scheme is `overridden`, a fault that can't land under it is dropped with a warning."""
     kept = []
     for n, given in enumerate(faults):
         fault = _fault(given, experiment, at[n])
-        if (why := _why_never(fault, experiment)) is None:
+        if (why := _why_it_cannot_land(fault, experiment)) is None:
             _check_tolerances(fault, experiment, at[n])
             kept.append(fault)
         elif overridden:
@@ -47,7 +47,7 @@ def _fault(given: schema.Fault, experiment: Experiment, at: SourceLocation) -> F
         raise at.refuse(f"a {kind} fault needs a `site`", f"The sites are: {_SITES}.")
     if given.probability is None and not given.model_fields_set & _PINS and given.duration != "permanent":
         hint = "Give it a `probability` (1 for every frame), or pin it with `frame` or `node`."
-        raise at.refuse(f"this {kind} fault does not say how often it strikes", hint)
+        raise at.refuse(f"this {kind} fault does not say how often it is injected", hint)
     if given.frame is not None and given.frame >= experiment.mission_frames:
         cause = f"there is no frame {given.frame} in a mission: mission_frames is {experiment.mission_frames}"
         raise at["frame"].refuse(cause, "`frame` counts from 0 in each mission. Raise mission_frames.")
@@ -93,15 +93,15 @@ def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at:
     return tuple(dict.fromkeys(found))
 
 
-def _why_never(fault: Fault, experiment: Experiment) -> str | None:
+def _why_it_cannot_land(fault: Fault, experiment: Experiment) -> str | None:
     nodes = experiment.cluster.nodes
     if fault.node is not None and fault.node >= nodes:
         return f"there is no node {fault.node}: the cluster has {nodes}, counted from 0"
     if fault.kind == "sensor" and all(entry.node is not None for entry in experiment.inputs):
-        return "every input reaches one node only, so none has copies to spoil"
+        return "every input reaches one node only, so none has copies to corrupt"
     if "stage" not in KINDS[fault.kind].keys:
         return None
-    reached = list(struck(fault, experiment))
+    reached = list(targets_of(fault, experiment))
     named = {part.name for _, lineage in reached for part in lineage[1:]}
     idle = [name for name in fault.versions or () if name not in named]
     if idle or not reached:
@@ -115,13 +115,13 @@ def _why_never(fault: Fault, experiment: Experiment) -> str | None:
     if fault.node is None or spare or (fault.site and fault.stage is None and fault.versions is None):
         return None
     homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in reached}
-    return None if fault.node in homes else f"what it strikes runs on node {listed(sorted(homes))}, not on {fault.node}"
+    return None if fault.node in homes else f"its target runs on node {listed(sorted(homes))}, not on {fault.node}"
 
 
 def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) -> None:
     if fault.kind not in ("corrupt", "voter"):
         return
-    for stage in {stage.name: stage for stage, _ in struck(fault, experiment)}.values():
+    for stage in {stage.name: stage for stage, _ in targets_of(fault, experiment)}.values():
         fields = stage.outputs if fault.kind == "corrupt" else tuple(read.field for read in stage.reads)
         if all(field.tolerance >= _least_error(field) for field in fields):
             field = fields[0]
@@ -133,7 +133,10 @@ def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) 
 
 
 def _least_error(field: Field) -> float:
-    """The executive spoils an integer by adding 1 to 15 sixteenths of its type's range."""
+    """The smallest error that a `corrupt` or `voter` fault can cause in this field.
+
+    The executive corrupts an integer by adding 1 to 15 sixteenths of its type's range.
+    """
     if field.type == "bool" or scalars.is_float(field.type):
         return float("inf")
     return float(2 ** (int(field.type[1:]) - 4))

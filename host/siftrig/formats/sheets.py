@@ -53,7 +53,7 @@ class Sheet(Protocol):
 
 
 @dataclass(frozen=True)
-class Text:
+class DelimitedText:
     file: Path  # as the user knows it
     data: Path
     encoding: str
@@ -69,7 +69,7 @@ class Text:
 
     def head(self) -> list[tuple[int, Row]]:
         rows, reader = [], self._reader(iter(self.first_lines), strict=False)
-        with suppress(csv.Error):  # a cell of 128 KiB: it is not this delimiter
+        with suppress(csv.Error):  # a cell over 128 KiB, so this is the wrong delimiter
             for row in reader:
                 rows.append((reader.line_num, row))
         return rows
@@ -137,7 +137,10 @@ def _reading_workbook(file: Path) -> Iterator[None]:
 
 @contextmanager
 def open_sheets(path: Path) -> Iterator[Sequence[Sheet]]:
-    """Every way to read a file. Its first bytes tell its kind; its name does not."""
+    """The candidate readings of a file: one for each delimiter, or for each visible sheet of a workbook.
+
+    The file's type is told from its first bytes, not from its name.
+    """
     with ExitStack() as stack:
         file, data = stack.enter_context(open_file(path)), path
         if not file.seekable():  # a pipe
@@ -164,7 +167,7 @@ def open_sheets(path: Path) -> Iterator[Sequence[Sheet]]:
         yield [Worksheet(path, sheet.title, sheet) for sheet in sheets]
 
 
-def _texts(path: Path, data: Path, start: bytes) -> list[Text]:
+def _texts(path: Path, data: Path, start: bytes) -> list[DelimitedText]:
     for magic, kind in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise BadInput(f"this is {kind}, which siftrig does not read", _SAVE_AS, Place(path))
@@ -183,4 +186,6 @@ def _texts(path: Path, data: Path, start: bytes) -> list[Text]:
     lines = re.split(r"\r\n|\r|\n", text, maxsplit=HEAD_ROWS)
     if len(lines) > HEAD_ROWS or len(start) == _HEAD_BYTES:
         lines.pop()
-    return [Text(path, data, encoding, delimiter, [f"{line}\n" for line in lines]) for delimiter in _DELIMITERS]
+    return [
+        DelimitedText(path, data, encoding, delimiter, [f"{line}\n" for line in lines]) for delimiter in _DELIMITERS
+    ]

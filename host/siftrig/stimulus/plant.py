@@ -20,7 +20,7 @@ from siftrig.experiment.model import Experiment, PythonName
 from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, shown
 from siftrig.stimulus import python
-from siftrig.stimulus.aircraft import FlightModel, Hangar
+from siftrig.stimulus.aircraft import AircraftLoader, FlightModel
 from siftrig.stimulus.deadline import call_each
 
 Result = TypeVar("Result")
@@ -43,10 +43,10 @@ class PlantDriver:
         self._plant: Any = None
         self._make: Callable[[], Any]
         if plant.aircraft is not None:
-            hangar = Hangar(plant.aircraft, experiment)
+            loader = AircraftLoader(plant.aircraft, experiment)
             self._name = PythonName(experiment.file, f"JSBSim's {plant.aircraft.name}", plant.place)
-            self._make, kind = partial(FlightModel, hangar), FlightModel
-            self.guarded(hangar.inspect, what="loading")
+            self._make, kind = partial(FlightModel, loader), FlightModel
+            self.guarded(loader.inspect, what="loading")
         else:
             assert plant.source is not None
             self._name, kind = plant.source, python.resolve(plant.source)
@@ -63,7 +63,7 @@ class PlantDriver:
     def guarded(
         self, work: Callable[[], Result], progress: Callable[[], object] | None = None, what: str | None = None
     ) -> Result:
-        """`work`, with a deadline on each call of the plant. `progress` is as for `call_each`."""
+        """Runs `work`, with a deadline on each call that it makes of the plant. `progress` is as for `call_each`."""
 
         def describe(_: int) -> str:
             return self._subject() if what is None else f"{what} {self._name.name}"
@@ -114,7 +114,7 @@ class PlantDriver:
         if lost is _ABSENT:
             if hasattr(type(self._plant), "lost"):
                 _ = self._plant.lost  # a property that raised AttributeError: this time it is reported
-            # Were it optional, a misspelt one would read as a plant that never lost a mission.
+            # `lost` is required: were it optional, a misspelling would look like a plant that never loses a mission.
             raise self._refuse("has no `lost`", "Give it one. If it can't lose a mission, write `lost = False`.")
         lost = _value_of(lost)
         if isinstance(lost, str):
@@ -133,7 +133,9 @@ class PlantDriver:
             if lacking := self._needed - inputs.keys():
                 raise self._refuse(f"gave no {listed(sorted(lacking))}", "Return it, or give the input a distribution.")
         try:
-            return {key: values.store(fields[key], value, rounding=True, finite=True) for key, value in inputs.items()}
+            return {
+                key: values.convert(fields[key], value, rounding=True, finite=True) for key, value in inputs.items()
+            }
         except scalars.Unfit as error:
             raise self._refuse(f"gave a bad value: {error}") from None
 
@@ -146,7 +148,7 @@ class PlantDriver:
 
 
 def _value_of(member: Any) -> Any:
-    """An attribute, a property and a method all do."""
+    """The value of a plant's member, which may be an attribute, a property or a method."""
     return member() if callable(member) else member
 
 

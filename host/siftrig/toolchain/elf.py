@@ -67,9 +67,9 @@ class Elf:
             return set()
         if tags.get("TAG_CPU_ARCH_PROFILE") != ord("M"):
             return {"a CPU that is not a Cortex-M"}
-        unit = {"an FPU"} if tags.get("TAG_FP_ARCH") else set()
-        double = {"a double-precision FPU"} if unit and tags.get("TAG_ABI_HARDFP_USE") != 1 else set()
-        return {*_ARM_SETS.get(tags["TAG_CPU_ARCH"], ()), *unit, *double}
+        fpu = {"an FPU"} if tags.get("TAG_FP_ARCH") else set()
+        double = {"a double-precision FPU"} if fpu and tags.get("TAG_ABI_HARDFP_USE") != 1 else set()
+        return {*_ARM_SETS.get(tags["TAG_CPU_ARCH"], ()), *fpu, *double}
 
     def symbols(self, *, local: bool = False) -> Iterator[Any]:
         for table in self.file.iter_sections("SHT_SYMTAB"):
@@ -102,7 +102,7 @@ class Elf:
         return b"" if section is None else bytes(section.data())
 
     def stack_frames(self) -> tuple[int, int, str]:
-        """Of the stack frames that the compiler recorded: their bytes in all, and the largest's bytes and function."""
+        """From the stack frames that the compiler recorded: (their total bytes, the largest's bytes, its function)."""
         table, width = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8
         frames = []
         while address := table.read(width):
@@ -114,7 +114,7 @@ class Elf:
 
 
 def objects_in(contents: bytes) -> list[Elf]:
-    """An object, or the objects in an archive. Anything else has none."""
+    """The object file in `contents`, or the object files in an archive. Any other file gives an empty list."""
     if not contents.startswith(_ARCHIVE):
         try:
             elf = Elf(contents)

@@ -1,7 +1,8 @@
 """What users' code and the executive are linked with: the runtime, picolibc, and the compiler's arithmetic helpers.
 
-All of picolibc takes 15 s to compile for each CPU, and most programs call little or none of it. So a member is compiled
-only when a link lacks one of its symbols. Most members are named after what they define; the tables hold the rest.
+Compiling all of picolibc takes 15 s for each CPU, and most programs call little or none of it. So a member (one source
+file of the library) is compiled only when a link needs one of its symbols. Most members are named after the symbol that
+they define; the tables below list the exceptions.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
 
 #: Files of firmware/runtime, and a pattern for the symbols of each. They come before picolibc.
 _RUNTIME = {
-    "endings.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
+    "exit.c": r"abort|(_|quick_|at)?exit|_Exit|__assert_(func|fail)",
     "streams.c": r"std(in|out|err)",
     "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
     "heap.c": r"sbrk",
@@ -47,7 +48,7 @@ _FOLDERS = (
     *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno"),
 )
 #: The members of picolibc that are not named after a symbol: a pattern for the symbol, and the member.
-_ODD_MEMBERS = {
+_IRREGULAR_MEMBERS = {
     r"__kernel_(cos|sin|tan|rem_pio2)": r"libm/math/k_\1.c",
     r"__kernel_(cos|sin|tan|rem_pio2)f": r"libm/math/kf_\1.c",
     r"erfc(f?)": r"libm/math/s\1_erf.c",
@@ -82,7 +83,7 @@ _ODD_MEMBERS = {
     r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
 }
 
-#: zig's divisions are given other names, since divide.c stands in front of them.
+#: zig's division routines are renamed, because divide.c wraps them under their original names.
 _ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
 #: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
 _USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-z]+[sd][if]\d?")
@@ -90,7 +91,7 @@ _USUAL_HELPER = re.compile(r"__(aeabi_|gnu_thumb1_)\w+|__(?!.*([txh]f|[te]i))[a-
 
 @memoised
 def key() -> str:
-    """Changes with anything that decides what a link is given, or how it is done."""
+    """A cache key for links. It changes with the library's sources, the tools' versions and this package's code."""
     files = [*Path(__file__).parent.glob("*.py"), *asset("firmware", "runtime").rglob("*.[ch]*")]
     return cache.digest([tools.zig_version(), picolibc_version(), *sorted(files)])
 
@@ -106,7 +107,7 @@ def provider(symbol: str) -> str | None:
     for name, pattern in (_RUNTIME | _LIBCXX).items():
         if re.fullmatch(pattern, symbol):
             return name
-    for pattern, template in _ODD_MEMBERS.items():
+    for pattern, template in _IRREGULAR_MEMBERS.items():
         if match := re.fullmatch(pattern, symbol):
             return match.expand(template)
     if symbol.startswith("sift_rough_"):

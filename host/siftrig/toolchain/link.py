@@ -29,7 +29,10 @@ BSS = "*(.bss .bss.* .sbss .sbss.* COMMON)"
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Maps on a thread a core. If several items fail, the error is the first one's, whichever failed sooner."""
+    """Like `map`, with one thread for each core.
+
+    If several items fail, the error raised is that of the first in the list, whichever failed first in time.
+    """
     pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
     try:
         return list(pool.map(function, items))
@@ -38,16 +41,16 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What a trial link showed of some objects, once all that their entry can't reach was dropped."""
+class Dependencies:
+    """What some objects need. It is found by a trial link, which drops all that their entry point can't reach."""
 
-    members: tuple[str, ...]  # of the library, as far as they are needed
+    members: tuple[str, ...]  # the library's members that they need
     missing: tuple[str, ...]  # symbols that the objects themselves lack
     constructors: bool
     thread_local: bool
 
 
-def survey(platform: Platform, objects: Sequence[Object], entry: str) -> Survey:
+def find_dependencies(platform: Platform, objects: Sequence[Object], entry: str) -> Dependencies:
     def make(folder: Path) -> None:
         from siftrig.toolchain.elf import Elf
 
@@ -63,11 +66,11 @@ def survey(platform: Platform, objects: Sequence[Object], entry: str) -> Survey:
             "constructors": any(name.startswith((".init_array", ".preinit_array", ".ctors")) for name in sections),
             "thread_local": any(section.thread_local for section in sections.values()),
         }
-        (folder / "survey.json").write_text(json.dumps(found))
+        (folder / "dependencies.json").write_text(json.dumps(found))
 
     key = [library.key(), platform.triple, platform.cpu, entry, *(each.digest for each in objects)]
-    found = json.loads((cache.cached("surveys", key, make) / "survey.json").read_bytes())
-    return Survey(tuple(found["members"]), tuple(found["missing"]), found["constructors"], found["thread_local"])
+    found = json.loads((cache.cached("dependencies", key, make) / "dependencies.json").read_bytes())
+    return Dependencies(tuple(found["members"]), tuple(found["missing"]), found["constructors"], found["thread_local"])
 
 
 def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> list[str]:
@@ -77,7 +80,7 @@ def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> l
     def compiled(name: str) -> Elf | None:
         try:
             return Elf.read(library.member(platform, name).path)
-        except ToolFailed:  # a part of picolibc that is not for this configuration: the link will name the symbol
+        except ToolFailed:  # this member does not build in our configuration; the link will name the symbol
             if name.startswith("lib"):
                 return None
             raise
@@ -98,7 +101,7 @@ def link(
     platform: Platform, folder: Path, output: str, script: str, inputs: Sequence[str], members: Sequence[str]
 ) -> None:
     """Links in `folder`. Where the inputs define one of the library's names themselves, theirs is the one used."""
-    # The survey has already refused a name that the inputs define twice.
+    # `find_dependencies` has already refused a name that the inputs define twice.
     page = 65536 if is_process(platform) else 4
     options = ["--allow-multiple-definition", "--no-check-sections", "-z", f"max-page-size={page}"]
     options += [word for part in ("info", "line") for word in ("-z", f"dead-reloc-in-nonalloc=.debug_{part}={DROPPED}")]
@@ -107,7 +110,7 @@ def link(
 
 
 def is_process(platform: Platform) -> bool:
-    """Whether Linux loads the image, rather than its lying in flash."""
+    """Whether the image is a Linux executable, and not the contents of a flash memory."""
     return "-linux" in platform.triple
 
 

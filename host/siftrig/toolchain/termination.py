@@ -1,4 +1,4 @@
-"""How an execution ended, in words, with the function and the source line."""
+"""An execution's termination status in words, with the function and the source line."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ _WORDS = {
 
 
 def describe_termination(image: Image | None, status: int, pc: int) -> str:
-    """A phrase to follow a version's name."""
+    """A phrase to follow a version's name, such as "called abort in work (v.c:12)"."""
     if status not in _WORDS:
         return f"left a record that makes no sense (status {status})"
     words = _WORDS[Status(status)]
     if image is None or not Status.DEADLINE <= status <= Status.EXIT:
         return words
     # The runtime reports its caller's return address, which may already belong to the next line.
-    unit, function, file, line = symbols.locate(image, (pc & ~1) - 1 if status >= Status.ASSERT else pc)
-    if unit is None:
+    linked, function, file, line = symbols.locate(image, (pc & ~1) - 1 if status >= Status.ASSERT else pc)
+    if linked is None:
         return f"{words} at address {pc:#x}" if pc else words
     return words + (f" in {function}" if function else f" at address {pc:#x}") + (f" ({file}:{line})" if file else "")

@@ -1,7 +1,8 @@
 // Nodes wired as hdl/sift_cluster.sv wires them, and the host's part in a frame.
 //
-// A frame is: fill the inboxes, ring, run until a majority of the timers has passed its end, and collect the outboxes.
-// The timers stand still while the host has its turn. A quiet node is not clocked at all.
+// In each frame the host fills the inboxes, rings the doorbell, runs the nodes until a majority of their timers has
+// passed the frame's end, and collects the outboxes. The timers stand still while the host reads and writes. A quiet
+// node (asleep, with nothing to send or receive) is not clocked at all.
 #pragma once
 #include <deque>
 
@@ -9,9 +10,9 @@
 
 struct Results {
     std::vector<uint32_t> records;
-    std::vector<Ending> endings;
+    std::vector<EndState> end_states;
     std::vector<uint8_t> landed;
-    std::vector<Change> changes;
+    std::vector<StateChange> changes;
 };
 
 // Sees each edge of each node that is clocked.
@@ -36,7 +37,7 @@ class Cluster {
             nodes.emplace_back(setup, n);
         for (uint32_t i = 0; i < code.size(); i++) {
             host_cycle(SIFT_AREA_CODE + 4 * i, &code[i], 0);
-            Link::progress(setup.nodes);
+            HostLink::progress(setup.nodes);
         }
         host_done();
         for (Node &node : nodes)
@@ -46,12 +47,12 @@ class Cluster {
                 throw Failure{"the nodes did not boot"};
             for (Node &node : nodes)
                 node.tick();
-            Link::progress(setup.nodes);
+            HostLink::progress(setup.nodes);
         }
         clean = save();
     }
 
-    // Between frames, this is all that there is to a cluster.
+    // The cluster's whole state. It is valid only between frames.
     std::vector<uint32_t> save() {
         std::vector<uint32_t> state(setup.nodes * nodes[0].state_words());
         for (Node &node : nodes)
@@ -64,7 +65,7 @@ class Cluster {
             node.restore(&state[node.number * node.state_words()]);
     }
 
-    // `inboxes` is one node's after another. Appends to `results`.
+    // Runs one frame, and appends to `results`. `inboxes` holds node 0's inbox, then node 1's, and so on.
     void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Injection *injection,
              const Injection *last_injection, Results &results, Observer *observer = nullptr) {
         if (frame.tag == 1)
@@ -88,7 +89,7 @@ class Cluster {
                 results.records[first + node.number * setup.outbox + i] = node.m.host_rdata_o;
         }
         host_done();
-        Link::progress(setup.nodes * (setup.inbox + setup.outbox));
+        HostLink::progress(setup.nodes * (setup.inbox + setup.outbox));
     }
 
   private:
@@ -120,9 +121,9 @@ class Cluster {
               Results &results, Observer *observer) {
         const Cycle cap = 2 * setup.period; // in case the majority never gets there
         std::vector<Injection> stuck;
-        unsigned passed = 0, restless = 0; // masks of nodes; a timer with a stuck bit has to take every edge
+        unsigned passed = 0, always_clocked = 0; // masks of nodes; one with a stuck timer bit can't skip edges
         uint8_t states[MAX_NODES] = {};
-        Ending endings[MAX_NODES] = {};
+        EndState end_states[MAX_NODES] = {};
         if (observer)
             observer->begin();
 
@@ -130,11 +131,11 @@ class Cluster {
         for (;;) {
             for (; injection != last_injection && injection->cycle == cycle; injection++) {
                 nodes[injection->node].catch_up(cycle);
-                results.landed.push_back(nodes[injection->node].strike(*injection));
-                if (injection->effect != Effect::FLIP) {
+                results.landed.push_back(nodes[injection->node].inject(*injection));
+                if (injection->effect != FaultModel::FLIP) {
                     stuck.push_back(*injection);
-                    restless |= (injection->store == FaultSite::FLOPS && injection->index == TIME_FLOP)
-                                << injection->node;
+                    always_clocked |= (injection->store == FaultSite::FLOPS && injection->index == TIME_FLOP)
+                                      << injection->node;
                 }
             }
             Cycle until = injection != last_injection ? std::min(injection->cycle, cap) : cap;
@@ -149,46 +150,46 @@ class Cluster {
                 break;
 
             Lines lines = bus();
-            Crew crew;
+            ActiveSet active;
             for (Node &node : nodes) {
                 if (node.state() != states[node.number])
                     results.changes.push_back({row, cycle, uint8_t(node.number), states[node.number] = node.state()});
                 if (node.m.reboot_o) {
-                    Ending &ending = endings[node.number];
-                    ending.rebooted = 1;
-                    ending.cause = node.m.NODE(u_guard__DOT__cause_q), ending.pc = node.m.NODE(u_guard__DOT__pc_q);
+                    EndState &end_state = end_states[node.number];
+                    end_state.rebooted = 1;
+                    end_state.cause = node.m.NODE(u_guard__DOT__cause_q),
+                    end_state.pc = node.m.NODE(u_guard__DOT__pc_q);
                 }
-                Cycle due = lines.valid || restless >> node.number & 1 ? cycle : node.due();
+                Cycle due = lines.valid || always_clocked >> node.number & 1 ? cycle : node.due();
                 if (due <= cycle)
-                    crew.add(node, cycle);
+                    active.add(node, cycle);
                 else
                     until = std::min(until, due);
             }
-            if (crew.size && (observer || !stuck.empty()))
+            if (active.size && (observer || !stuck.empty()))
                 until = cycle + 1;
             if (observer) {
                 observer->bus(cycle, lines);
-                for (Node *node : crew)
+                for (Node *node : active)
                     observer->before(*node);
             }
-            cycle = crew.run(cycle, until, lines);
-            Link::progress(setup.nodes + stuck.size());
+            cycle = active.run(cycle, until, lines);
+            HostLink::progress(setup.nodes + stuck.size());
             for (const Injection &held : stuck)
-                nodes[held.node].hold(held);
+                nodes[held.node].apply(held);
             if (observer) {
-                for (Node *node : crew)
+                for (Node *node : active)
                     observer->after(*node);
             }
         }
 
-        results.landed.resize(results.landed.size() +
-                              (last_injection - injection)); // the frame ended before their time
+        results.landed.resize(results.landed.size() + (last_injection - injection)); // due after the frame's end
         for (Node &node : nodes) {
             node.catch_up(cycle);
             if (states[node.number])
                 results.changes.push_back({row, cycle, uint8_t(node.number), 0});
-            endings[node.number].time = node.m.time_o, endings[node.number].cycle = cycle;
-            results.endings.push_back(endings[node.number]);
+            end_states[node.number].time = node.m.time_o, end_states[node.number].cycle = cycle;
+            results.end_states.push_back(end_states[node.number]);
         }
         if (observer)
             observer->end(cycle);

@@ -16,12 +16,12 @@ struct Bytes {
     Bytes(const Container &items) : data(items.data()), size(items.size() * sizeof(*items.data())) {}
 };
 
-// What the host is told in place of an answer.
+// Thrown to answer the host with FAILED.
 struct Failure {
     std::string why;
 };
 
-class Link {
+class HostLink {
   public:
     static uint64_t word() {
         uint64_t value;
@@ -35,7 +35,7 @@ class Link {
         return items;
     }
 
-    static void send(Kind kind, std::initializer_list<Bytes> arrays = {}) {
+    static void send(MessageKind kind, std::initializer_list<Bytes> arrays = {}) {
         uint64_t head[] = {uint64_t(kind), arrays.size()};
         transfer(write, head, sizeof head);
         for (const Bytes &array : arrays) {
@@ -45,12 +45,12 @@ class Link {
         }
     }
 
-    // Counts work, and shows the host a sign of life about twice a second.
+    // Counts simulated cycles, and sends the host a heartbeat about twice a second.
     static void progress(uint64_t cycles) {
         static uint64_t done;
         if ((done += cycles) >= 1u << 22) {
             done = 0;
-            send(Kind::ALIVE);
+            send(MessageKind::ALIVE);
         }
     }
 

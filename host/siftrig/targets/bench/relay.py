@@ -1,8 +1,8 @@
-"""One batch on its way through the boards: the order of its jobs, the broadcasts between them, and the records.
+"""One batch on its way through the boards: the sequence of its jobs, the broadcasts between them, and the records.
 
-A *job* is one step of one frame, and every node does every job. Outside missions the steps of different frames are
-interleaved, each some frames behind the one that it reads: no board then waits for another, and each packet has a mix
-of steps, so that both directions of the line are busy together.
+A *job* is one step of one frame, and every node does every job. Outside missions the frames are pipelined: a step runs
+some frames behind the step whose broadcasts it reads. So no board waits for another, and each packet has a mix of
+steps, which keeps both directions of the line busy.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ import numpy as np
 
 from siftrig.frame.layout import Layout, Step
 from siftrig.targets.bench import wire
-from siftrig.targets.bench.connection import Abandoned
-from siftrig.targets.bench.upsets import Aimed
+from siftrig.targets.bench.connection import Cancelled
+from siftrig.targets.bench.upsets import ResolvedUpset
 from siftrig.targets.trace import Batch
 
 _LAG_FRAMES = 16  # about twice as many as the link's rings hold
@@ -31,7 +31,8 @@ class Job(NamedTuple):
 class StepPlan:
     step: Step
     sizes: tuple[int, ...]  # of a reply's areas: what the step sends, and then what it records
-    #: For each span that it reads: zeros, packed; and each (step, area of its reply) that sends it, latest first.
+    #: A pair for each span that the step reads: the packed zeros that stand for no message, and every (step, index of
+    #: the area in its reply) that may have sent the span, latest first.
     reads: tuple[tuple[bytes, tuple[tuple[int, int], ...]], ...]
     after: int | None  # the last step that it reads from
 
@@ -57,7 +58,7 @@ class Relay:
         layout: Layout,
         plans: list[StepPlan],
         batch: Batch,
-        aimed: dict[tuple[int, int, int], list[Aimed]],
+        resolved: dict[tuple[int, int, int], list[ResolvedUpset]],
         stop: threading.Event,
     ) -> None:
         self.plans, self.batch = plans, batch
@@ -68,8 +69,8 @@ class Relay:
             self.jobs.sort(key=lambda job: job.row + behind[job.step])
         self.records = np.zeros((len(batch), self.nodes), layout.record)
         self.landed = np.zeros(len(batch.upsets), np.bool_)
-        self.struck = ["nothing: the node was not in a version"] * len(batch.upsets)
-        self._aimed, self._stop = aimed, stop
+        self.descriptions = ["nothing: the node was not in a version"] * len(batch.upsets)
+        self._resolved, self._stop = resolved, stop
         self._record_bytes = self.records.reshape(-1).view(np.uint8).data
         self._record_size, self._command_size = layout.record.itemsize, layout.command.itemsize
         self._commands = batch.commands.tobytes()
@@ -82,26 +83,32 @@ class Relay:
     def starts_mission(self, job: Job, node: int) -> bool:
         return job.step == 0 and bool(self.batch.commands["head"]["tag"][job.row, node] == 1)
 
-    def strikes(self, job: Job, node: int) -> list[Aimed]:
-        """Those still to land. A version of a `scop` stage may run in any round, so each round gets them."""
-        step = self.plans[job.step].step
-        aimed = self._aimed.get((job.row, node, step.stage)) if step.kind == "stage" else None
-        return [each for each in aimed if not self.landed[each.upset]][: wire.MOST_STRIKES] if aimed else []
+    def pending_upsets(self, job: Job, node: int) -> list[ResolvedUpset]:
+        """The upsets of this job's stage that have not landed yet.
 
-    def land(self, strikes: list[Aimed], effect: str = "") -> None:
-        for each in strikes:
-            self.landed[each.upset], self.struck[each.upset] = True, each.what + effect
+        A version of a `scop` stage may run in any round, so they are offered in each round.
+        """
+        step = self.plans[job.step].step
+        resolved = self._resolved.get((job.row, node, step.stage)) if step.kind == "stage" else None
+        return [each for each in resolved if not self.landed[each.upset]][: wire.MAX_INJECTIONS] if resolved else []
+
+    def mark_landed(self, resolved: list[ResolvedUpset], effect: str = "") -> None:
+        for each in resolved:
+            self.landed[each.upset], self.descriptions[each.upset] = True, each.description + effect
 
     def ready(self, job: Job) -> bool:
         after = self.plans[job.step].after
         return after is None or self._finished[job.row][after] == self.nodes
 
     def await_ready(self, job: Job) -> None:
-        """Every node's own waits have deadlines, and any node's trouble stops them all."""
+        """Waits for the broadcasts that a job reads.
+
+        It needs no time-out: each node's waits for its board have one, and a failure of any node cancels them all.
+        """
         with self._changed:
             while not self.ready(job):
                 if self._stop.is_set():
-                    raise Abandoned
+                    raise Cancelled
                 self._changed.wait(0.1)
 
     def areas(self, job: Job, node: int) -> bytes:
@@ -120,7 +127,10 @@ class Relay:
         return b"".join(areas)
 
     def finish(self, job: Job, node: int, reply: wire.Reply | None) -> None:
-        """None: the node is out for this frame. An area of zeros leaves what an earlier round put there."""
+        """Stores a job's reply, which is None if the node is out for this frame.
+
+        An area of all zeros is skipped, so that it does not overwrite what an earlier round put there.
+        """
         step = self.plans[job.step].step
         for number, area in enumerate(reply.areas if reply else ()):
             if area.count(0) == len(area):

@@ -19,14 +19,14 @@ PAYLOAD_BYTES = 112
 RING_BYTES = 512
 ROOM_UNIT = 4
 WINDOW_PACKETS = 4
-MOST_STRIKES = 4
-MOST_NAP = 2**23
-MOST_REFUSED = 32  # calls of one step that a request can name
-PROGRAM_COUNTER = 255  # a strike's `place`: below it are the registers, and above it addresses
+MAX_INJECTIONS = 4
+MAX_SLEEP_TICKS = 2**23
+MAX_SKIPPED_CALLS = 32  # a request can ask to skip only the first 32 calls of a step
+PROGRAM_COUNTER = 255  # as an injection's `location`: lower values are registers, and higher ones addresses
 
 
-class Kind(IntEnum):
-    """Of a packet. The first two, and IDENTITY's `protocol`, stay as they are in every version of the protocol."""
+class PacketKind(IntEnum):
+    """OPEN, IDENTITY and IDENTITY's `protocol` field must never change: they are how a version mismatch is found."""
 
     OPEN = 1  # to the board: start the session that `seq` and `ack` name
     IDENTITY = 2  # from the board: its image, and its session, which is 0 after a restart
@@ -34,31 +34,33 @@ class Kind(IntEnum):
 
 
 class Task(IntEnum):
-    """Of a request."""
+    """What a request asks the board to do."""
 
-    RUN = 0  # a step; `argument` has a bit for each call of users' code that is to fail without being made
+    RUN = 0  # run a step; bit n of `argument` skips the nth call of users' code, as a memory fault
     WATCH = 1  # the same, with a `Mark` before and after each call
-    SETUP = 2  # `step` is the node's number, and `argument` the ticks in a microsecond, with 16 binary places
-    HOLD = 3  # the same, for an emulated board: its UART can wait while users' code runs, and so costs that no time
-    ECHO = 4  # send the strikes back
-    NAP = 5  # sleep for `argument` ticks, MOST_NAP at most
-    SPIN = 6  # how many ticks `argument` turns of a loop of two instructions take
+    SETUP = 2  # `step` is the node's number, and `argument` the ticks in a microsecond, times 2^16
+    HOLD = 3  # the same, for an emulated board: mask the UART while users' code runs, so it costs no time
+    ECHO = 4  # send the request's injections back, as test data
+    SLEEP = 5  # sleep for `argument` ticks, MAX_SLEEP_TICKS at most
+    SPIN = 6  # reply with the ticks taken by `argument` turns of a two-instruction loop
 
 
 class Mark(IntEnum):
-    """May come before a reply's first byte, which is the number of strikes that landed."""
+    """Progress marks. They come before a reply's first byte, which is the number of injections that landed."""
 
     ENTERED = 0xFE
     LEFT = 0xFF
 
 
-#: `seq` and `ack` count bytes of the two streams. `room` is the board's free bytes in ROOM_UNITs, or the largest
-#: payload that the host wants. The host changes `turn` after a loss or a silence, and the board repeats it. `gap` from
-#: the host asks for unacknowledged bytes again, once a turn; from the board it says that it has missed a packet.
+#: - `seq` and `ack` are byte offsets in the two streams.
+#: - `room` is, from the board, its free bytes in ROOM_UNITs; from the host, the largest payload that it wants.
+#: - `turn` is changed by the host after a loss or a silence, and the board echoes it.
+#: - `gap`, from the host, asks for the unacknowledged bytes again, once in each turn; from the board, it says that a
+#:   packet was missed.
 PACKET_HEAD = np.dtype([("kind", "u1"), ("gap", "u1"), ("turn", "u1"), ("room", "u1"), ("seq", "<u2"), ("ack", "<u2")])
 IDENTITY = np.dtype([("protocol", "<u4"), ("image", "<u4", (2,))])
-REQUEST = np.dtype([("task", "u1"), ("strikes", "u1"), ("step", "<u2"), ("argument", "<u4")])
-STRIKE = np.dtype([("ticks", "<u4"), ("place", "<u4"), ("bits", "<u4")])
+REQUEST = np.dtype([("task", "u1"), ("injection_count", "u1"), ("step", "<u2"), ("argument", "<u4")])
+INJECTION = np.dtype([("ticks", "<u4"), ("location", "<u4"), ("bits", "<u4")])
 
 
 def _codec(dtype: np.dtype[np.void]) -> struct.Struct:
@@ -66,7 +68,7 @@ def _codec(dtype: np.dtype[np.void]) -> struct.Struct:
     return struct.Struct("<" + "".join(m.base.char * (m.itemsize // m.base.itemsize) for m in members))
 
 
-_HEAD, _IDENTITY, _REQUEST, _STRIKE = map(_codec, (PACKET_HEAD, IDENTITY, REQUEST, STRIKE))
+_HEAD, _IDENTITY, _REQUEST, _INJECTION = map(_codec, (PACKET_HEAD, IDENTITY, REQUEST, INJECTION))
 FRAMING_BYTES = _HEAD.size + 4 + 2  # the head, the CRC, COBS's one byte, and the zero
 
 
@@ -129,8 +131,11 @@ _PLACES = [tuple(bit for bit in range(8) if mask >> bit & 1) for mask in range(2
 
 
 def pack(data: bytes) -> bytes:
-    """Leaves out zeros. Each eight bytes become a mask of those that are not zero, and then those. After a mask of 0
-    comes the number of further groups that are all zeros."""
+    """Compresses by leaving out zeros.
+
+    Each group of eight bytes becomes a mask of those that are not zero, followed by those bytes. A mask of 0 is
+    followed by the number of further groups that are all zeros.
+    """
     masks = int(b"0" + data.translate(_DIGITS)[::-1], 2).to_bytes((len(data) + 7) // 8, "little")
     packed = bytearray()
     after_blank = False
@@ -167,17 +172,19 @@ def _check(message: bytes | bytearray) -> bytes:
     return (zlib.crc32(message) & 0xFFFF).to_bytes(2, "little")
 
 
-class Strike(NamedTuple):
-    ticks: int  # of versions and acceptance tests, since the step began or the strike before
-    place: int
+class Injection(NamedTuple):
+    ticks: int  # spent in versions and acceptance tests since the previous injection, or the step's start
+    location: int
     bits: int
 
 
-def request(task: Task, packed: bytes = b"", step: int = 0, argument: int = 0, strikes: Sequence[Strike] = ()) -> bytes:
+def request(
+    task: Task, packed: bytes = b"", step: int = 0, argument: int = 0, injections: Sequence[Injection] = ()
+) -> bytes:
     """A whole request, given the packed areas that follow its head."""
-    message = pack(_REQUEST.pack(task, len(strikes), step, argument))
-    if strikes:
-        message += pack(b"".join(_STRIKE.pack(*strike) for strike in strikes))
+    message = pack(_REQUEST.pack(task, len(injections), step, argument))
+    if injections:
+        message += pack(b"".join(_INJECTION.pack(*injection) for injection in injections))
     message += packed
     return message + _check(message)
 
@@ -187,8 +194,8 @@ def setup(node: int, timer_hz: float, hold: bool) -> bytes:
 
 
 def echo(data: bytes) -> bytes:
-    """For up to MOST_STRIKES strikes' worth of any bytes."""
-    return request(Task.ECHO, strikes=[Strike(*words) for words in _STRIKE.iter_unpack(data)])
+    """An ECHO request. `data` travels as injections, so it is a whole number of them, MAX_INJECTIONS at most."""
+    return request(Task.ECHO, injections=[Injection(*words) for words in _INJECTION.iter_unpack(data)])
 
 
 class Reply(NamedTuple):
@@ -197,7 +204,7 @@ class Reply(NamedTuple):
 
 
 class Garbled(Exception):
-    """A reply that is not what a sound board would have written."""
+    """A reply whose checksum is wrong, which means that the board's memory was corrupted."""
 
 
 def count_marks(stream: bytes | bytearray) -> int:
@@ -231,16 +238,16 @@ def c_header() -> str:
         "RING_BYTES": RING_BYTES,
         "ROOM_UNIT": ROOM_UNIT,
         "WINDOW_PACKETS": WINDOW_PACKETS,
-        "MOST_STRIKES": MOST_STRIKES,
-        "MOST_REFUSED": MOST_REFUSED,
+        "MAX_INJECTIONS": MAX_INJECTIONS,
+        "MAX_SKIPPED_CALLS": MAX_SKIPPED_CALLS,
         "PROGRAM_COUNTER": PROGRAM_COUNTER,
     }
-    structs = {"packet_head": PACKET_HEAD, "identity": IDENTITY, "request": REQUEST, "strike": STRIKE}
+    structs = {"packet_head": PACKET_HEAD, "identity": IDENTITY, "request": REQUEST, "injection": INJECTION}
     parts = [
         "/* Generated by siftrig.targets.bench.wire, where each name is explained. */\n#pragma once",
         "#include <stdint.h>",
         "\n".join(f"#define SIFT_{name} {value}u" for name, value in numbers.items()),
-        *(contract.c_enum(enum) for enum in (Kind, Task, Mark)),
+        *(contract.c_enum(enum) for enum in (PacketKind, Task, Mark)),
         *(contract.c_struct(f"sift_{name}", dtype) for name, dtype in structs.items()),
     ]
     return "\n\n".join(parts) + "\n"

@@ -21,8 +21,8 @@ VERILATOR_OPTIONS = ("-O3", "--x-assign", "0", "--x-initial", "0", "--no-assert"
 TIME_FLOP = "u_timer.time_q"
 
 
-class Room(NamedTuple):
-    """Words of each memory; for the data file, of each mailbox."""
+class MemorySizes(NamedTuple):
+    """The size of each of a node's memories, in words. For the data file, it is the size of one mailbox."""
 
     code: int
     ram: int
@@ -35,8 +35,8 @@ class Room(NamedTuple):
         return {f"{name.title()}Words": words for name, words in self._asdict().items()}
 
 
-#: The sizes in which the design is built. Nearly every experiment fits the first, and so needs no build of its own.
-ROOMS = (Room(2**16, 2**15, 2**13, 2**13, 2**12), Room(2**20, 2**20, 2**18, 2**20, 2**16))
+#: The memory sizes with which the design is built. Nearly every experiment fits the first, and so shares one build.
+CAPACITIES = (MemorySizes(2**16, 2**15, 2**13, 2**13, 2**12), MemorySizes(2**20, 2**20, 2**18, 2**20, 2**16))
 
 
 class Flop(NamedTuple):
@@ -78,10 +78,10 @@ def verilator(arguments: Sequence[str | Path], cwd: Path | None = None) -> tuple
 
 
 @cache
-def verilated(room: Room) -> Design:
+def verilated(capacity: MemorySizes) -> Design:
     inputs = [asset("hdl", "vendor.vlt"), simulation_file("harness", "taps.vlt"), *sources()]
     options = [*VERILATOR_OPTIONS, "--prefix", "Vnode", "--top-module", "sift_node", "-Mdir", "."]
-    options += [f"-G{name}={words}" for name, words in room.parameters.items()]
+    options += [f"-G{name}={words}" for name, words in capacity.parameters.items()]
 
     def make(folder: Path) -> None:
         for mode in (["--json-only"], ["--cc", "--flatten", "--output-split", "0"]):
@@ -102,7 +102,7 @@ def simulation_file(*parts: str) -> Path:
 
 
 def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:
-    """What clocked blocks assign, but for memories and what Verilator has dropped because nothing depends on it."""
+    """The flip-flops: all that clocked blocks assign, except memories and what Verilator has dropped as unused."""
     members = {name: int(top) + 1 for top, name in re.findall(r"[CSIQ]Data/\*(\d+):0\*/ (\w+);", header)}
     modules = {module["addr"]: module for module in tree["modulesp"]}
     top = next(module for module in modules.values() if module["name"] == "sift_node")
@@ -117,7 +117,10 @@ def _surviving(tree: dict[str, Any], header: str) -> list[Flop]:
 def _assigned(
     module: dict[str, Any], modules: dict[str, Any], path: str, outside: dict[str, list[str]]
 ) -> Iterator[list[str]]:
-    """Each target of a non-blocking assignment, and then the wires that it drives: Verilator keeps just one name."""
+    """For each target of a non-blocking assignment: its name, and then the names of the wires that it drives.
+
+    Verilator keeps only one of those names.
+    """
 
     def names(variable: str) -> list[str]:
         return [path + variable, *outside.get(variable, [])]

@@ -1,4 +1,4 @@
-"""When each word of each node is used in a fault-free frame, and so what a flip in it can matter to."""
+"""The golden run's accesses to each word of each node. They show which bit flips can have an effect, and when."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from siftrig_sim.wire import FaultSite
 
 Integers = NDArray[np.int64]
 
-#: The sites whose every use is known. The others are flip-flops, which may be used at every edge.
+#: The sites whose every access is recorded. The others are flip-flops, which may be read at every edge.
 TRACKED = (FaultSite.REGISTERS, FaultSite.RAM, FaultSite.CODE, FaultSite.DATAFILE)
 _CYCLE_BITS = 31
 
 
 class Golden:
-    """Its questions take arrays with the members `node`, `store`, `index` and `cycle`."""
+    """One fault-free frame. Each `flips` argument is an array with the members `node`, `store`, `index` and `cycle`."""
 
-    def __init__(self, machine: Machine, records: bytes, accesses: NDArray[np.void], places: NDArray[np.void]) -> None:
+    def __init__(
+        self, machine: Machine, records: bytes, accesses: NDArray[np.void], pc_changes: NDArray[np.void]
+    ) -> None:
         self.records = records
         fitted = machine.fitted
         sizes = [32, 1, fitted.ram, fitted.code, machine.nodes * fitted.mailbox, len(machine.flops)]
@@ -28,23 +30,26 @@ class Golden:
         end = np.iinfo(np.int64).max  # so that every search finds something
         self._accesses, self._is_write = np.append(keys, end), np.append(writes, True)
         self._writes = np.append(keys[writes], end)
-        places = places[np.argsort(places["node"], kind="stable")]
-        self._places, self._pcs = self._moments(places["node"], places["cycle"]), places["pc"].astype(np.int64)
+        pc_changes = pc_changes[np.argsort(pc_changes["node"], kind="stable")]
+        self._pc_times, self._pcs = (
+            self._moments(pc_changes["node"], pc_changes["cycle"]),
+            pc_changes["pc"].astype(np.int64),
+        )
 
     @property
     def size(self) -> int:
-        """In accesses."""
+        """The number of recorded accesses."""
         return len(self._accesses)
 
     def keys(self, flips: NDArray[np.void]) -> Integers:
-        """Numbers of at most 57 bits that order them by word, and then by time."""
+        """Sort keys of at most 57 bits, which sort flips by word and then by cycle."""
         words = flips["node"].astype(np.int64) * self._bases[-1] + self._bases[flips["store"]] + flips["index"]
         return self._moments(words, flips["cycle"])
 
     def first_use(self, flips: NDArray[np.void]) -> Integers:
         """The edge at which each flipped word is next read; -1 if it is overwritten first, or never used again.
 
-        Until then the run is the golden one, so the flip might as well strike there.
+        Until that edge the run is identical to the golden run, so injecting the flip there has the same effect.
         """
         keys = self.keys(flips)
         at = np.searchsorted(self._accesses, keys)
@@ -65,8 +70,8 @@ class Golden:
 
     def pc_at(self, nodes: NDArray[np.uint8], cycles: Integers) -> Integers:
         """The instruction that each node is executing, or has executed last."""
-        at = np.searchsorted(self._places, self._moments(nodes, cycles), side="right") - 1
-        return self._pcs[np.maximum(at, np.searchsorted(self._places, self._moments(nodes, np.zeros_like(cycles))))]
+        at = np.searchsorted(self._pc_times, self._moments(nodes, cycles), side="right") - 1
+        return self._pcs[np.maximum(at, np.searchsorted(self._pc_times, self._moments(nodes, np.zeros_like(cycles))))]
 
     def was_executed(self, addresses: Integers) -> NDArray[np.bool_]:
         return np.isin(addresses, self._pcs)

@@ -1,4 +1,4 @@
-"""A simulator as a child process, which either answers or is found dead or stuck."""
+"""A simulator as a child process. A request is answered, or else the process is reported as dead or stuck."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from siftrig import children
 from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig_sim import wire
-from siftrig_sim.wire import Kind
+from siftrig_sim.wire import MessageKind
 
-#: A working simulator shows a sign of life every second or so, however long a frame takes.
+#: A working simulator sends a heartbeat every second or so, however long a frame takes.
 SILENCE_SECONDS = 60.0
 
 
@@ -28,30 +28,30 @@ class Simulator:
         self._link = link
         self._log = log
         self._blame = blame
-        self.idle = True  # it owes no answer
+        self.idle = True  # no request is outstanding
 
-    def ask(self, kind: Kind, *arrays: NDArray[Any]) -> list[bytearray]:
+    def ask(self, kind: MessageKind, *arrays: NDArray[Any]) -> list[bytearray]:
         self.idle = False
         self._link.settimeout(SILENCE_SECONDS)
         try:
             wire.send(self._link, kind, arrays)
-            while (answer := wire.receive(self._link))[0] == Kind.ALIVE:
+            while (answer := wire.receive(self._link))[0] == MessageKind.ALIVE:
                 pass
         except TimeoutError:
             raise RigTrouble(
                 f"the simulator is stuck: no sign of life for {SILENCE_SECONDS:g} s{self._tail()}"
             ) from None
         except (EOFError, OSError):
-            raise RigTrouble(f"the simulator has died{self._ending()}{self._tail()}") from None
+            raise RigTrouble(f"the simulator has died{self._exit_reason()}{self._tail()}") from None
         self.idle = True
         kind, parts = answer
-        if kind == Kind.REFUSED:
+        if kind == MessageKind.REFUSED:
             raise BadInput(parts[0].decode(errors="replace"), place=self._blame)
-        if kind != Kind.DONE:
+        if kind != MessageKind.DONE:
             raise RigTrouble(f"the simulator failed: {parts[0].decode(errors='replace')}")
         return parts
 
-    def _ending(self) -> str:
+    def _exit_reason(self) -> str:
         try:
             status = self.process.wait(5)
         except subprocess.TimeoutExpired:
@@ -75,7 +75,10 @@ def _remove_if_empty(file: Path) -> None:
 def start(
     command: Sequence[str | os.PathLike[str]], log: Path, blame: Place, *, linger: bool = False, **options: Any
 ) -> Iterator[Simulator]:
-    """`blame` is where input that the simulator refuses comes from. With `linger`, it has time to close its files."""
+    """Starts a simulator. If it refuses the user's input, the error points at `blame`.
+
+    With `linger`, it is given time to exit by itself at the end, so that it can close its files.
+    """
     ours, theirs = socket.socketpair()
     with ours, theirs, ExitStack() as stack:
         stack.callback(_remove_if_empty, log)

@@ -12,9 +12,9 @@ from siftrig.frame.layout import Layout
 from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import LinkedProgram
 
-MOST_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
-_LEAST_SKEW = 256  # covers the way from the doorbell to the first slot
-_SKEW_PER_DRIFT = 6  # two clocks part at twice the drift, and convergence leaves some of that each frame
+MAX_TICKS = 2**30  # in a frame: timers have 32 bits, and are compared by the sign of their difference
+_MIN_SKEW = 256  # covers the ticks from the doorbell to the first slot
+_SKEW_PER_DRIFT = 6  # two clocks diverge at twice the drift, and each synchronisation removes only part of that
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ def ticks_per_us_q16(clock_mhz: float) -> int:
     return round(clock_mhz * 2**16)
 
 
-def plan(layout: Layout, units: Sequence[LinkedProgram]) -> Timetable:
+def plan(layout: Layout, programs: Sequence[LinkedProgram]) -> Timetable:
     experiment = layout.experiment
     cluster = experiment.cluster
-    budgets = [schedule.budget(layout, step, units) for step in layout.steps]
+    budgets = [schedule.budget(layout, step, programs) for step in layout.steps]
     per_us = ticks_per_us_q16(cluster.clock_mhz) / 2**16
     # Deadlines are rounded up to a microsecond, which the bound on the executive's cycles for each call covers.
     lengths = [math.ceil(budget.calls_us * per_us) + budget.executive_cycles for budget in budgets]
@@ -52,27 +52,27 @@ def plan(layout: Layout, units: Sequence[LinkedProgram]) -> Timetable:
             f"Lower `cluster.drift_ppm` to {math.floor(0.5e6 / bands / _SKEW_PER_DRIFT)} or less.",
             Place(experiment.file),
         )
-    needed = math.ceil((synchronising + sum(lengths) + bands * (_LEAST_SKEW + 1)) / (1 - bands * band_share))
-    if needed > MOST_TICKS:
+    needed = math.ceil((synchronising + sum(lengths) + bands * (_MIN_SKEW + 1)) / (1 - bands * band_share))
+    if needed > MAX_TICKS:
         longest = max(experiment.stages, key=lambda stage: stage.deadline_us)
         voting = sum(budget.executive_cycles for budget in budgets)
         raise BadInput(
             f"at worst a frame takes {needed / per_us / 1e6:.3g} s, and at {cluster.clock_mhz:g} MHz the nodes' "
-            f"timers reach {MOST_TICKS / per_us / 1e6:.3g} s",
+            f"timers reach {MAX_TICKS / per_us / 1e6:.3g} s",
             "Give the stages a shorter `deadline_us`."
             if 2 * voting < needed
             else "Vote on less, or by a simpler rule.",
             longest.place,
         )
     real = cluster.clock_mhz * 1e6 / experiment.rate_hz
-    period = min(max(needed, round(real)), MOST_TICKS)
-    skew = _LEAST_SKEW + math.ceil(band_share * period)
+    period = min(max(needed, round(real)), MAX_TICKS)
+    skew = _MIN_SKEW + math.ceil(band_share * period)
     slots = accumulate((length + skew for length in lengths), initial=3 * skew + synchronising)
     return Timetable(period, real, skew, tuple(slots))
 
 
-def notes(layout: Layout, units: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
-    """What the user should know of a simulated frame that is not as long as the real one."""
+def notes(layout: Layout, programs: Sequence[LinkedProgram], timetable: Timetable) -> tuple[str, ...]:
+    """Notes for the report, if the simulated frame is longer or shorter than the real one."""
     experiment = layout.experiment
     frame_us = 1e6 / experiment.rate_hz
     simulated_us = timetable.period / experiment.cluster.clock_mhz
@@ -80,7 +80,7 @@ def notes(layout: Layout, units: Sequence[LinkedProgram], timetable: Timetable) 
     default = frame_us / len(experiment.stages)
     chosen = {k for k, stage in enumerate(experiment.stages) if not math.isclose(stage.deadline_us, default)}
     steps = [step for step in layout.steps if step.kind == "stage" and step.stage in chosen]
-    promised = sum(schedule.budget(layout, step, units).calls_us for step in steps)
+    promised = sum(schedule.budget(layout, step, programs).calls_us for step in steps)
     if promised > frame_us:
         return (
             f"The deadlines add up to {promised:g} µs at worst, and a frame is {frame_us:g} µs. The simulated frame "
