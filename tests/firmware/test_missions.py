@@ -158,7 +158,7 @@ def test_a_spare_under_accusation_is_passed_over(tmp_path):
 
 def test_one_node_s_word_does_not_change_the_configuration(tmp_path):
     # For one frame, the only report that anybody gets is junk.
-    faults = [{"kind": kind, "node": node, "frame": 5} for node, kind in enumerate(["silent", "silent", "babble"])]
+    faults = [{"kind": kind, "node": node, "frame": 5} for node, kind in enumerate(["silent", "silent", "garble"])]
     summary = flown(tmp_path, faults, nodes=3)
     assert (moves(summary), errors(summary.stage("add"), "executions")) == ([], [FRAMES] * 3)
     assert outcomes(summary.stage("add"))[1] == 1

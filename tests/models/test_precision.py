@@ -59,8 +59,8 @@ def test_related_faults_are_the_faults_enumerated(scheme, n, k, own, shared):
     faults = [(i,) for i in range(n)] + list(combinations(range(n), 2))
     expected = sum(
         chance
-        for struck, chance in worlds([own if len(fault) == 1 else shared for fault in faults])
-        if len({i for fault, s in zip(faults, struck, strict=True) if s for i in fault}) >= k
+        for faulty, chance in worlds([own if len(fault) == 1 else shared for fault in faults])
+        if len({i for fault, s in zip(faults, faulty, strict=True) if s for i in fault}) >= k
     )
     assert models.related(scheme=scheme, n=n, p_v=own, p_rv=shared).failure == close(expected)
 

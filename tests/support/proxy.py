@@ -116,7 +116,7 @@ class Proxy:
             self._master = None
         self._power(on)
 
-    def _spoil(self, data):
+    def _corrupt(self, data):
         if self.mute:
             return b""
         if not self.drop and not self.corrupt:
@@ -155,7 +155,7 @@ class Proxy:
         readable = select.select(ends, [], [], 0.001 if waiting else 0.02)[0]
         for end in readable:
             with suppress(BlockingIOError):
-                data = self._spoil(os.read(end, 4096))
+                data = self._corrupt(os.read(end, 4096))
                 if self.scramble:
                     self.to_host.put(self._random.randbytes(len(data)))
                 else:

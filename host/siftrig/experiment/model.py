@@ -171,7 +171,7 @@ class Fault:
     site: Site | None = None
     bits: int = 1
     value: int | None = None  # what `stuck` bits are stuck at; None: drawn
-    sensor: int | None = None  # which copy of the inputs a `sensor` fault spoils; None: drawn
+    sensor: int | None = None  # which copy of the inputs a `sensor` fault corrupts; None: drawn
     ppm: float = 50_000  # how fast a faulty `clock` runs; negative is slow
 
 
@@ -181,7 +181,7 @@ class Cluster:
     clock_mhz: float = 50
     drift_ppm: float = 0  # the nodes' oscillators are spread evenly from -drift_ppm to +drift_ppm
     synchronise: bool = True
-    retire_after: int = 3  # frames running in which a node must be accused
+    retire_after: int = 3  # a node is retired after this many consecutive frames with errors
     stack_bytes: int | None = None  # a version's stack; None: the platform's default
 
 

@@ -122,11 +122,11 @@ class Fault(_Keys):
     stage: str | None = _described("Default: every stage that it applies to.")
     versions: Texts | None = _described("Names of versions or nested blocks. Default: all.")
     common: bool = _described("Draw once for all of them, with the same wrong value.", False)
-    node: Index | None = _described("The node that it strikes, counted from 0.")
+    node: Index | None = _described("The node that it is injected into, counted from 0.")
     site: Site | None = _described("Where a bitflip or a stuck bit lies.")
     bits: Annotated[int, Field(ge=1, le=32)] = _described("How many adjacent bits.", 1)
     value: Literal[0, 1] | None = _described("What stuck bits are stuck at. Default: drawn.")
-    sensor: Literal[0, 1, 2] | None = _described("Which copy of the inputs is spoilt. Default: drawn.")
+    sensor: Literal[0, 1, 2] | None = _described("Which copy of the inputs is corrupted. Default: drawn.")
     ppm: Annotated[float, Field(ge=-500_000, le=500_000)] = _described("A faulty clock's error.", 50_000)
 
 
@@ -137,7 +137,9 @@ class Cluster(_Keys):
     clock_mhz: Annotated[float, Field(ge=0.001, le=4000)] = _described("The RTL nodes' clock.", 50)
     drift_ppm: Annotated[float, Field(ge=0, le=100_000)] = _described("How far the RTL nodes' timers drift.", 0)
     synchronise: bool = _described("Whether the nodes synchronise their clocks.", True)
-    retire_after: Annotated[int, Field(ge=1, le=255)] = _described("Frames running of accusation to retire a node.", 3)
+    retire_after: Annotated[int, Field(ge=1, le=255)] = _described(
+        "A node is retired after this many consecutive frames with errors.", 3
+    )
     stack_bytes: Annotated[int, Field(ge=256, le=1 << 26)] | None = _described("A version's stack.")
 
 

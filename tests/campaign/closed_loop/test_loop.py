@@ -188,7 +188,7 @@ def test_a_long_track_is_bounded_and_keeps_its_extremes():
     thinned = _thinned(values)
     points = dict(zip(thinned["frames"], thinned["values"], strict=True))
     assert len(points) <= 1500 and {0: 0, 12_345: 9, 54_321: -4, 100_000: 0}.items() <= points.items()
-    struck = np.arange(100_000) % 2 == 0
-    struck[40_000:60_000] = False
-    spans = _spans(struck)
+    faulty = np.arange(100_000) % 2 == 0
+    faulty[40_000:60_000] = False
+    spans = _spans(faulty)
     assert len(spans) == 300 and (spans[0][0], spans[-1]) == (0, [60_000, 99_999])

@@ -55,8 +55,8 @@ def test_every_trial_is_as_without_shortcuts(tmp_path, experiment, count, site):
         records[differs] = different
         in_full = frames.in_full(1, flips)[1]
         assert differs.any() and flips[(records != in_full).any(axis=1)].tolist() == []
-        harms = frames.harm(1, flips, shortcuts=True)
-        assert harms.tolist() == frames.judge(1, in_full).tolist()
+        effects = frames.effect(1, flips, shortcuts=True)
+        assert effects.tolist() == frames.judge(1, in_full).tolist()
 
 
 @pytest.mark.parametrize("site", ["registers", "datafile"])
@@ -66,8 +66,8 @@ def test_a_class_stands_for_each_of_its_flips(tmp_path, site):
         classes = np.concatenate(list(space.enumerate(trials, frames.golden)))
         singles = np.concatenate(list(space.enumerate(trials, None)))
         assert singles["trial"].tolist() == list(trials) and len(classes) < len(singles) / 10
-        harms = np.repeat(frames.harm(0, classes, shortcuts=True), classes["weight"])
-        assert harms.any() and harms.tolist() == frames.harm(0, singles, shortcuts=False).tolist()
+        effects = np.repeat(frames.effect(0, classes, shortcuts=True), classes["weight"])
+        assert effects.any() and effects.tolist() == frames.effect(0, singles, shortcuts=False).tolist()
 
 
 def test_the_space_is_each_bit_at_each_busy_cycle_once(tmp_path):

@@ -45,9 +45,9 @@ def related_patterns(p_v, p_rv, p_all):
     """The chance of each pattern of three versions."""
     faults = [(1, p_v), (2, p_v), (4, p_v), (3, p_rv), (5, p_rv), (6, p_rv), (7, p_all)]
     chances = Counter()
-    for struck in product((0, 1), repeat=len(faults)):
-        mask = np.bitwise_or.reduce([hit * versions for hit, (versions, _) in zip(struck, faults, strict=True)])
-        chances[int(mask)] += math.prod(p if hit else 1 - p for hit, (_, p) in zip(struck, faults, strict=True))
+    for faulty in product((0, 1), repeat=len(faults)):
+        mask = np.bitwise_or.reduce([hit * versions for hit, (versions, _) in zip(faulty, faults, strict=True)])
+        chances[int(mask)] += math.prod(p if hit else 1 - p for hit, (_, p) in zip(faulty, faults, strict=True))
     return chances
 
 

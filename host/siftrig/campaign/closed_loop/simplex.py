@@ -24,7 +24,7 @@ def simplex(experiment: Experiment) -> Experiment:
 
 
 def _alone(fault: Fault, experiment: Experiment) -> Fault:
-    """A fault with nothing left to strike keeps its place in the list, since each one's draws depend on its place."""
+    """A fault with no target left keeps its place in the list, since each one's draws depend on its place."""
     versions = fault.versions
     if versions is not None:
         reached = [(stage.block.versions[0], lineage[-1]) for stage, lineage in targets_of(fault, experiment)]
