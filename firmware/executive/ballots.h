@@ -90,7 +90,8 @@ SIFT_INLINE bool sift_vote_on(const sift_reading *reading, unsigned role, uint32
     bool decided;
     if (source->kind == SIFT_FROM_STAGE) {
         sift_vote_context context = {NULL, NULL, source, sift_voter_of(source->block, role), console};
-        if (SIFT_UNROLL && sift_all_agree(source, context.voter, poll, sift_ballot_value(reading))) {
+        if (SIFT_UNROLL && !SIFT_ECHO_WORDS &&
+            sift_all_agree(source, context.voter, poll, sift_ballot_value(reading))) {
             *sift_ballot(reading) = (sift_ballot_head){SIFT_VOTE_VALUE, 1, 0};
             return true;
         }

@@ -11,7 +11,7 @@
  *   rb         1          all      first        screens, and state is restored between rounds
  */
 #pragma once
-#include "messages.h"
+#include "exchange.h"
 #include "sandbox.h"
 
 SIFT_COLD bool sift_users_vote(const sift_program *program, const sift_type *type, sift_candidates c, uint32_t console,
@@ -126,7 +126,7 @@ SIFT_INLINE bool sift_adjudicate(const sift_block *block, sift_vote_context cont
             if (k < poll->asked || k >= *wanted)
                 continue;
             if (!SIFT_USES_NESTING || !context.run_member)
-                sift_receive(poll, k, type, sift_holder(k), context.source->message);
+                sift_receive_member(poll, k, context.source);
             else if (!context.run_member(context.stage, block, poll, k))
                 return false;
         }

@@ -5,27 +5,53 @@
  * should the role's results be accused again on the next node, the version is blamed, and the suspect is a spare once
  * more.
  *
+ * A faulty node can always be one of the two accusers. So a sound node accuses only on evidence that no one faulty node
+ * could have made against another sound one.
+ *
  * Reports carry the sender's configuration, and each node adopts the majority's. That brings back a node that was
  * reset, or that a two-faced report led astray.
  */
 #pragma once
-#include "ballots.h"
+#include "digests.h"
 
 typedef struct {
     unsigned wrong, missing, examined; /* masks of nodes */
 } sift_evidence;
 
-/* Without a result there is no telling who is wrong, and only silence is held against a node. */
+/* Of the members in `doubted`, those that are provably faulty. The vote proves nothing, since a faulty node may have
+ * pulled it away from a right result. It takes two other results for the same input that the member's does not agree
+ * with, for one of those two is a sound node's. Where no other node had a say in the input, a failure is proof too. */
+SIFT_COLD unsigned sift_proven_wrong(const sift_source *source, sift_candidates c, unsigned heard, unsigned accepted,
+                                     unsigned doubted) {
+    sift_digests digests[SIFT_MAX_MEMBERS];
+    for (unsigned k = 0; k < c.n; k++)
+        digests[k] = heard >> k & 1 ? sift_digests_of(source, k) : (sift_digests){0, 0};
+    unsigned failed = ~c.present | (source->block->accept ? ~accepted : 0), proven = source->plain_inputs ? failed : 0;
+    for (unsigned k = 0; k < c.n; k++) {
+        unsigned witnesses = 0;
+        for (unsigned j = 0; j < c.n && doubted >> k & 1; j++)
+            witnesses += j != k && c.present >> j & 1 && sift_same_inputs(digests[j], digests[k]) &&
+                         !(c.present >> k & 1 && sift_agree(source->type, c.value[j], c.value[k]));
+        proven |= witnesses >= 2 ? 1u << k : 0;
+    }
+    return proven & doubted;
+}
+
+/* Without a result there is no telling who is wrong, and only silence is held against a node. Even that is not, in a
+ * later round: a two-faced node may have told it that it was not needed. */
 SIFT_INLINE void sift_examine(const sift_reading *reading, const sift_poll *poll, bool decided,
                               sift_evidence *evidence) {
+    const sift_source *source = reading->source;
     sift_candidates c = poll->results;
-    sift_drop_nans(reading->source->type, &c);
-    unsigned sound = decided ? sift_agreeing(reading->source->type, &c, sift_ballot_value(reading)) : poll->heard;
+    sift_drop_nans(source->type, &c);
+    unsigned cleared = decided ? sift_agreeing(source->type, &c, sift_ballot_value(reading)) : poll->heard;
+    unsigned missing = ~poll->heard & ((1u << source->block->first) - 1), doubted = poll->heard & ~cleared;
+    unsigned wrong = missing | (doubted ? sift_proven_wrong(source, c, poll->heard, poll->accepted, doubted) : 0);
     SIFT_EACH(unsigned k = 0; k < c.n; k++) {
-        unsigned node = k < poll->asked ? 1u << sift_holder(k) : 0;
-        evidence->examined |= node;
-        evidence->wrong |= sound >> k & 1 ? 0 : node;
-        evidence->missing |= poll->heard >> k & 1 ? 0 : node;
+        unsigned node = 1u << sift_holder(k);
+        evidence->examined |= (cleared | wrong) >> k & 1 ? node : 0;
+        evidence->wrong |= wrong >> k & 1 ? node : 0;
+        evidence->missing |= missing >> k & 1 ? node : 0;
     }
 }
 

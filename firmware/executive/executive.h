@@ -13,6 +13,7 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
     if (!SIFT_MISSIONS && !SIFT_RELAYS && role >= SIFT_ROLES)
         return;
     turn->role = role + 1;
+    uint32_t digest = 0;
     SIFT_EACH(unsigned r = 0; r < output->n_readings; r++) {
         const sift_reading *reading = &output->readings[r];
         SIFT_POLL(poll, SIFT_MAX_MEMBERS);
@@ -22,8 +23,14 @@ SIFT_INLINE void sift_deliver(const sift_stage *output) {
                 sift_examine(reading, &poll, decided, &evidence);
             if (decided)
                 sift_copy_fields(reading, sift_node()->previous);
+            /* Without a result the old `previous.` values stand, so what they were voted from still counts. */
+            if (reading->n_moves)
+                digest = sift_mix_received(decided ? digest : sift_mix(digest, sift_node()->previous_digest),
+                                           reading->source, &poll, role);
         }
     }
+    if (SIFT_MISSIONS && SIFT_PREVIOUS_WORDS)
+        sift_node()->previous_digest = digest;
     if (SIFT_MISSIONS)
         sift_report_errors(evidence);
     if (SIFT_RARELY(sift_command()->faults)) {
@@ -41,6 +48,8 @@ SIFT_INLINE void sift_step(unsigned step) {
         sift_start_mission();
     if (slot->kind == SIFT_STAGE) {
         sift_take_turn(slot->stage, slot->round);
+    } else if (SIFT_ECHO_WORDS && slot->kind == SIFT_EXCHANGE) {
+        sift_echo_results(slot->stage->result);
     } else if (slot->kind == SIFT_OUTPUT) {
         sift_deliver(slot->stage);
     } else if (SIFT_MISSIONS && slot->kind == SIFT_DIAGNOSE) {

@@ -18,7 +18,7 @@ enum {
 static sift_word sift_scratch[SIFT_SCRATCH_WORDS];
 
 SIFT_INLINE uint32_t sift_header(unsigned flags) {
-    return sift_command()->tag << 8 | flags;
+    return sift_command()->tag << SIFT_TAG_SHIFT | flags;
 }
 
 SIFT_COLD const sift_word *sift_corrupted_copy(const sift_type *type, const sift_word *value, unsigned place,
@@ -49,7 +49,7 @@ SIFT_COLD unsigned sift_send_faulty(const sift_type *type, unsigned at, unsigned
     if (faults & SIFT_LOSING) {
         /* A late message lands after its slot has been read, so what a receiver finds is a frame old. */
         if ((faults & SIFT_LOSING) == SIFT_NODE_FAULT_LATE)
-            sift_write(at, sift_header(flags) - (1u << 8), value, type->words);
+            sift_write(at, sift_header(flags) - (1u << SIFT_TAG_SHIFT), value, type->words);
         return SIFT_FATE_LOST;
     }
     if (faults & SIFT_NODE_FAULT_BABBLE)
@@ -110,17 +110,21 @@ SIFT_INLINE bool sift_receive_all(sift_poll *poll, unsigned count, unsigned at) 
     return true;
 }
 
+SIFT_INLINE void sift_enter_flags(sift_poll *poll, unsigned k, unsigned flags) {
+    poll->results.present |= (flags & SIFT_HEADER_VALUE ? 1u : 0u) << k;
+    poll->accepted |= (flags & SIFT_HEADER_ACCEPTED ? 1u : 0u) << k;
+}
+
 SIFT_INLINE void sift_receive(sift_poll *poll, unsigned k, const sift_type *type, unsigned sender, unsigned at) {
     if (sender >= SIFT_NODES)
         return;
     const sift_word *message = sift_mailbox(sender) + at;
     uint32_t flags = message[0] ^ sift_header(0);
     poll->results.value[k] = message + 1;
-    if (SIFT_RARELY(flags >> 8))
+    if (SIFT_RARELY(flags >> SIFT_TAG_SHIFT))
         return;
     poll->heard |= 1u << k;
-    poll->results.present |= (flags & SIFT_HEADER_VALUE ? 1u : 0u) << k;
-    poll->accepted |= (flags & SIFT_HEADER_ACCEPTED ? 1u : 0u) << k;
+    sift_enter_flags(poll, k, flags);
     if (SIFT_RARELY(sift_command()->lies) && sift_lie(sender))
         poll->results.value[k] =
             sift_corrupted_copy(type, message + 1, k, SIFT_FIRST_LIE_CORRUPTION - 1 + sift_lie(sender));

@@ -4,6 +4,13 @@
 #include "sift_schedule.h"
 #include "values.h"
 
+/* Checksums of what a node was given for a stage. "digests.h" says what they are for. */
+typedef struct __attribute__((may_alias)) {
+    uint32_t received; /* the results that it voted on */
+    uint32_t voted;    /* what it handed to its version */
+} sift_digests;
+_Static_assert(SIFT_WORDS(sift_digests) == SIFT_DIGEST_WORDS, "the mailboxes have room for them");
+
 typedef struct {
     bool started;
     bool eventful;        /* somebody is under accusation, or the configuration is no longer the first */
@@ -11,6 +18,8 @@ typedef struct {
     sift_config config;
     uint16_t accused_for[SIFT_NODES]; /* consecutive frames */
     uint32_t kept[SIFT_STAGES];       /* two bits a persistent version: 0 if it has not run, or 1 + its newer place */
+    uint32_t previous_digest;         /* of the results from which `previous` was voted */
+    sift_digests histories[SIFT_STORE_WORDS ? SIFT_STAGES : 0]; /* of all that a persistent version has been given */
     sift_word previous[SIFT_PREVIOUS_WORDS];
     sift_word stores[SIFT_STORE_WORDS];
 } sift_memory;

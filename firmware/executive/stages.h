@@ -1,6 +1,6 @@
 /* A node's turn in a stage: vote on what it reads, run its member, and broadcast the result. */
 #pragma once
-#include "ballots.h"
+#include "digests.h"
 
 SIFT_INLINE sift_run_head *sift_run_of(const sift_part *part) {
     return (sift_run_head *)(sift_record() + part->run);
@@ -102,8 +102,7 @@ SIFT_COLD bool sift_try_member(const sift_stage *stage, const sift_block *block,
     uint32_t checkpoint = SIFT_STORE_WORDS ? sift_node()->kept[stage->index] : 0;
     unsigned flags = sift_run_member(stage, block, part);
     poll->results.value[k] = sift_result_of(part);
-    poll->results.present |= (flags & SIFT_HEADER_VALUE ? 1u : 0u) << k;
-    poll->accepted |= (flags & SIFT_HEADER_ACCEPTED ? 1u : 0u) << k;
+    sift_enter_flags(poll, k, flags);
     if (!block->recover || flags & SIFT_HEADER_ACCEPTED)
         return true;
     if (k + 1 < block->n && sift_faults_of(part) & SIFT_PART_FAULT_RECOVERY) {
@@ -134,7 +133,8 @@ SIFT_COLD void sift_corrupt_ballots(const sift_stage *stage, const sift_part *pa
     sift_run_of(part)->landed |= SIFT_PART_FAULT_VOTER;
 }
 
-SIFT_INLINE void sift_run_and_send(const sift_stage *stage, const sift_part *part, bool has_input, bool wanted) {
+SIFT_INLINE void sift_run_and_send(const sift_stage *stage, const sift_part *part, bool has_input, bool wanted,
+                                   uint32_t received) {
     sift_turn_head *turn = (sift_turn_head *)(sift_record() + stage->turn);
     if (SIFT_RARELY(sift_faults_of(part) & SIFT_PART_FAULT_VOTER) && has_input)
         sift_corrupt_ballots(stage, part);
@@ -151,6 +151,8 @@ SIFT_INLINE void sift_run_and_send(const sift_stage *stage, const sift_part *par
         SIFT_RARELY(faults) && sift_run_of(part)->landed & SIFT_PART_FAULT_CORRUPT ? 0 : part->corruption_id;
     unsigned fate =
         sift_send(stage->result->type, stage->result->message, flags, sift_result_of(part), faults, corruption_id);
+    if (SIFT_MISSIONS && stage->result->digests && fate != SIFT_FATE_LOST)
+        sift_send_digests(stage, received);
     if (SIFT_RARELY(faults)) {
         turn->fate = fate;
         turn->landed = faults;
@@ -168,12 +170,15 @@ SIFT_INLINE void sift_take_turn(const sift_stage *stage, unsigned round) {
     if (round > 1)
         turn->round = round;
     bool has_input = true;
+    uint32_t received = 0;
     SIFT_EACH(unsigned r = 0; r < stage->n_readings; r++) {
         SIFT_POLL(poll, SIFT_MAX_MEMBERS);
         has_input &= sift_vote_on(&stage->readings[r], role, stage->console, &poll);
+        if (SIFT_MISSIONS && stage->result->digests)
+            received = sift_mix_received(received, stage->readings[r].source, &poll, role);
     }
     SIFT_EACH(unsigned k = 0; k < block->n; k++) {
         if (k == role)
-            sift_run_and_send(stage, &block->members[k], has_input, round > 1 || k < block->first);
+            sift_run_and_send(stage, &block->members[k], has_input, round > 1 || k < block->first, received);
     }
 }

@@ -110,9 +110,11 @@ enum { SIFT_FROM_INPUTS, SIFT_FROM_RELAY, SIFT_FROM_STAGE, SIFT_FROM_PREVIOUS };
 typedef struct {
     const sift_type *type;
     const sift_block *block; /* a stage's */
-    uint16_t message, echo;  /* in a mailbox */
+    uint16_t message, echo;  /* in a mailbox; a stage has an echo of each member's message, one after another */
     uint16_t given;          /* where the one node that a relayed input reaches finds it in its frame command */
     uint8_t kind, node;
+    bool digests;      /* a stage's messages end in a sift_digests */
+    bool plain_inputs; /* the stage reads only inputs that the host gives to every node */
 } sift_source;
 
 typedef struct {
@@ -135,9 +137,10 @@ typedef struct {
     uint16_t n_readings, index;
     uint16_t in_words, out_at; /* in the arena's arguments */
     bool padded;               /* the input struct has bytes that no move fills */
+    bool persistent;           /* one of its versions is */
 } sift_stage;
 
-enum { SIFT_ANNOUNCE, SIFT_ECHO, SIFT_STAGE, SIFT_OUTPUT, SIFT_DIAGNOSE };
+enum { SIFT_ANNOUNCE, SIFT_ECHO, SIFT_STAGE, SIFT_EXCHANGE, SIFT_OUTPUT, SIFT_DIAGNOSE };
 
 typedef struct {
     uint8_t kind, round;

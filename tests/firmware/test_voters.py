@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from siftrig.assets import asset
-from siftrig.experiment.model import Field
+from siftrig.experiment.model import Field, dtype_of
 from siftrig.formats.scalars import TYPES
 from siftrig.frame import contract
+from siftrig.measure.judge import compare
 from siftrig.toolchain import tools
 from siftrig.toolchain.tables import by_key
 
@@ -36,7 +37,7 @@ class CField(ctypes.Structure):
 class Voters:
     def __init__(self, library):
         self.library = ctypes.CDLL(library)
-        self.library.probe_vote.restype = ctypes.c_bool
+        self.library.probe_vote.restype = self.library.probe_agree.restype = ctypes.c_bool
 
     @staticmethod
     def _described(field):
@@ -59,6 +60,9 @@ class Voters:
             rule, self._described(field), slots.ctypes, len(values), present, result.ctypes
         )
         return result["v"][0].item() if decided else None
+
+    def agree(self, field, a, b):
+        return self.library.probe_agree(self._described(field), *(self._slots(field, [v]).ctypes for v in (a, b)))
 
     def corrupt(self, field, value, corruption_id):
         slot = self._slots(field, [value])
@@ -205,3 +209,36 @@ def test_corrupted_values_are_far_from_the_value_and_from_one_another(voters, dr
     corrupted = [voters.corrupt(Field("v", name), value, corruption_id) for corruption_id in range(1, 14)]
     for a, b in combinations(numbers([value, *corrupted]), 2):
         assert b - a >= (max(abs(a), abs(b)) / 2 if name[0] == "f" else 2 ** (int(name[1:]) - 4))
+
+
+@st.composite
+def couples(draw):
+    """Two values and a field, with the second value often at the very edge of agreeing with the first."""
+    name = draw(st.sampled_from(NUMERIC))
+    field = Field(
+        "v", name, agree=draw(st.sampled_from([0, 1, 2.5, 100])), rel_agree=draw(st.sampled_from([0, 0.095, 0.5, 3]))
+    )
+    a, b = draw(scalars(name)), draw(scalars(name))
+    edges = [a + field.agree, a * (1 + field.rel_agree), a * (1 - field.rel_agree), a / (1 - field.rel_agree)]
+    near = draw(st.sampled_from(edges))
+    if name[0] == "f":
+        with np.errstate(over="ignore"):
+            near = (
+                np.nextafter(field.dtype.type(near), draw(st.sampled_from([-np.inf, np.inf])))
+                if draw(st.booleans())
+                else near
+            )
+    else:
+        limits = np.iinfo(field.dtype)
+        near = min(max(int(near) + draw(st.integers(-1, 1)), int(limits.min)), int(limits.max))
+    return field, a, draw(st.sampled_from([b, near, near]))
+
+
+@settings(seeded, max_examples=1500)
+@given(couples())
+def test_the_judge_and_the_voter_have_one_rule_of_agreement(voters, couple):
+    field, a, b = couple
+    with np.errstate(over="ignore"):
+        first, second = (np.array([(value,)], dtype_of([field])) for value in (a, b))
+    expected = voters.agree(field, first["v"][0], second["v"][0])
+    assert compare.agree([field], first, second)[0] == compare.agree([field], second, first)[0] == expected

@@ -14,10 +14,17 @@ bool probe_vote(unsigned rule, const sift_field *field, const uint64_t *values, 
     unsigned group;
     if (!c.present)
         return false;
-    if (rule == SIFT_WEIGHTED)
-        return sift_weighted(&type, c, NULL, result), true;
+    if (rule == SIFT_WEIGHTED) {
+        sift_weighted(&type, c, NULL, result);
+        return true;
+    }
     return sift_majority(&type, &c, n, result, &group) || rule == SIFT_MEDIAN ||
            (rule == SIFT_PLURALITY && sift_plurality(&type, c, result));
+}
+
+bool probe_agree(const sift_field *field, const sift_word *a, const sift_word *b) {
+    sift_type type = {field, 1, 2};
+    return !sift_has_nan(&type, a) && !sift_has_nan(&type, b) && sift_agree(&type, a, b);
 }
 
 void probe_corrupt(const sift_field *field, sift_word *value, unsigned corruption_id) {

@@ -78,6 +78,11 @@ def _cluster(
     if nodes < widest.width:
         cause = f"too few nodes: {widest.name} runs on {widest.width}, a version each, and the cluster has {nodes}"
         raise at["cluster"]["nodes"].refuse(cause, "Raise `nodes`, or leave it out.")
+    if given.interactive_consistency and nodes < BYZANTINE_NODES:
+        cause = (
+            f"interactive consistency needs 3m+1 = {BYZANTINE_NODES} nodes to outvote m = 1; the cluster has {nodes}"
+        )
+        raise at["cluster"]["interactive_consistency"].refuse(cause, "Set `nodes: 4` or more. Spares count.")
     for entry in inputs:
         location = at["inputs"][entry.field.name]["node"]
         if entry.node is not None and nodes < BYZANTINE_NODES:

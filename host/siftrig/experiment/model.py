@@ -183,6 +183,7 @@ class Cluster:
     synchronise: bool = True
     retire_after: int = 3  # a node is retired after this many consecutive frames with errors
     stack_bytes: int | None = None  # a version's stack; None: the platform's default
+    interactive_consistency: bool = False  # every node echoes every result, so that sound nodes all vote on the same
 
 
 @dataclass(frozen=True)

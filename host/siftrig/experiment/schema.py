@@ -141,6 +141,9 @@ class Cluster(_Keys):
         "A node is retired after this many consecutive frames with errors.", 3
     )
     stack_bytes: Annotated[int, Field(ge=256, le=1 << 26)] | None = _described("A version's stack.")
+    interactive_consistency: bool = _described(
+        "Every node echoes every result, so that a two-faced node can't split the sound ones. It needs 4 nodes.", False
+    )
 
 
 class Requirement(_Keys):

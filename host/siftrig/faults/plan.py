@@ -89,11 +89,11 @@ def _active(onsets: Rows, fault: Fault, mission_frames: int) -> Rows:
     return rows
 
 
-def fault_free_commands(layout: Layout, count: int) -> NDArray[np.void]:
+def fault_free_commands(layout: Layout, first: int, count: int) -> NDArray[np.void]:
     """Orders without a fault, for `count` frames from the start of a mission."""
     experiment = layout.experiment
     commands = np.zeros((count, experiment.cluster.nodes), layout.command)
-    tags = np.arange(count)[:, None] % experiment.mission_frames + 1 if layout.missions else 1
+    tags = np.arange(first, first + count)[:, None] % experiment.mission_frames + 1 if layout.missions else 1
     commands["head"]["tag"] = tags
     if experiment.cluster.synchronise and _clocks_drift(layout):
         commands["head"]["flags"] = CommandFlag.SYNCHRONISE
@@ -107,7 +107,7 @@ def _clocks_drift(layout: Layout) -> bool:
 def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
     """The plan of `count` frames from frame `first`, which starts a mission."""
     experiment = layout.experiment
-    plan = Plan(fault_free_commands(layout, count))
+    plan = Plan(fault_free_commands(layout, first, count))
     if _clocks_drift(layout):
         nodes, drift = experiment.cluster.nodes, experiment.cluster.drift_ppm
         plan.clock_ppm = np.tile(np.linspace(-drift, drift, nodes), (count, 1))

@@ -50,7 +50,7 @@ class Source:
 class Step:
     """What every node does between two rounds of broadcasts."""
 
-    kind: Literal["announce", "echo", "stage", "output", "diagnose"]
+    kind: Literal["announce", "echo", "stage", "exchange", "output", "diagnose"]
     reads: tuple[Span, ...]  # of every sender's mailbox
     sends: tuple[Span, ...]  # of the node's own mailbox; a node with nothing to say leaves them as they are
     records: tuple[Span, ...]  # of its record; a node with no part leaves them as they are
@@ -67,8 +67,9 @@ def _headed(head: Struct, value: Struct) -> Struct:
     return _packed([*((name, head[name]) for name in head.names or ()), ("value", value)])
 
 
-def _message(value: Struct) -> Struct:
-    return _packed([("header", "<u4"), ("value", value)])
+def _message(value: Struct, *, digests: bool = False) -> Struct:
+    more = [("digests", ("<u4", (contract.DIGEST_WORDS,)))] if digests else []
+    return _packed([("header", "<u4"), ("value", value), *more])
 
 
 def span(struct: Struct, *path: str) -> Span:
@@ -132,6 +133,16 @@ class Layout:
         source = self.sources[f"stage{k}"]
         return [j for j, stage in enumerate(self.experiment.stages) if source in self.read_by(stage)]
 
+    def has_digests(self, k: int) -> bool:
+        """Whether stage k's messages say what their senders were given, which diagnosis needs if that can differ."""
+        sources = self.read_by(self.experiment.stages[k])
+        return self.missions and any(source.kind in ("stage", "previous") for source in sources)
+
+    @property
+    def exchange(self) -> bool:
+        """Whether every node echoes every result that it receives."""
+        return self.experiment.cluster.interactive_consistency
+
     @cached_property
     def output_sources(self) -> list[Source]:
         """What the output step votes on. In a mission that is every stage, for diagnosis and for `previous.`."""
@@ -169,7 +180,10 @@ class Layout:
         members: list[tuple[str, Any]] = [("clock", "<u4")]  # for a port that synchronises its clocks
         for source in self.relayed:
             members += [(source.key, _message(source.dtype)), (f"echo_{source.key}", _message(source.dtype))]
-        members += [(s.key, _message(s.dtype)) for s in self.sources.values() if s.kind == "stage"]
+        for k, stage in enumerate(self.experiment.stages):
+            message = _message(stage.out_dtype, digests=self.has_digests(k))
+            members.append((f"stage{k}", message))
+            members += [(f"echo_stage{k}", (message, (stage.width,)))] if self.exchange else []
         return _packed([*members, ("report", _message(contract.REPORT))] if self.missions else members)
 
     @cached_property
@@ -194,7 +208,9 @@ class Layout:
             return tuple(span(self.mailbox, key) for key in keys)
 
         def voted(sources: list[Source]) -> list[str]:
-            return [s.key if s.kind == "stage" else f"echo_{s.key}" for s in sources if s.kind in ("stage", "relayed")]
+            direct = [s.key for s in sources if s.kind == "stage"]
+            echoed = [s.key for s in sources if s.kind == "relayed"] + (direct if self.exchange else [])
+            return direct + [f"echo_{key}" for key in echoed]
 
         steps = []
         if self.relayed:
@@ -204,8 +220,10 @@ class Layout:
             key, sources = f"stage{k}", self.read_by(stage)
             needs_inputs = any(source.kind == "inputs" for source in sources)
             for number in range(1, (stage.block.rounds if stage.block.scheme == "scop" else 1) + 1):
-                reads = mail(voted(sources) + ([key] if number > 1 else []))
+                reads = mail(voted(sources + ([self.sources[key]] if number > 1 else [])))
                 steps.append(Step("stage", reads, mail([key]), (span(self.record, key),), needs_inputs, k, number))
+                if self.exchange:
+                    steps.append(Step("exchange", mail([key]), mail([f"echo_{key}"]), (), False, k, number))
         report = mail(["report"] if self.missions else [])
         steps.append(Step("output", mail(voted(self.output_sources)), report, (span(self.record, "output"),)))
         if self.missions:

@@ -41,6 +41,7 @@ def headers(
         "PREVIOUS_WORDS": layout.sources["previous"].dtype.itemsize // 4 if "previous" in layout.sources else 0,
         "STORE_WORDS": tables.store_words,
         "SCRATCH_WORDS": _scratch_bytes(layout) // 4,
+        "ECHO_WORDS": _echo_bytes(layout) // 4,
     }
     return _files(sizes, text)
 
@@ -121,6 +122,13 @@ def _scratch_bytes(layout: Layout) -> int:
     return max(*votes, contract.REPORT.itemsize * layout.experiment.cluster.nodes if layout.missions else 0)
 
 
+def _echo_bytes(layout: Layout) -> int:
+    """Room for an agreed message of each member, and each node's echo of one. 0 without the exchange."""
+    experiment = layout.experiment
+    sizes = [layout.mailbox[f"stage{k}"].itemsize for k in range(len(experiment.stages))]
+    return max(sizes) * (experiment.width + experiment.cluster.nodes) if layout.exchange else 0
+
+
 def _unrolled_size(layout: Layout) -> int:
     read = [source for stage in layout.experiment.stages for source in layout.read_by(stage)] + layout.output_sources
     votes = sum(len(source.fields) * _candidates(layout, source) ** 2 for source in read if source.kind == "stage")
@@ -156,7 +164,12 @@ def budget(layout: Layout, step: Step, programs: Sequence[LinkedProgram]) -> Bud
     if step.kind == "diagnose":
         return total + Budget(0, layout.experiment.cluster.nodes**2 * 1500)
     if step.kind == "output":
-        return sum((_ballot(layout, source, programs) * 2 for source in layout.output_sources), total)
+        ballots = (
+            _ballot(layout, source, programs) * 2 + _examination(layout, source) for source in layout.output_sources
+        )
+        return sum(ballots, total)
+    if step.kind == "exchange":
+        return total + _echo(layout.experiment.stages[step.stage]) * layout.experiment.stages[step.stage].width
     stage = layout.experiment.stages[step.stage]
     own = layout.sources[f"stage{step.stage}"]
     total = sum((_ballot(layout, source, programs) for source in layout.read_by(stage)), total)
@@ -183,11 +196,14 @@ def _call(
     return Budget(stage.deadline_us, _CALL + _WORD * (static_words + 2 * printed) + _SCALAR * argument_scalars)
 
 
+def _agreement(stage: Stage) -> int:
+    return sum((field.count or 1) * (_SCALAR if by_key(field) else _REAL) for field in stage.outputs)
+
+
 def _vote(stage: Stage, block: Block, programs: Sequence[LinkedProgram]) -> Budget:
     n, rules = len(block.members), rules_of(block)
-    agreement = sum((field.count or 1) * (_SCALAR if by_key(field) else _REAL) for field in stage.outputs)
     comparisons = n * n if block.scheme == "scop" or "plurality" in rules else n
-    cycles = _CALL + (n * n // 4 + 2 * n) * _SCALAR * _size(stage.outputs) + comparisons * agreement
+    cycles = _CALL + (n * n // 4 + 2 * n) * _SCALAR * _size(stage.outputs) + comparisons * _agreement(stage)
     if "weighted" in rules:
         cycles += (n + 1) ** 2 * 3 * _REAL * sum(field.count or 1 for field in stage.outputs)
     calls = [
@@ -197,11 +213,30 @@ def _vote(stage: Stage, block: Block, programs: Sequence[LinkedProgram]) -> Budg
     return (Budget(0, cycles) + slowest) * min(rounds_of(block), n - first_round(block) + 1)
 
 
+def _echo(stage: Stage) -> Budget:
+    return Budget(0, _CALL + 2 * _SCALAR * _size(stage.outputs))
+
+
+def _agreed_messages(layout: Layout, stage: Stage) -> Budget:
+    nodes = layout.experiment.cluster.nodes
+    comparing = Budget(0, nodes * _WORD * (3 + _size(stage.outputs)))
+    return (_echo(stage) + comparing) * (nodes * stage.width if layout.exchange else 0)
+
+
+def _examination(layout: Layout, source: Source) -> Budget:
+    """Diagnosis may compare every two results."""
+    if source.kind != "stage" or not layout.missions:
+        return Budget()
+    stage = layout.experiment.stages[source.stage]
+    return Budget(0, stage.width**2 * (_SCALAR + _agreement(stage))) + _agreed_messages(layout, stage)
+
+
 def _ballot(layout: Layout, source: Source, programs: Sequence[LinkedProgram]) -> Budget:
     corrupting = Budget(0, 2 * _SCALAR * _size(source.fields))
     if source.kind == "stage":
         stage = layout.experiment.stages[source.stage]
-        return corrupting + _vote(stage, spread(stage), programs)
+        digests = Budget(0, _WORD * (stage.width + 1) * (2 + _size(source.fields)) if layout.missions else 0)
+        return corrupting + _vote(stage, spread(stage), programs) + digests + _agreed_messages(layout, stage)
     n = _candidates(layout, source)
     return corrupting + Budget(0, n * (_SCALAR + n * _WORD) * (1 + _size(source.fields)))
 

@@ -56,7 +56,7 @@ class Tables:
         readings = [self._reading("output", source, sources, remembered) for source in layout.output_sources]
         output = self._turn("output", readings, {})
         slots = [
-            f"{{SIFT_{step.kind.upper()}, {step.round}, {stages[step.stage] if step.kind == 'stage' else output}}}"
+            f"{{SIFT_{step.kind.upper()}, {step.round}, {stages[step.stage] if step.kind in ('stage', 'exchange') else output}}}"
             for step in layout.steps
         ]
         initial = np.frombuffer(initial_values(previous).tobytes(), "<u4").tolist() if previous else [0]
@@ -90,6 +90,10 @@ class Tables:
             more |= {"given": _words(layout.command, source.key), "node": source.node}
         if source.kind == "stage":
             more["block"] = self._block(source.stage, spread(layout.experiment.stages[source.stage]), None, False)
+            more["echo"] = _words(layout.mailbox, f"echo_{source.key}") if layout.exchange else 0
+            more["digests"] = int(layout.has_digests(source.stage))
+            read = layout.read_by(layout.experiment.stages[source.stage])
+            more["plain_inputs"] = int(all(each.kind == "inputs" for each in read))
         return self._struct("sift_source", {**members, **more})
 
     def _block(self, k: int, block: Block, within: Program | Block | None, recovered: bool) -> str:
@@ -151,6 +155,7 @@ class Tables:
             "result": sources[key],
             "console": _words(layout.record, key, "console") if layout.console else 0,
             "index": k,
+            "persistent": int(any(version.persistent for version in stage.block.versions)),
             "in_words": in_dtype.itemsize // 4,
             "out_at": -(-in_dtype.itemsize // 8) * 2,
             "padded": int(sum(read.field.dtype.itemsize for read in stage.reads) < in_dtype.itemsize),

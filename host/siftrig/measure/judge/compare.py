@@ -32,31 +32,38 @@ def same(fields: Sequence[Field], a: Values, b: Values) -> Mask:
     return _every(fields, (_bits(a[f.name]) == _bits(b[f.name]) for f in fields))
 
 
-def _near(value: NDArray[Any], truth: NDArray[Any], absolute: float, relative: float) -> Mask:
+def _near(a: NDArray[Any], b: NDArray[Any], absolute: float, relative: float, *, symmetric: bool) -> Mask:
+    """`relative` is a share of b's magnitude or, if `symmetric`, of the larger of the two."""
+
+    def scaled() -> NDArray[np.float64]:
+        size = np.abs(b.astype(np.float64))
+        return relative * (np.maximum(size, np.abs(a.astype(np.float64))) if symmetric else size)
+
     near: Mask
     if not absolute and not relative:
-        near = value == truth
-    elif value.dtype.kind == "f":
+        near = a == b
+    elif a.dtype.kind == "f":
         with np.errstate(invalid="ignore", over="ignore"):
-            value, truth = value.astype(np.float64), truth.astype(np.float64)
-            limit = np.maximum(absolute, relative * np.abs(truth))
-            near = (value == truth) | ((np.abs(value - truth) <= limit) & np.isfinite(truth))
+            distance = np.abs(a.astype(np.float64) - b)
+            limit = np.maximum(absolute, scaled()) if relative else absolute
+            near = (a == b) | ((distance <= limit) & np.isfinite(a) & np.isfinite(b))
     else:
-        distance = _bits(np.maximum(value, truth) - np.minimum(value, truth))  # exact, at any width
+        distance = _bits(np.maximum(a, b) - np.minimum(a, b))  # exact, at any width
         near = distance <= min(int(absolute), np.iinfo(distance.dtype).max)
         if relative:
-            near |= distance <= relative * np.abs(truth.astype(np.float64))
+            near |= distance <= np.maximum(float(absolute), scaled())
     return near
 
 
 def right(fields: Sequence[Field], value: Values, truth: Values) -> Mask:
     """Where every field is within its tolerance of the truth. A NaN is never right."""
-    return _every(fields, (_near(value[f.name], truth[f.name], f.tolerance, f.rel_tolerance) for f in fields))
+    matches = (_near(value[f.name], truth[f.name], f.tolerance, f.rel_tolerance, symmetric=False) for f in fields)
+    return _every(fields, matches)
 
 
-def agree(fields: Sequence[Field], value: Values, voted: Values) -> Mask:
-    """Where every field is within the voter's threshold of a voted value."""
-    return _every(fields, (_near(value[f.name], voted[f.name], f.agree, f.rel_agree) for f in fields))
+def agree(fields: Sequence[Field], a: Values, b: Values) -> Mask:
+    """Where every field agrees, by the rule of the executive's `sift_agree`. A property test holds the two equal."""
+    return _every(fields, (_near(a[f.name], b[f.name], f.agree, f.rel_agree, symmetric=True) for f in fields))
 
 
 def consensus(fields: Sequence[Field], voters: Sequence[tuple[Mask, Values]], electorate: Any) -> tuple[Mask, Values]:
