@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 
 
-def _rounded(number: float, rounding: str) -> str:
+def _rounded(number: float, rounding: str, digits: int = 3) -> str:
     exact = Decimal(repr(float(number)))
     if 0.99 < number < 1:  # what matters of a chance near 1 is how far short it falls
-        return f"{exact.quantize(Decimal(1).scaleb((1 - exact).adjusted() - 1), rounding).normalize():f}"
-    rounded = Context(prec=3, rounding=rounding).create_decimal(exact).normalize()
+        return f"{exact.quantize(Decimal(1).scaleb((1 - exact).adjusted() + 2 - digits), rounding).normalize():f}"
+    rounded = Context(prec=digits, rounding=rounding).create_decimal(exact).normalize()
     return f"{rounded:,f}" if not rounded or -3 <= rounded.adjusted() < 6 else f"{rounded:e}".replace("+", "")
 
 
@@ -45,3 +45,19 @@ def counted(number: int, noun: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     return "".join(names) if len(names) < 2 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def duration(seconds: float) -> str:
+    """Never longer than it is."""
+    unit, size = ("h", 3600) if seconds >= 3600 else ("min", 60) if seconds >= 600 else ("s", 1)
+    return f"{at_least(seconds / size * (1 + 1e-12))} {unit}"
+
+
+def beside(bound: float, limit: float) -> str:
+    """A bound that decides a limit, rounded towards it, with as many digits as it takes not to seem to cross it."""
+    upper = bound <= limit
+    for digits in range(3, 18):
+        text = _rounded(bound, ROUND_CEILING if upper else ROUND_FLOOR, digits)
+        if (float(text.replace(",", "")) <= limit) == upper:
+            break
+    return text

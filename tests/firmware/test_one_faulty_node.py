@@ -1,9 +1,9 @@
 """The guarantees of docs/schemes.md, against every move of one Byzantine node, through the real executive.
 
-Stage `f` has the scheme under test, and the truth is always 1000. Each sound version is off by its own input, which goes
-to both edges of what is allowed. Stage `g` copies `f`'s result with no tolerance, so it shows any difference between the
-nodes' votes. In the first frame of a mission the faulty node tells each receiver its own story, about `f`, about `g` and
-in its echoes. In every frame it accuses everybody, and one frame of accusation retires a node.
+Stage `f` has the scheme under test, and the truth is always 1000. Each sound version is off by its own input, which
+goes to both edges of what is allowed. Stage `g` copies `f`'s result with no tolerance, so it shows any difference
+between the nodes' votes. In the first frame of a mission the faulty node tells each receiver its own story, about `f`,
+about `g` and in its echoes. In every frame it accuses everybody, and one frame of accusation retires a node.
 """
 
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ TRUTH, TOLERANCE = 1000, 6
 WIDE, NARROW = 2 * TOLERANCE, 4
 FORGED, FIRST_NODE = 1, 2
 SILENT, NO_RESULT = None, "no result"
-MOST_MISSIONS = 60_000
+BATCH = 5000
 
 LAST_PRESENT = """#include "f.h"
 bool f_vote(const f_out *c, const bool *present, unsigned n, f_out *result) {
@@ -123,17 +123,24 @@ def stories(case):
 def moves(case, faulty):
     """Rows of: each version's error, the story for each receiver, and whose digests each is shown with `g`'s result.
 
-    They are all enumerated for up to two sound receivers. Beyond that there are too many, and a seeded sample is taken.
+    On three nodes they are all enumerated. On four the errors and the stories are, and the digests are drawn; on five
+    all three are drawn.
     """
-    sound = [node for node in range(case.nodes) if node != faulty]
+    sound, rng = [node for node in range(case.nodes) if node != faulty], np.random.default_rng(faulty)
     errors = [[0] if k == faulty else sorted({-case.error, 0, case.error}) for k in range(case.versions)]
     told = [[0] if node == faulty else range(len(stories(case))) for node in range(case.nodes)]
     copied = [[0] if node == faulty else sound for node in range(case.nodes)]
-    choices = errors + told + copied
-    if np.prod([float(len(each)) for each in choices]) <= MOST_MISSIONS:
-        return np.array(list(product(*choices)))
-    rng = np.random.default_rng(faulty)
-    return np.column_stack([rng.choice(each, MOST_MISSIONS // case.nodes) for each in choices])
+    enumerated, drawn = {3: (errors + told + copied, []), 4: (errors + told, copied)}.get(
+        case.nodes, ([], errors + told + copied)
+    )
+    rows = np.array(list(product(*enumerated)), int) if enumerated else np.zeros((BATCH, 0), int)
+    return np.column_stack([rows, *(rng.choice(each, len(rows)) for each in drawn)])
+
+
+def batches(case):
+    for faulty in range(case.nodes):
+        rows = moves(case, faulty)
+        yield from ((faulty, rows[at : at + BATCH]) for at in range(0, len(rows), BATCH))
 
 
 def script_of(case, layout, faulty, rows):
@@ -171,9 +178,8 @@ def script_of(case, layout, faulty, rows):
     return script
 
 
-def fly(case, build, server, faulty):
+def fly(case, layout, server, faulty, rows):
     """[mission, frame, sound node] of records."""
-    layout, rows = build.layout, moves(case, faulty)
     script, count = script_of(case, layout, faulty, rows), 2 * len(rows)
     frame = np.dtype([("errors", "<i4", (5,)), ("faulty", "<u4"), ("script", "<u4", script.shape[2:])])
     shape = count, case.nodes
@@ -192,8 +198,8 @@ def test_no_sound_node_is_retired_and_every_promise_holds(tmp_path, case):
     platform = replace(platform, sources=(platform.sources[0], Path(__file__).with_name("byzantine_cluster.c")))
     build, right, alike, caught = image.build(experiment, [platform]), True, True, False
     with process.start(build.images["native"]) as server:
-        for faulty in range(case.nodes):
-            records = fly(case, build, server, faulty)
+        for faulty, rows in batches(case):
+            records = fly(case, build.layout, server, faulty, rows)
             assert not (records["config"]["retired"] & ~np.uint16(1 << faulty)).any()
             caught |= records["config"]["retired"].any()
             f, g = (records["output"][stage][:, 0] for stage in ("stage0", "stage1"))

@@ -9,7 +9,7 @@ from siftrig.campaign.summary import summary_of
 from siftrig.experiment.model import Field, Read
 from siftrig.measure.tally.counts import Tally
 from siftrig.report.html.page import write_html
-from siftrig.report.sections.system import replay_command
+from siftrig.report.sections.run import replay_command
 from support.reports import page, stored
 from support.tallies import block, experiment, frames_tally, independent_patterns, strata
 

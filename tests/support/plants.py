@@ -77,5 +77,5 @@ def fly(file, missions=1, first=0, target="native", seed=0):
     experiment = siftrig.load(file)
     length = experiment.mission_frames
     with Flights(Rig.prepare(experiment, target, seed, file.parent)).loop(SessionOptions(file.parent)) as loop:
-        (evidence,) = loop(first * length, missions * length)
+        (evidence,) = loop.batch(first * length, missions * length)
         return evidence

@@ -38,7 +38,7 @@ def batch_of(runner, count):
     return runner.batch(0, rig.stimulus.draw(rig.seed, 0, count).inputs, plan.draw(rig.layout, rig.seed, 0, count))
 
 
-#: Uses a constant table, initial data, bss, the multiplier and the divider, so that every site has something to corrupt.
+#: Uses a constant table, initial data, bss, the multiplier and the divider, so that a flip at any site can matter.
 BLEND = """
 static const int weights[4] = {3, 5, 7, 11};
 static volatile int gain = 9, sums[2];

@@ -21,10 +21,11 @@ from siftrig.campaign.rig import Rig
 from siftrig.campaign.work import Work
 from siftrig.errors import BadInput, SiftrigError
 from siftrig.experiment.model import Experiment
-from siftrig.measure.tally.counts import Tally
+from siftrig.recorded_warnings import recorded_warnings
 from siftrig.store import run as store
+from siftrig.store.migrations import FORMAT
 from siftrig.store.run import StoredRun
-from siftrig.store.settings import Settings
+from siftrig.store.settings import RESUMABLE, Settings
 from siftrig.targets import choose
 
 RUNS_FOLDER = Path("siftrig-runs")
@@ -53,17 +54,19 @@ class Campaign:
     earlier: StoredRun | None  # what is being resumed
     build_seconds: float
     stack: ExitStack
+    warnings: list[str]  # so far, and it goes on growing
 
     def carry_out(
         self,
         work: Work,
         settings: Settings,
-        decided: Callable[[Tally], bool] | None = None,
+        decided: Callable[[StoredRun], bool] | None = None,
         afterwards: Callable[[StoredRun], None] | None = None,
     ) -> StoredRun:
         """`decided` says whether the campaign may stop early. `afterwards` is more to do after its last shard."""
         run = self._stored(settings)
-        if decided and run.done and decided(run.tally):
+        run.provenance["warnings"] = self.warnings
+        if decided and run.done and decided(run):
             run.settings["planned"] = run.done
         run.seconds["build"] += self.build_seconds
         run.save()
@@ -72,6 +75,7 @@ class Campaign:
                 shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
             if afterwards is not None:
                 afterwards(run)
+            run.save()
         except (SiftrigError, KeyboardInterrupt) as error:
             _account_for(run, error)
             raise
@@ -93,11 +97,13 @@ class Campaign:
         differences = [
             f"{key} was {run.settings.get(key)}, not {value}"
             for key, value in settings.items()
-            if key not in ("planned", "sequential") and run.settings.get(key) != value
+            if key not in RESUMABLE and run.settings.get(key) != value
         ]
         differences += changes(run, experiment, provenance)
         if not differences and run.provenance["images"] != provenance["images"]:
             differences.append("the images changed, with a compiler, a board or siftrig's own firmware")
+        if not differences and run.format != FORMAT:
+            differences.append("an earlier release of siftrig made it, which counted less")
         if differences:
             cause = f"the run in {run.folder} can't be resumed: {'; '.join(differences)}"
             raise BadInput(cause, "Put that back as it was, or start a new run with another --out.")
@@ -108,6 +114,8 @@ class Campaign:
         # Once a run has been free to stop on its results, only the sequential rule is valid for it.
         run.settings["sequential"] |= settings["sequential"]
         run.settings["planned"] = settings["planned"]
+        if not run.done:  # nothing can have been seen yet
+            run.settings["first_planned"] = settings["first_planned"]
         for stale in (store.SUMMARY_NAME, store.REPORT_NAME):
             (run.folder / stale).unlink(missing_ok=True)
         return run
@@ -127,13 +135,15 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
     if options.jobs is not None and options.jobs < 1:
         raise BadInput(f"--jobs is {options.jobs}", "Give 1 or more.")
     with ExitStack() as stack:
-        earlier = None
+        earlier, warnings = None, list[str]()
+        stack.enter_context(recorded_warnings(warnings))
         if options.resume:
             if options.out is None:
                 raise BadInput("--resume does not say which run", "Give its folder as --out.")
             if store.holds_run(options.out):
                 stack.enter_context(store.claim(options.out))
                 earlier = store.read(options.out)
+                warnings += earlier.provenance["warnings"]
             else:
                 log.info("%s holds no run yet: starting one", options.out)
         elif options.out is not None:
@@ -148,7 +158,7 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
         rig = Rig.prepare(
             experiment, target, seed, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="siftrig-")))
         )
-        yield Campaign(options, rig, earlier, time.monotonic() - started, stack)
+        yield Campaign(options, rig, earlier, time.monotonic() - started, stack, warnings)
 
 
 def _account_for(run: StoredRun, error: BaseException) -> None:

@@ -4,26 +4,47 @@ from __future__ import annotations
 
 import os
 import platform
-from dataclasses import fields
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 from datetime import UTC, datetime
-from importlib.metadata import version
+from functools import cache
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
+import siftrig
+import siftrig_sim
+from siftrig.assets import asset
 from siftrig.campaign.rig import Rig
 from siftrig.experiment.model import Experiment, PythonName
 from siftrig.experiment.paths import members, relocated
 from siftrig.store import codec
 from siftrig.store.run import StoredRun
 from siftrig.store.settings import Provenance
-from siftrig.toolchain.cache import file_digest
+from siftrig.toolchain.cache import digest, file_digest
+
+#: The parts of siftrig that can change a count. Its firmware is in the images' digests.
+_COUNTING_FOLDERS = (
+    "campaign",
+    "experiment",
+    "faults",
+    "formats",
+    "frame",
+    "measure/judge",
+    "measure/tally",
+    "stimulus",
+    "targets",
+)
+_CODE = (".py", ".sv", ".h", ".cpp")
+_FILE_KEYS = {"requirements": "require", "mission_hours_given": "mission_hours"}
 
 
-def python_files(experiment: Experiment) -> set[Path]:
-    """The user's Python: the files that are named, and the modules beside them that those import."""
+def _imports(experiment: Experiment) -> tuple[set[Path], set[str]]:
+    """The user's Python: the files named, and the modules beside them that those import. Then what else they import."""
     from modulefinder import ModuleFinder
 
-    files = {name.file for name in members(experiment, PythonName)}
+    files, others = {name.file for name in members(experiment, PythonName)}, set[str]()
     for file in list(files):
         finder = ModuleFinder([str(file.parent)])
         try:
@@ -32,54 +53,92 @@ def python_files(experiment: Experiment) -> set[Path]:
             continue  # loading it is what reports that; a namespace package also ends the search
         finally:
             files |= {Path(found) for module in finder.modules.values() if (found := getattr(module, "__file__", None))}
-    return files
+            others |= {name.partition(".")[0] for name in finder.badmodules}
+    return files, others
+
+
+def _data_files(value: object, folder: Path) -> Iterator[Path]:
+    """The files that a plant's settings name, which it may well read."""
+    if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113 (never raises)
+        yield folder / value
+    for inner in value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ():
+        yield from _data_files(inner, folder)
 
 
 def sources_of(rig: Rig) -> dict[str, str]:
     """SHA-256 of each of the user's files but the experiment's own, by its path from there."""
     experiment = rig.experiment
-    files = python_files(experiment) | ({experiment.vectors} if experiment.vectors else set())
+    files = _imports(experiment)[0] | ({experiment.vectors} if experiment.vectors else set())
+    files |= set(_data_files(experiment.plant.settings, experiment.file.parent)) if experiment.plant else set()
     sources = {os.path.relpath(file, experiment.file.parent): file_digest(file) for file in files}
     return dict(
         sorted({**sources, **rig.deployment.build.sources, **(rig.oracles.sources if rig.oracles else {})}.items())
     )
 
 
+@cache
+def _code_digest() -> str:
+    package = Path(siftrig.__file__).parent
+    folders = [*(package / part for part in _COUNTING_FOLDERS), Path(siftrig_sim.__file__).parent, asset("hdl")]
+    files = [package / "seeds.py", *(f for folder in folders for f in sorted(folder.rglob("*")) if f.suffix in _CODE)]
+    return digest(files)[:12]
+
+
+def tools_of(rig: Rig) -> dict[str, str]:
+    """The version of everything that could change a count."""
+    packages = {"numpy", "scipy"}
+    if rig.experiment.plant is not None and rig.experiment.plant.aircraft is not None:
+        packages.add("jsbsim")
+    if imported := _imports(rig.experiment)[1] - sys.stdlib_module_names - packages - {"siftrig"}:
+        providers = packages_distributions()
+        packages |= {package for module in imported for package in providers.get(module, ())}
+    return {
+        **rig.deployment.build.tools,
+        **(rig.oracles.tools if rig.oracles else {}),
+        **rig.deployment.tools,
+        "python": platform.python_version(),
+        **{package: version(package) for package in sorted(packages)},
+        "siftrig's code": _code_digest(),
+    }
+
+
 def provenance_of(rig: Rig) -> Provenance:
     build = rig.deployment.build
-    libraries = {"python": platform.python_version(), "numpy": version("numpy"), "scipy": version("scipy")}
-    if rig.experiment.plant is not None and rig.experiment.plant.aircraft is not None:
-        libraries["jsbsim"] = version("jsbsim")
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "siftrig": version("siftrig"),
         "experiment_sha256": file_digest(rig.experiment.file),
         "sources": sources_of(rig),
         "images": {name: image.digest for name, image in build.images.items()},
-        "tools": {**build.tools, **rig.deployment.tools, **libraries},
+        "tools": tools_of(rig),
         "notes": list(rig.deployment.notes),
+        "warnings": [],
     }
 
 
-def _meaning(experiment: Experiment) -> dict[str, Any]:
-    """The experiment without where its files lie, or on which lines its parts stand."""
+def _meaning(value: Any) -> Any:
+    """Without the lines on which things stand. Only the model's own members are left out: users' values stay whole."""
+    if is_dataclass(value):
+        return {member.name: _meaning(getattr(value, member.name)) for member in fields(value) if member.compare}
+    return [_meaning(inner) for inner in value] if isinstance(value, tuple) else repr(value)
 
-    def bare(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: bare(inner) for key, inner in value.items() if key != "place"}
-        return [bare(inner) for inner in value] if isinstance(value, list) else value
 
+def _comparable(experiment: Experiment) -> dict[str, Any]:
     moved = relocated(experiment, lambda path: Path(os.path.relpath(path, experiment.file.parent)))
     stored = codec.decode(codec.encode(moved))  # so that a default of 0 and a stored 0.0 are the same
-    return {key: repr(value) for key, value in bare(codec.encode(stored)).items() if key not in ("file", "frames")}
+    return {key: value for key, value in _meaning(stored).items() if key not in ("file", "frames")}
 
 
 def changes(run: StoredRun, experiment: Experiment, provenance: Provenance) -> list[str]:
-    """What differs between a stored run's experiment and files and these, in words."""
-    was, now = _meaning(run.experiment), _meaning(experiment)
-    keys = [f.name for f in fields(Experiment) if was.get(f.name) != now.get(f.name)]
-    found = [f"the experiment's `{'require' if key == 'requirements' else key}` changed" for key in keys]
-    if run.provenance["tools"].get("jsbsim") != provenance["tools"].get("jsbsim"):
-        found.append("JSBSim's version changed")
+    """What differs between a stored run's experiment, tools and files and these, in words."""
+    was, now = _comparable(run.experiment), _comparable(experiment)
+    keys = dict.fromkeys(_FILE_KEYS.get(key, key) for key in now if was[key] != now[key])
+    found = [f"the experiment's `{key}` changed" for key in keys]
+    tools = provenance["tools"]
+    found += [
+        f"{name} was {used}, and is {tools[name]}"
+        for name, used in run.provenance["tools"].items()
+        if tools.get(name, used) != used
+    ]
     old, new = run.provenance["sources"], provenance["sources"]
     return found + [f"{name} changed" for name in sorted({*old, *new}) if old.get(name) != new.get(name)]

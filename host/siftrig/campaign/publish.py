@@ -13,7 +13,8 @@ from siftrig.store.run import StoredRun
 def whole_summary(run: StoredRun, measured: Measurements) -> Summary:
     """Adds what the run stores beside its tally."""
     settings, made = run.settings, run.provenance
-    notes = [*measured["notes"], *made["notes"]]
+    warnings = dict.fromkeys([*run.experiment.warnings, *made["warnings"]])
+    notes = [*measured["notes"], *made["notes"], *(f"Warning: {each}" for each in warnings)]
     if measured["plant"] and run.baseline:
         measured["plant"]["baseline"] = {"frames": run.baseline["frames"], "lost": run.baseline["lost"]}
     complete = run.done >= settings["planned"]

@@ -20,7 +20,7 @@ from siftrig.frame.formatting import plain
 from siftrig.measure.judge import effects
 from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
 from siftrig.measure.tally.evidence import Evidence
-from siftrig.report.accounts import FaultAccount, FrameAccount, PairAccount, StageAccount
+from siftrig.report.accounts import FaultAccount, FrameAccount, PairAccount, StageAccount, SystemAccount
 from siftrig.store.run import StoredRun
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
@@ -58,6 +58,21 @@ def describe(rig: Rig, evidence: Evidence, row: int) -> FrameAccount:
         "inputs": plain(evidence.drawn.inputs[row]),
         "faults": _faults(evidence, row),
         "stages": [_stage(rig.deployment.build, evidence, k, row) for k in range(len(evidence.verdicts))],
+        "system": _system(evidence, row),
+    }
+
+
+def _system(evidence: Evidence, row: int) -> SystemAccount | None:
+    system = evidence.system
+    if system is None:
+        return None
+    stages = list(zip(evidence.records.layout.experiment.system_outputs, evidence.verdicts, system.truth, strict=True))
+    return {
+        "outcome": "undetected" if system.undetected[row] else "detected" if system.detected[row] else "correct",
+        "oracle": {f.name: plain(truth[f.name][row]) for fields, _, truth in stages for f in fields},
+        "delivered": {
+            f.name: plain(v.value[f.name][row]) for fields, v, _ in stages for f in fields if v.delivered[row]
+        },
     }
 
 

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from siftrig.experiment.model import Experiment, PythonName, Stage
 from siftrig.faults import plan as planning
-from siftrig.faults.plan import Plan
+from siftrig.faults.plan import LastingFaults, Plan
 from siftrig.frame.layout import Layout
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.judge.records import Records
-from siftrig.measure.judge.verdicts import Oracle, judge
+from siftrig.measure.judge.system import SystemJudge
+from siftrig.measure.judge.verdicts import MissionState, Oracle, judge
 from siftrig.measure.tally.evidence import Evidence
 from siftrig.stimulus import frames, python
 from siftrig.stimulus.frames import Drawn, Stimulus
@@ -53,15 +54,27 @@ class Rig:
 
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[Runner]:
-        with c_oracles.serve(self.oracles) as oracles, self.deployment.open(options) as session:
-            yield Runner(self, session, {**oracles, **_python_oracles(self.experiment)})
+        experiment, in_python = self.experiment, _python_oracles(self.experiment)
+        with c_oracles.serve(self.oracles) as server, self.deployment.open(options) as session:
+            in_c, _ = server.instance() if server else ({}, None)
+            system = None
+            if all(stage.oracle is not None for stage in experiment.stages):
+                chained, feedback = server.instance() if server else ({}, None)
+                system = SystemJudge(experiment, {**chained, **in_python}, feedback)
+            yield Runner(self, session, {**in_c, **in_python}, system)
+
+    @property
+    def has_upsets(self) -> bool:
+        return any(fault.site for fault in self.experiment.faults)
+
+    @property
+    def can_shadow(self) -> bool:
+        """Whether a second cluster can be started. A bench has no boards to spare for one."""
+        return Capability.MORE_CLUSTERS in choose(self.target).capabilities
 
     @contextmanager
-    def shadow(self, workdir: Path) -> Iterator[Session | None]:
-        """A second cluster, for golden runs. A bench has no boards to spare for one."""
-        if Capability.MORE_CLUSTERS not in choose(self.target).capabilities:
-            yield None
-            return
+    def shadow(self, workdir: Path) -> Iterator[Session]:
+        """A second cluster, which is given the same frames without their upsets."""
         folder = workdir / "shadow"
         folder.mkdir(exist_ok=True)
         with self.deployment.open(SessionOptions(folder)) as session:
@@ -76,30 +89,39 @@ def _python_oracles(experiment: Experiment) -> dict[str, Oracle]:
     return {stage.name: stateless(stage) for stage in experiment.stages if isinstance(stage.oracle, PythonName)}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Runner:
-    """A rig with its cluster and its oracles started."""
+    """A rig with its cluster and its oracles started.
+
+    It takes whole missions, or else one mission in parts, each of which must follow the last.
+    """
 
     rig: Rig
     session: Session
     oracles: Mapping[str, Oracle]
-
-    def missions(self, first: int, count: int) -> Evidence:
-        """Runs and judges `count` frames, a whole number of missions. The evidence is good until the next call."""
-        (evidence,) = self.evidence(first, count)
-        return evidence
+    system: SystemJudge | None
+    _lasting: LastingFaults = field(default_factory=LastingFaults)
+    _state: MissionState = field(default_factory=MissionState)
 
     def draw(self, first: int, count: int) -> tuple[Drawn, Plan]:
         """The frames' inputs and faults."""
         rig = self.rig
-        return rig.stimulus.draw(rig.seed, first, count), planning.draw(rig.layout, rig.seed, first, count)
+        if first % rig.experiment.mission_frames == 0:
+            self._lasting = LastingFaults()
+        return rig.stimulus.draw(rig.seed, first, count), planning.draw(
+            rig.layout, rig.seed, first, count, self._lasting
+        )
 
-    def evidence(self, first: int, count: int) -> Iterator[Evidence]:
+    def missions(self, first: int, count: int, shadow: Session | None = None) -> Evidence:
+        """Runs and judges some frames. The evidence is good until the next call.
+
+        Upsets are timed from a golden run. Whole missions are run twice for that; a part of one needs a `shadow`.
+        """
         drawn, plan = self.draw(first, count)
         batch = self.batch(first, drawn.inputs, plan)
-        if len(plan.upsets):
-            batch = replace(batch, upsets=plan.upsets, golden_run=self._golden_run(batch))
-        yield self.judged(first, drawn, plan, self.session.run(batch))
+        if shadow is not None or len(plan.upsets):
+            batch = replace(batch, upsets=plan.upsets, golden_run=_kept((shadow or self.session).run(batch)))
+        return self.judged(first, drawn, plan, self.session.run(batch))
 
     def batch(self, first: int, inputs: Values, plan: Plan) -> Batch:
         """The frames with their logical faults. An input that reaches only one node goes into that node's command."""
@@ -110,15 +132,31 @@ class Runner:
             for name in layout.inputs.names or ():
                 shared[name] = inputs[name]
             for source in layout.relayed:
-                for field in source.fields:
-                    plan.commands[source.key][field.name][:, source.node] = inputs[field.name]
+                for name in source.dtype.names or ():
+                    plan.commands[source.key][name][:, source.node] = inputs[name]
         return Batch(first, plan.commands, shared, clock_ppm=plan.clock_ppm, clock_faulty=plan.clock_faulty)
 
-    def _golden_run(self, batch: Batch) -> Trace:
-        trace = self.session.run(batch)
-        activity = None if trace.activity is None else trace.activity.copy()
-        return replace(trace, records=trace.records.copy(), activity=activity)
+    def judged(
+        self,
+        first: int,
+        drawn: Drawn,
+        plan: Plan,
+        trace: Trace,
+        flown: Mask | None = None,
+        layout: Layout | None = None,
+    ) -> Evidence:
+        """`layout` stands in for the rig's, to judge missions of another length."""
+        layout = layout or self.rig.layout
+        length = layout.experiment.mission_frames
+        going_on = first % length != 0
+        self._state = self._state if going_on else MissionState()
+        records = Records(layout, trace.records, self._state.config, flown=flown)
+        verdicts = judge(records, drawn.inputs, self.oracles, drawn.truth, self._state)
+        system = self.system.judge(records, drawn.inputs, drawn.truth, verdicts, going_on) if self.system else None
+        return Evidence(first, drawn, plan, trace, records, verdicts, system, (first + len(records)) % length == 0)
 
-    def judged(self, first: int, drawn: Drawn, plan: Plan, trace: Trace, flown: Mask | None = None) -> Evidence:
-        records = Records(self.rig.layout, trace.records, flown=flown)
-        return Evidence(first, drawn, plan, trace, records, judge(records, drawn.inputs, self.oracles, drawn.truth))
+
+def _kept(trace: Trace) -> Trace:
+    """A copy that the session's next run leaves alone."""
+    activity = None if trace.activity is None else trace.activity.copy()
+    return replace(trace, records=trace.records.copy(), activity=activity)

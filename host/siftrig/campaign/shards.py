@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 from siftrig.campaign.work import Done, Work
-from siftrig.measure.tally.counts import Tally
 from siftrig.store.run import StoredRun
 
 Progress = Callable[[int, int], None]  # (done, planned)
@@ -24,6 +23,10 @@ class Executor(Protocol):
     def shard_seconds(self) -> float:
         """How long a shard should take, for its overhead not to matter."""
 
+    @property
+    def underway(self) -> int:
+        """How many frames or trials have been run in shards that have not ended, as far as it knows."""
+
     def submit(self, shard: range) -> None: ...
 
     def collect(self, seconds: float) -> list[Done]:
@@ -39,7 +42,11 @@ def next_look(done: int, quantum: int) -> int:
 
 
 def conduct(
-    work: Work, executor: Executor, run: StoredRun, progress: Progress, decided: Callable[[Tally], bool] | None = None
+    work: Work,
+    executor: Executor,
+    run: StoredRun,
+    progress: Progress,
+    decided: Callable[[StoredRun], bool] | None = None,
 ) -> None:
     """Takes the run to its planned end, or to where `decided` says that it may stop. Raises the first shard's error."""
     quantum, planned = work.quantum, run.settings["planned"]
@@ -57,7 +64,7 @@ def conduct(
             cut, running = shard.stop, running + 1
 
     while run.done < planned:
-        progress(run.done, planned)
+        progress(min(planned, run.done + sum(done.count for done in waiting.values()) + executor.underway), planned)
         feed()
         for done in executor.collect(0.5):
             running -= 1
@@ -74,7 +81,7 @@ def conduct(
             done = waiting.pop(run.done)
             run.tally.add(done.tally)
             run.done, error = run.done + done.count, done.error
-            if decided and run.done == next_look(done.shard.start, quantum) and decided(run.tally):
+            if decided and run.done == next_look(done.shard.start, quantum) and decided(run):
                 planned = run.settings["planned"] = run.done
         run.seconds["run"] = seconds_before + time.monotonic() - started
         run.save()

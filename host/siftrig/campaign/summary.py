@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from siftrig.campaign.publish import whole_summary
+from siftrig.campaign.run.summary import summarise_run
 from siftrig.campaign.sweep.summary import summarise_sweep
-from siftrig.measure.summary.run import summarise
 from siftrig.measure.summary.types import Summary
 from siftrig.store.run import StoredRun
 
@@ -14,5 +14,5 @@ def summary_of(run: StoredRun) -> Summary:
     if settings["kind"] == "sweep":
         measured = summarise_sweep(run.experiment, run.tally, settings)
     else:
-        measured = summarise(run.experiment, run.tally, sequential=settings["sequential"])
+        measured = summarise_run(run)
     return whole_summary(run, measured)

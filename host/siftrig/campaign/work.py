@@ -13,8 +13,10 @@ from siftrig.campaign.rig import Rig
 from siftrig.errors import SiftrigError
 from siftrig.measure.tally.counts import Tally
 
+#: Is told how many frames of an unfinished mission have been run.
+Underway = Callable[[int], None]
 #: Adds a shard's frames or trials to a tally, in order, and yields how many more it has added each time.
-ShardRunner = Callable[[range, Tally], Iterator[int]]
+ShardRunner = Callable[[range, Tally, Underway], Iterator[int]]
 
 
 class Work(Protocol):
@@ -43,13 +45,20 @@ class Done:
     tally: Tally
     seconds: float
     error: SiftrigError | None = None
+    warnings: tuple[str, ...] = ()  # from a worker whose log does not reach the run
 
 
-def run_shard(runner: ShardRunner, shard: range) -> Done:
+def run_shard(runner: ShardRunner, shard: range, progress: Callable[[int], None]) -> Done:
+    """`progress` is told how much of the shard has been run."""
     tally, count, started = Tally(), 0, time.monotonic()
+
+    def underway(frames: int) -> None:
+        progress(count + frames)
+
     try:
-        for more in runner(shard, tally):
+        for more in runner(shard, tally, underway):
             count += more
+            progress(count)
     except SiftrigError as error:
         return Done(shard, count, tally, time.monotonic() - started, error)
     return Done(shard, count, tally, time.monotonic() - started)

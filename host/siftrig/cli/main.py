@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from siftrig.errors import RigTrouble, SiftrigError
+from siftrig.recorded_warnings import log_python_warnings
 
 # Each module has a Typer `app`. Only the module of the command given is imported, which keeps start-up short.
 _MODULES = {
@@ -65,6 +66,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # not every locale has a λ
     logging.basicConfig(format="siftrig: %(message)s", handlers=[_StandardError()])
     logging.getLogger("siftrig").setLevel(logging.INFO)
+    log_python_warnings()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a CI job's time-out leaves a run as Ctrl-C does
     try:
         _application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="siftrig")

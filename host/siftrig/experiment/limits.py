@@ -9,5 +9,5 @@ NESTING = 3  # blocks within blocks, the stage's own included
 NODES = 12
 FAULTS = 1024
 STRATA = 256
-MISSION_FRAMES = 1_000_000
+MISSION_FRAMES = 100_000_000
 NAME_LENGTH = 100

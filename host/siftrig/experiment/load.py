@@ -18,6 +18,8 @@ from siftrig.experiment.plant import read_plant
 from siftrig.experiment.stages import read_stages
 from siftrig.formats.documents import read_document
 from siftrig.formats.text import choices, shown
+from siftrig.recorded_warnings import recorded_warnings
+from siftrig.wording import listed
 
 _SCHEMES: dict[str, Scheme] = {name: name for name in get_args(Scheme)}
 _EXCLUSIVE = [
@@ -33,6 +35,13 @@ log = logging.getLogger("siftrig")
 
 def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experiment:
     """The experiment in a file, or `BadInput`. `scheme` overrides every stage's; nested blocks keep their own."""
+    warnings: list[str] = []
+    with recorded_warnings(warnings):
+        experiment = _read(path, scheme)
+    return replace(experiment, warnings=tuple(warnings))
+
+
+def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:
     if scheme is not None and scheme.lower() not in _SCHEMES:
         raise BadInput(f"unknown scheme {shown(scheme)}", choices(scheme, _SCHEMES, "schemes"))
     document = read_document(path, schema.ExperimentFile)
@@ -62,10 +71,12 @@ def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experime
         plant=read_plant(file, inputs, stages, at["plant"]),
         frames=file.frames,
         mission_hours=file.mission_hours,
+        mission_hours_given="mission_hours" in file.model_fields_set,
         upset_rate=file.upset_rate,
         cost=None if file.cost is None else file.cost.model_dump(exclude_none=True),
         probe=None if file.probe is None else at["probe"].python(file.probe, "coroutine"),
     )
+    _check_system_tolerances(experiment, document.file)
     overridden = scheme is not None and any(stage.scheme != scheme.lower() for stage in file.stages)
     return replace(experiment, faults=read_faults(file.faults, experiment, overridden, at["faults"]))
 
@@ -96,9 +107,30 @@ def _cluster(
     return Cluster(nodes, **given.model_dump(exclude={"nodes"}))
 
 
+def _check_system_tolerances(experiment: Experiment, file: Path) -> None:
+    judged = {output.name for outputs in experiment.system_outputs for output in outputs}
+    for output in (output for stage in experiment.stages for output in stage.outputs if output.name not in judged):
+        if output.system_tolerance is not None or output.system_rel_tolerance is not None:
+            log.warning("%s: a stage reads %s, so its system tolerance has no effect", file, output.name)
+
+
 def _requirements(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Requirement, ...]:
-    names = [stage.name for stage in file.stages]
-    for name in file.require:
-        if name not in names:
-            raise at[name].refuse(f"there is no stage {shown(name)}", choices(name, names, "stages"))
-    return tuple(Requirement(name, r.lambda_below, r.confidence or file.confidence) for name, r in file.require.items())
+    names, found = [stage.name for stage in file.stages], list[Requirement]()
+    for name, given in file.require.items():
+        of_system = name == "system" and name not in names
+        if name not in names and not of_system:
+            raise at[name].refuse(f"there is no stage {shown(name)}", choices(name, [*names, "system"], "stages"))
+        if of_system and (blind := [stage.name for stage in file.stages if stage.oracle is None]):
+            cause = f"the system is judged against every stage's oracle, and there is none for {listed(blind)}"
+            raise at[name].refuse(cause, "Give every stage an `oracle`, or put the requirement on a stage.")
+        if given.lambda_below is None and given.mission_failure_below is None:
+            cause = f"the requirement on {name} has no limit"
+            raise at[name].refuse(cause, "Give `lambda_below`, `mission_failure_below`, or both.")
+        common = Requirement(name, None, given.confidence or file.confidence, None, given.extrapolate, of_system)
+        if given.lambda_below is not None:
+            found.append(replace(common, lambda_below=given.lambda_below))
+        if given.mission_failure_below is not None:
+            found.append(replace(common, mission_failure_below=given.mission_failure_below))
+            if file.mission_frames == 1 and "mission_hours" not in file.model_fields_set:
+                log.warning("%s: with no mission_frames and no mission_hours, a mission is one frame", at[name].place)
+    return tuple(found)

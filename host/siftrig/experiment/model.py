@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -30,6 +31,8 @@ class Field:
     agree: int | float = 0
     rel_agree: float = 0
     initial: int | float | tuple[int | float, ...] = 0  # what `previous.NAME` holds in a mission's first frame
+    system_tolerance: int | float | None = None  # against the oracles' own chain; None: `tolerance`
+    system_rel_tolerance: float | None = None
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -188,9 +191,14 @@ class Cluster:
 
 @dataclass(frozen=True)
 class Requirement:
-    stage: str
-    lambda_below: float
+    """One limit: `lambda_below` or `mission_failure_below`."""
+
+    stage: str  # or "system"
+    lambda_below: float | None
     confidence: float = 0.95
+    mission_failure_below: float | None = None
+    extrapolate: bool = False  # missions that are shorter than `mission_hours` may stand for it
+    of_system: bool = False
 
 
 @dataclass(frozen=True)
@@ -286,6 +294,8 @@ class Experiment:
     upset_rate: float | None = None  # per bit-hour
     cost: Mapping[str, float] | None = field(default=None, hash=False)  # inputs of the cost model
     probe: PythonName | None = None  # a cocotb coroutine, started with the design's handle
+    mission_hours_given: bool = False
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # that reading the file gave
 
     @property
     def width(self) -> int:
@@ -296,6 +306,31 @@ class Experiment:
     def input_dtype(self) -> np.dtype[np.void]:
         """One frame's inputs."""
         return dtype_of(entry.field for entry in self.inputs)
+
+    @property
+    def flight_frames(self) -> int:
+        """The frames in `mission_hours`."""
+        return max(1, math.ceil(3600 * self.mission_hours * self.rate_hz * (1 - 1e-9)))
+
+    @cached_property
+    def system_outputs(self) -> tuple[tuple[Field, ...], ...]:
+        """By stage, the outputs that leave the system, with their system tolerances.
+
+        They are those that no stage reads within the frame, and those that a plant takes.
+        """
+        read = {read.field.name for stage in self.stages for read in stage.reads if not read.previous}
+        if self.plant is not None:
+            read = read - {taken.name for taken in self.plant.aircraft.outputs} if self.plant.aircraft else set()
+
+        def for_system(output: Field) -> Field:
+            absolute, relative = output.system_tolerance, output.system_rel_tolerance
+            return replace(
+                output,
+                tolerance=output.tolerance if absolute is None else absolute,
+                rel_tolerance=output.rel_tolerance if relative is None else relative,
+            )
+
+        return tuple(tuple(for_system(f) for f in stage.outputs if f.name not in read) for stage in self.stages)
 
     def stage(self, name: str) -> Stage:
         return next(stage for stage in self.stages if stage.name == name)

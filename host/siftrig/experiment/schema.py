@@ -65,6 +65,8 @@ class Output(_Keys):
     rel_tolerance: Margin = _described("The same, as a share of the oracle's value. The wider of the two holds.", 0)
     agree: Margin | None = _described("How far apart two values may be and agree in a vote. Default: 2 × tolerance.")
     rel_agree: Margin | None = _described("The same, as a share. Default: 2 × rel_tolerance.")
+    system_tolerance: Margin | None = _described("How far it may be from the oracles' own chain. Default: tolerance.")
+    system_rel_tolerance: Margin | None = _described("The same, as a share. Default: rel_tolerance.")
     initial: Value | list[Value] = _described("What `previous.NAME` holds in a mission's first frame.", 0)
 
 
@@ -147,9 +149,13 @@ class Cluster(_Keys):
 
 
 class Requirement(_Keys):
-    """What a stage must be shown to meet."""
+    """What a stage, or the system, must be shown to meet."""
 
-    lambda_below: Positive = _described("Failures an hour.", ...)
+    lambda_below: Positive | None = _described("Failures an hour.")
+    mission_failure_below: Annotated[float, Field(gt=0, lt=1)] | None = _described(
+        "The chance that a mission has any failure."
+    )
+    extrapolate: bool = _described("Let missions that are shorter than mission_hours stand for it.", False)
     confidence: Confidence | None = _described("Of the one-sided upper bound. Default: the experiment's.")
 
 
@@ -250,8 +256,8 @@ class ExperimentFile(_Keys):
     frames: Annotated[int, Field(ge=1, le=10**15)] | None = _described("The default for --frames.")
     mission_frames: Annotated[int, Field(ge=1, le=limits.MISSION_FRAMES)] = _described("A mission's length.", 1)
     confidence: Confidence = _described("Of every interval.", 0.95)
-    require: dict[str, Requirement] = _described("Requirements, by stage. They set the exit status.", {})
-    mission_hours: Positive = _described("For the report's mission survival.", 10)
+    require: dict[str, Requirement] = _described("Requirements, by stage or on `system`. They set the exit status.", {})
+    mission_hours: Positive = _described("A real mission's length, for its survival and for requirements.", 10)
     upset_rate: Positive | None = _described("Upsets a bit-hour in the field.")
     cost: Cost | None = None
     probe: str | None = _described("file.py:coroutine, started by cocotb with the design's handle.")

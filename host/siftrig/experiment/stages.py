@@ -71,7 +71,15 @@ def _check_name(name: str, names: dict[str, str], at: SourceLocation) -> None:
 def _output(name: str, entry: schema.Output | str, at: SourceLocation) -> Field:
     given = schema.Output(type=entry) if isinstance(entry, str) else entry
     at.identifier(name, "an output")
-    if given.type == "bool" and (given.tolerance or given.rel_tolerance or given.agree or given.rel_agree):
+    margins = (
+        given.tolerance,
+        given.rel_tolerance,
+        given.agree,
+        given.rel_agree,
+        given.system_tolerance,
+        given.system_rel_tolerance,
+    )
+    if given.type == "bool" and any(margins):
         raise at.refuse(f"{name} is a bool, which is either right or wrong: it takes no tolerance")
     return Field(
         name,
@@ -82,6 +90,8 @@ def _output(name: str, entry: schema.Output | str, at: SourceLocation) -> Field:
         agree=2 * given.tolerance if given.agree is None else given.agree,
         rel_agree=2 * given.rel_tolerance if given.rel_agree is None else given.rel_agree,
         initial=constant(Field(name, given.type, given.count), given.initial, at["initial"], finite=True),
+        system_tolerance=given.system_tolerance,
+        system_rel_tolerance=given.system_rel_tolerance,
     )
 
 

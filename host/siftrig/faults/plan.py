@@ -1,4 +1,4 @@
-"""Draws the faults of a run of whole missions, and writes them into the nodes' commands.
+"""Draws the faults of whole missions, or of a part of one, and writes them into the nodes' commands.
 
 Each fault, and each of its targets, has a random stream of its own, indexed by the frame's number in the run.
 So a frame's faults depend on nothing but the seed and its mission.
@@ -7,7 +7,7 @@ So a frame's faults depend on nothing but the seed and its mission.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,54 +43,86 @@ class Plan:
     clock_faulty: NDArray[np.bool_] | None = None
 
 
+@dataclass
+class LastingFaults:
+    """What one part of a mission hands on to the next."""
+
+    onsets: dict[str, Rows] = field(default_factory=dict)  # by stream: frames in the run, of faults that go on
+    clock_faulty: NDArray[np.bool_] | np.bool_ = np.False_  # by node
+
+
 @dataclass(frozen=True)
 class _Stream:
-    """The draws for one target of one fault."""
+    """The draws for one target of one fault. Rows count from `first`, so an onset in an earlier part is negative."""
 
     seed: int
     name: str
     first: int
     count: int
+    mission_frames: int
+    lasting: LastingFaults
 
     def shares(self, purpose: str, rows: Rows) -> NDArray[np.float64]:
-        return seeds.uniforms(self.seed, f"{self.name}/{purpose}", self.first, self.count)[rows]
+        name, earlier = f"{self.name}/{purpose}", rows < 0
+        shares = seeds.uniforms(self.seed, name, self.first, self.count)[np.maximum(rows, 0)]
+        shares[earlier] = [seeds.uniforms(self.seed, name, self.first + row, 1)[0] for row in rows[earlier].tolist()]
+        return shares
 
     def choice(self, purpose: str, rows: Rows, among: int, pinned: int | None = None) -> Rows:
         if pinned is not None:
             return np.full(len(rows), pinned, np.intp)
         return (self.shares(purpose, rows) * among).astype(np.intp)
 
-    def onsets(self, fault: Fault, mission_frames: int) -> Rows:
+    def onsets(self, fault: Fault) -> Rows:
         rows = np.arange(self.count)
         if fault.frame is not None:
-            rows = rows[fault.frame :: mission_frames]
-        elif fault.probability == 1:
+            rows = rows[(fault.frame - self.first) % self.mission_frames :: self.mission_frames]
+        if fault.frame is None and fault.probability == 1:
             # A fault that is always there is one fault, not another in every frame.
-            return np.flatnonzero(rows % mission_frames % (fault.duration or mission_frames) == 0)
-        return rows[self.shares("onset", rows) < fault.probability]
+            rows = np.flatnonzero(
+                (self.first + rows) % self.mission_frames % (fault.duration or self.mission_frames) == 0
+            )
+        else:
+            rows = rows[self.shares("onset", rows) < fault.probability]
+        earlier = self.lasting.onsets.get(self.name)
+        return rows if earlier is None else np.concatenate([earlier - self.first, rows])
+
+    def _ends(self, onsets: Rows, fault: Fault) -> Rows:
+        """The first row without each fault. None outlasts its mission."""
+        left = self.mission_frames - (self.first + onsets) % self.mission_frames
+        return onsets + np.minimum(fault.duration or self.mission_frames, left)
+
+    def hand_on(self, onsets: Rows, fault: Fault, targets: Rows | None = None) -> None:
+        """Keeps the faults that outlast these frames. Given each one's target, only the latest at each is needed."""
+        if self.count < self.mission_frames:
+            if targets is not None:
+                onsets = np.sort(onsets[::-1][np.unique(targets[::-1], return_index=True)[1]])
+            self.lasting.onsets[self.name] = self.first + onsets[self._ends(onsets, fault) > self.count]
+
+    def each_lasting(self, onsets: Rows, fault: Fault) -> tuple[Rows, Rows]:
+        """The rows in which each fault lasts, and for each row the index of its onset."""
+        return _ranges(np.maximum(onsets, 0), np.minimum(self._ends(onsets, fault), self.count))
+
+    def active(self, onsets: Rows, fault: Fault) -> Rows:
+        """The rows in which any of the faults with these onsets lasts."""
+        if fault.duration == 1 or self.mission_frames == 1:
+            return onsets
+        # Each is cut short at the next onset, which keeps the work linear however many overlap.
+        starts = np.maximum(onsets, 0)
+        return _ranges(starts, np.minimum(self._ends(onsets, fault), np.append(starts[1:], self.count)[: len(starts)]))[
+            0
+        ]
 
 
-def _lasting(onsets: Rows, fault: Fault, mission_frames: int) -> tuple[Rows, Rows]:
-    """The rows in which the faults last, and for each the index of its onset. None outlasts its mission."""
-    lengths = np.minimum(fault.duration or mission_frames, mission_frames - onsets % mission_frames)
-    origins = np.repeat(np.arange(len(onsets)), lengths)
-    return onsets[origins] + np.arange(len(origins)) - (np.cumsum(lengths) - lengths)[origins], origins
-
-
-def _active(onsets: Rows, fault: Fault, mission_frames: int) -> Rows:
-    """The rows in which any of the faults with these onsets lasts."""
-    if fault.duration == 1 or mission_frames == 1:
-        return onsets
-    # Each is cut short at the next onset, which keeps the work linear however many overlap.
-    ends = np.minimum(onsets + (fault.duration or mission_frames), (onsets // mission_frames + 1) * mission_frames)
-    ends[:-1] = np.minimum(ends[:-1], onsets[1:])
-    lengths = ends - onsets
-    rows: Rows = np.repeat(onsets - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-    return rows
+def _ranges(starts: Rows, stops: Rows) -> tuple[Rows, Rows]:
+    """All the numbers in some ranges, and the index of the range that each is in."""
+    lengths = stops - starts
+    origins = np.repeat(np.arange(len(starts)), lengths)
+    return np.arange(len(origins)) + (stops - np.cumsum(lengths))[origins], origins
 
 
 def fault_free_commands(layout: Layout, first: int, count: int) -> NDArray[np.void]:
-    """Orders without a fault, for `count` frames from the start of a mission."""
+    """Orders without a fault, for `count` frames from frame `first`."""
     experiment = layout.experiment
     commands = np.zeros((count, experiment.cluster.nodes), layout.command)
     tags = np.arange(first, first + count)[:, None] % experiment.mission_frames + 1 if layout.missions else 1
@@ -104,9 +136,9 @@ def _clocks_drift(layout: Layout) -> bool:
     return bool(layout.experiment.cluster.drift_ppm) or any(f.kind == "clock" for f in layout.experiment.faults)
 
 
-def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
-    """The plan of `count` frames from frame `first`, which starts a mission."""
-    experiment = layout.experiment
+def draw(layout: Layout, seed: int, first: int, count: int, lasting: LastingFaults | None = None) -> Plan:
+    """The plan of `count` frames from frame `first`. A mission's parts are drawn in order, with one `lasting`."""
+    experiment, lasting = layout.experiment, lasting or LastingFaults()
     plan = Plan(fault_free_commands(layout, first, count))
     if _clocks_drift(layout):
         nodes, drift = experiment.cluster.nodes, experiment.cluster.drift_ppm
@@ -114,7 +146,7 @@ def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
         plan.clock_faulty = np.zeros((count, nodes), np.bool_)
     upsets, owners = [plan.upsets], [plan.upset_faults]
     for index, fault in enumerate(experiment.faults):
-        stream = _Stream(seed, f"fault/{index}", first, count)
+        stream = _Stream(seed, f"fault/{index}", first, count, experiment.mission_frames, lasting)
         layer = KINDS[fault.kind].layer
         if layer == "physical":
             for drawn in _upsets(layout, fault, stream):
@@ -124,6 +156,11 @@ def draw(layout: Layout, seed: int, first: int, count: int) -> Plan:
             _inject_into_parts(plan, layout, index, stream)
         else:
             _inject_into_nodes(plan, layout, index, stream)
+    if plan.clock_faulty is not None:  # a clock that has been faulty may be out of step for the rest of its mission
+        plan.clock_faulty |= lasting.clock_faulty
+        since = plan.clock_faulty.reshape(-1, min(count, experiment.mission_frames), experiment.cluster.nodes)
+        np.logical_or.accumulate(since, axis=1, out=since)
+        lasting.clock_faulty = plan.clock_faulty[-1].copy()
     plan.upsets, plan.upset_faults = np.concatenate(upsets, dtype=UPSET), np.concatenate(owners)
     order = np.argsort(plan.upsets["row"], kind="stable")
     plan.upsets, plan.upset_faults = plan.upsets[order], plan.upset_faults[order]
@@ -145,7 +182,7 @@ def _target_parts(layout: Layout, fault: Fault) -> list[Part]:
 
 def _named(stream: _Stream, layout: Layout, part: Part) -> _Stream:
     name = f"{stream.name}/{layout.experiment.stages[part[0]].name}/{part[1]}"
-    return _Stream(stream.seed, name, stream.first, stream.count)
+    return replace(stream, name=name)
 
 
 def role_of(layout: Layout, part: Part) -> int:
@@ -155,7 +192,7 @@ def role_of(layout: Layout, part: Part) -> int:
 
 
 def _inject_into_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
-    fault, mission_frames = layout.experiment.faults[index], layout.experiment.mission_frames
+    fault = layout.experiment.faults[index]
     targets = _target_parts(layout, fault)
     if fault.node is not None and not layout.missions:
         targets = [part for part in targets if role_of(layout, part) == fault.node]
@@ -165,7 +202,9 @@ def _inject_into_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) 
     nodes = slice(None) if fault.node is None else fault.node
     for group in [tuple(targets)] if fault.common else [(part,) for part in targets]:
         own = stream if fault.common else _named(stream, layout, group[0])
-        rows = _active(own.onsets(fault, mission_frames), fault, mission_frames)
+        onsets = own.onsets(fault)
+        own.hand_on(onsets[-1:], fault)
+        rows = own.active(onsets, fault)
         for part in group:
             plan.commands["parts"][rows, nodes, layout.part_numbers[part]] |= np.uint16(bits)
         plan.activations.append(Activations(index, rows, group, fault.node))
@@ -173,13 +212,14 @@ def _inject_into_parts(plan: Plan, layout: Layout, index: int, stream: _Stream) 
 
 def _inject_into_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) -> None:
     experiment = layout.experiment
-    fault, mission_frames, head = experiment.faults[index], experiment.mission_frames, plan.commands["head"]
-    onsets = stream.onsets(fault, mission_frames)
+    fault, head = experiment.faults[index], plan.commands["head"]
+    onsets = stream.onsets(fault)
     if fault.kind == "sensor":
         nodes = slice(None) if fault.node is None else fault.node
         copies = stream.choice("sensor", onsets, INPUT_COPIES, fault.sensor)
+        stream.hand_on(onsets, fault, copies)
         for copy in range(INPUT_COPIES):
-            rows = _active(onsets if fault.common else onsets[copies == copy], fault, mission_frames)
+            rows = stream.active(onsets if fault.common else onsets[copies == copy], fault)
             head["sensors"][rows, nodes] |= 1 << copy
             head["faults"][rows, nodes] |= np.uint16(NodeFault.COMMON_SENSOR if fault.common else NodeFault.SENSOR)
             if not (fault.common and copy):
@@ -187,15 +227,14 @@ def _inject_into_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) 
         return
     stage = experiment.stage(fault.stage) if fault.stage else None
     chosen = stream.choice("node", onsets, stage.width if stage else experiment.cluster.nodes, fault.node)
+    stream.hand_on(onsets, fault, chosen)
     for node in np.unique(chosen).tolist():
-        rows = _active(onsets[chosen == node], fault, mission_frames)
+        rows = stream.active(onsets[chosen == node], fault)
         plan.activations.append(Activations(index, rows, node=node))
         if fault.kind == "clock":
             assert plan.clock_ppm is not None and plan.clock_faulty is not None
             plan.clock_ppm[rows, node] = fault.ppm
             plan.clock_faulty[rows, node] = True
-            since = plan.clock_faulty.reshape(-1, mission_frames, experiment.cluster.nodes)
-            np.logical_or.accumulate(since, axis=1, out=since)
         elif stage:
             plan.commands["messages"][rows, node, experiment.stages.index(stage)] |= np.uint16(
                 NodeFault[fault.kind.upper()]
@@ -230,8 +269,9 @@ def _upsets(layout: Layout, fault: Fault, stream: _Stream) -> Iterator[NDArray[n
                 (_named(stream, layout, part), part[0], role_of(layout, part) if fault.node is None else fault.node)
             )
     for own, stage, node in targets:
-        onsets = own.onsets(fault, experiment.mission_frames)
-        rows, origins = _lasting(onsets, fault, experiment.mission_frames)
+        onsets = own.onsets(fault)
+        own.hand_on(onsets, fault)
+        rows, origins = own.each_lasting(onsets, fault)
         among = experiment.cluster.nodes if stage < 0 else experiment.stages[stage].width
         upsets = np.zeros(len(rows), UPSET)
         upsets["row"], upsets["stage"], upsets["bits"] = rows, stage, fault.bits

@@ -39,6 +39,14 @@ class StageAccount(TypedDict):
     pairs: list[PairAccount]
 
 
+class SystemAccount(TypedDict):
+    """The outputs that leave the system. One that was not delivered is left out of `delivered`."""
+
+    outcome: str
+    oracle: Struct
+    delivered: Struct
+
+
 class FrameAccount(TypedDict):
     frame: int
     mission: int
@@ -49,5 +57,6 @@ class FrameAccount(TypedDict):
     inputs: Struct
     faults: list[FaultAccount]
     stages: list[StageAccount]
+    system: SystemAccount | None
     trial: NotRequired[int]  # of a sweep
     outcome: NotRequired[str]

@@ -26,9 +26,16 @@ def _properties(parent: Element, values: Mapping[str, object]) -> None:
 
 
 def _case(suite: Element, requirement: RequirementEntry) -> None:
-    name = f"lambda below {requirement['lambda_below']:.15g} per hour at {percent(requirement['confidence'])}"
+    if requirement["lambda_below"] is None:
+        name = f"mission failure below {requirement['mission_failure_below']:.15g}"
+    else:
+        name = f"lambda below {requirement['lambda_below']:.15g} per hour"
+    name += f" at {percent(requirement['confidence'])}"
     case = _add(suite, "testcase", classname=f"siftrig.{requirement['stage']}", name=name, time=0)
-    _properties(case, {key: requirement[key] for key in ("status", "lambda", "lower", "upper", "frames_needed")})
+    _properties(
+        case,
+        {key: requirement[key] for key in ("status", "lambda", "mission_failure", "lower", "upper", "frames_needed")},
+    )
     if requirement["passed"]:
         _add(case, "system-out", requirement["sentence"])
     else:

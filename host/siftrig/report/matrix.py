@@ -49,7 +49,7 @@ def _caveats(run: StoredRun, stage: Stage, stratum: str | None) -> list[str]:
         caveats.append("Faults were injected, and the errors that they caused are in it.")
     if inherited := run.tally.histogram(StageKeys(stage.name).inherited).total():
         caveats.append(f"It leaves out {counted(inherited, 'frame')} in which a stage that it reads had failed.")
-    if run.settings["sequential"]:
+    if run.settings["sequential"] or run.settings["first_planned"] != run.done:
         caveats.append("The run could stop on its results, so intervals from it may cover less often than stated.")
     return caveats
 

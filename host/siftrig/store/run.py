@@ -22,9 +22,9 @@ from siftrig.measure.summary.types import Seconds
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.keys import Track
 from siftrig.store import codec
+from siftrig.store.migrations import FORMAT, migrate
 from siftrig.store.settings import Provenance, Settings
 
-FORMAT = 1
 FILE_NAME = "run.sqlite"
 SUMMARY_NAME = "summary.json"
 REPORT_NAME = "report.html"
@@ -42,6 +42,7 @@ class StoredRun:
     seconds: Seconds = field(default_factory=lambda: Seconds(build=0.0, run=0.0))
     #: The track of mission 0 flown again without redundancy.
     baseline: Track | None = None
+    format: int = FORMAT  # of its file
 
     def create(self) -> None:
         """Writes a new file, which appears whole or not at all."""
@@ -53,7 +54,7 @@ class StoredRun:
             database.execute("CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL)")
             _put(
                 database,
-                {"experiment": codec.encode(self.experiment), "provenance": self.provenance, **self._progress()},
+                {"experiment": codec.encode(self.experiment), **self._progress()},
             )
         draft.rename(self.folder / FILE_NAME)
 
@@ -63,7 +64,7 @@ class StoredRun:
 
     def _progress(self) -> dict[str, Any]:
         values = {"settings": self.settings, "tally": self.tally.to_json(), "done": self.done, "seconds": self.seconds}
-        return values | ({"baseline": self.baseline} if self.baseline else {})
+        return {**values, "provenance": self.provenance} | ({"baseline": self.baseline} if self.baseline else {})
 
 
 def _put(database: sqlite3.Connection, values: dict[str, Any]) -> None:
@@ -101,10 +102,13 @@ def read(path: Path) -> StoredRun:
                     f"{file} has format {version}, and this siftrig reads up to {FORMAT}", "Upgrade siftrig."
                 )
             stored = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")}
+        migrate(stored, version)
         experiment, tally = codec.decode(stored["experiment"]), Tally.from_json(stored["tally"])
         settings, provenance = stored["settings"], stored["provenance"]
         done, seconds = stored["done"], stored["seconds"]
-        return StoredRun(file.parent, experiment, settings, provenance, tally, done, seconds, stored.get("baseline"))
+        return StoredRun(
+            file.parent, experiment, settings, provenance, tally, done, seconds, stored.get("baseline"), version
+        )
     except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise BadInput(f"{file} is damaged, or is not a siftrig run ({cause})", "Restore it from a copy.") from None

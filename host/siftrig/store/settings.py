@@ -1,4 +1,4 @@
-"""How a run was set up, as it is stored. Resuming may change `planned` and `sequential`, and nothing else."""
+"""How a run was set up, as it is stored. Resuming may change only those in `RESUMABLE`."""
 
 from __future__ import annotations
 
@@ -7,16 +7,21 @@ from typing import Literal, TypedDict
 from siftrig.experiment.model import Site
 from siftrig.measure.summary.types import Origin
 
+RESUMABLE = ("planned", "sequential", "first_planned")
+
 
 class CommonSettings(TypedDict):
     target: str
     seed: int
     planned: int  # frames or trials
     sequential: bool  # it may stop once its requirements are settled
+    #: The length that was fixed before any result was seen, if one was. Only there does the fixed-sample rule hold.
+    first_planned: int | None
 
 
 class RunSettings(CommonSettings):
     kind: Literal["run"]
+    rows: int | None  # that the vectors have
 
 
 class FaultSpace(TypedDict):
@@ -39,3 +44,4 @@ Settings = RunSettings | SweepSettings
 
 class Provenance(Origin):
     notes: list[str]  # on what the target does to the meaning of the figures
+    warnings: list[str]  # that went to standard error

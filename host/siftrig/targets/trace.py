@@ -14,7 +14,7 @@ from siftrig.faults.upsets import UPSET
 class Batch:
     """Consecutive frames. A frame whose tag is 1 starts a mission, from a clean cluster.
 
-    A batch is whole missions, except under a plant: then it is one frame, which goes on from the batch before it.
+    A batch is whole missions, or else a part of one, which goes on from the batch before it.
     """
 
     first_frame: int  # counted from 0 in the run

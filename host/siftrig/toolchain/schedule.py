@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from siftrig.experiment.model import Block, Field, Program, Stage
 from siftrig.frame import contract
+from siftrig.frame.feedback import Feedback
 from siftrig.frame.layout import Layout, Source, Step, span, spread
 from siftrig.frame.schemes import first_round, rounds_of, rules_of
 from siftrig.toolchain.platform import LinkedProgram, Platform, Region
@@ -59,7 +60,27 @@ def oracle_headers(
         "static const struct {\n    sift_program program;\n    unsigned in_words, out_words;\n} sift_oracles[] = {\n"
     )
     macros = {**_common(layout, programs, arena, stack_top, digest), "UNROLL": platform.specialise, "USES_64_BITS": 0}
-    return _files({**macros, "ORACLES": len(programs)}, table + "".join(rows) + "};\n")
+    feedback = Feedback(layout.experiment)
+    steps = feedback.computed if feedback.in_c else []
+    macros |= {"ORACLES": len(programs), "FEEDBACK_STEPS": len(steps), "FEEDBACK_ROW_BYTES": feedback.row.itemsize}
+    return _files(macros, table + "".join(rows) + "};\n" + _feedback_table(feedback, steps, programs))
+
+
+def _feedback_table(feedback: Feedback, steps: list[int], programs: Sequence[LinkedProgram]) -> str:
+    lines = [
+        "typedef struct {\n    unsigned from_bytes, to_bytes, size_bytes, previous;\n} sift_feedback_move;",
+        "typedef struct {\n    unsigned oracle, persistent, in, out, n_moves;\n    const sift_feedback_move *moves;\n"
+        "} sift_feedback_step;",
+    ]
+    rows = []
+    for k in steps:
+        moves = [f"{{{m.source}, {m.target}, {m.size}, {int(m.previous)}}}" for m in feedback.moves(k)]
+        lines.append(f"static const sift_feedback_move sift_moves_{k}[] = {{{', '.join(moves or ['{0}'])}}};")
+        oracle = [linked.stage for linked in programs].index(feedback.experiment.stages[k].name)
+        places = ", ".join(str(span(feedback.row, f"{way}{k}").offset // 4) for way in ("in", "out"))
+        rows.append(f"{{{oracle}, {int(programs[oracle].program.persistent)}, {places}, {len(moves)}, sift_moves_{k}}}")
+    lines.append(f"static const sift_feedback_step sift_feedback[] = {{{', '.join(rows or ['{0}'])}}};")
+    return "\n".join(lines) + "\n"
 
 
 def _files(macros: dict[str, int], tables: str) -> dict[str, str]:

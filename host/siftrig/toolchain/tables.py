@@ -55,9 +55,9 @@ class Tables:
         remembered = {f.name: span(previous.dtype, f.name).offset for f in previous.fields} if previous else {}
         readings = [self._reading("output", source, sources, remembered) for source in layout.output_sources]
         output = self._turn("output", readings, {})
+        owners = [stages[step.stage] if step.kind in ("stage", "exchange") else output for step in layout.steps]
         slots = [
-            f"{{SIFT_{step.kind.upper()}, {step.round}, {stages[step.stage] if step.kind in ('stage', 'exchange') else output}}}"
-            for step in layout.steps
+            f"{{SIFT_{s.kind.upper()}, {s.round}, {owner}}}" for s, owner in zip(layout.steps, owners, strict=True)
         ]
         initial = np.frombuffer(initial_values(previous).tobytes(), "<u4").tolist() if previous else [0]
         self._array("sift_word", [f"{word:#x}u" for word in initial], "sift_initial")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from siftrig.campaign.closed_loop.loop import Flights
 from siftrig.campaign.replay import reopened
 from siftrig.errors import BadInput
@@ -30,10 +32,10 @@ def export_vectors(run: StoredRun, file: Path, mission: int | None = None, targe
     if file.resolve() == (run.folder / FILE_NAME).resolve():
         raise BadInput(f"{file} is the run's own file", "Give another name for the vectors.")
     flights = []  # all are flown before the file is opened, so that a failure leaves no half of it
-    with reopened(run, target, None) as (rig, options), Flights(rig).loop(options) as loop:
+    with reopened(run, target, None) as (rig, options), (work := Flights(rig)).loop(options) as loop:
         for number in missions:
-            (evidence,) = loop(number * length, length)
-            flights.append(evidence.drawn.inputs[: evidence.flights[0].frames])
+            parts = work.evidence(loop, range(number * length, (number + 1) * length))
+            flights.append(np.concatenate([evidence.drawn.inputs[evidence.records.flown] for evidence in parts]))
             if len(flights[-1]) < length and len(missions) > 1:
                 raise BadInput(f"mission {number} was lost this time, and not in the run", "Give a --mission.")
     write_vectors(file, flights)

@@ -1,34 +1,26 @@
-"""Counts what became of missions under a plant, and keeps a bounded track of the first for the report."""
+"""Counts what became of missions under a plant, and how well frames were paced."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.faults.plan import Plan
-from siftrig.measure.judge import effects
-from siftrig.measure.judge.compare import Mask, Values
-from siftrig.measure.judge.records import Records
-from siftrig.measure.judge.verdicts import StageVerdict
+from siftrig.campaign.closed_loop.track import TrackBuilder
+from siftrig.measure.judge.compare import Mask
 from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.evidence import Evidence
-from siftrig.measure.tally.keys import MissionCount, Signal, Track, Value
-from siftrig.measure.tally.writer import TallyWriter
-
-MOST_SIGNALS = 8
-_MOST_POINTS = 1500  # of a signal
-_MOST_SPANS = 300  # of one kind of event
+from siftrig.measure.tally.keys import Value
+from siftrig.measure.tally.writer import MissionSoFar, TallyWriter
 
 
 @dataclass(frozen=True)
 class Flight:
-    """One mission."""
+    """One mission, or the part of it that is in a batch."""
 
     frames: int  # that were flown
     lost: str | None  # why
@@ -44,42 +36,51 @@ class Pace:
     took_ns: NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LoopEvidence(Evidence):
     """Of missions that were run a frame at a time."""
 
     flights: tuple[Flight, ...]  # under a plant, one a mission
     pace: Pace | None
 
-    def count(self, tally: Tally) -> TallyWriter:
-        writer, inputs = super().count(tally), self.drawn.inputs
+    @property
+    def losses(self) -> Mask:
+        losses, length = super().losses, self.records.per_mission
+        losses[[n * length + flight.frames - 1 for n, flight in enumerate(self.flights) if flight.lost is not None]] = (
+            True
+        )
+        return losses
+
+    def count(self, tally: Tally, so_far: MissionSoFar | None = None) -> TallyWriter:
+        writer = super().count(tally, so_far)
         if self.flights:
-            count_flights(writer, self.flights, self.verdicts, inputs)
-            if self.first == 0:
-                sample_track(writer, self.flights[0], self.records, self.verdicts, self.plan, inputs, self.trace.landed)
+            self._count_flights(writer)
+        if self.flights and self.first < writer.mission_frames:
+            track = writer.so_far["track"] = writer.so_far["track"] if writer.offset else TrackBuilder()
+            track.add(self, self.flights[0].frames, self.flights[0].signals)
+            if self.ends:
+                tally.keep(keys.TRACK, track.finished(self, self.flights[0].lost))
         if self.pace is not None:
             count_pace(writer, self.pace, self.records.layout.experiment.rate_hz)
         return writer
 
-
-def count_flights(writer: TallyWriter, flights: Sequence[Flight], verdicts: list[StageVerdict], inputs: Values) -> None:
-    lost = np.array([flight.lost is not None for flight in flights])
-    for outcome in (False, True):
-        writer.tally.count_missions(keys.LOST, MissionCount(0, int(outcome), 1), int(np.count_nonzero(lost == outcome)))
-    failed = [np.asarray(writer.by_mission(verdict.failed).any(axis=1)) for verdict in verdicts]
-    for verdict, ever in zip(verdicts, failed, strict=True):
-        writer.count(keys.StageKeys(verdict.stage.name).mission_ends, ever, lost)
-    writer.count(keys.MISSION_ENDS, np.asarray(np.logical_or.reduce(failed)), lost)
-    for mission in writer.by_mission(inputs):
-        digest = zlib.crc32(mission.tobytes())
-        writer.tally.raise_peak(keys.GREATEST_DIGEST, digest)
-        writer.tally.raise_peak(keys.LEAST_DIGEST, -digest)
-    ends = np.zeros(len(inputs), np.bool_)
-    ends[[n * writer.mission_frames + flight.frames - 1 for n, flight in enumerate(flights) if lost[n]]] = True
-    reasons = [flight.lost or "" for flight in flights]
-    writer.sample(
-        keys.LOSSES, ends, lambda row: [{**writer.when(row), "reason": reasons[row // writer.mission_frames]}]
-    )
+    def _count_flights(self, writer: TallyWriter) -> None:
+        losses, length = self.losses, self.records.per_mission
+        lost = writer.mission_sums(keys.LOST.name, losses)
+        writer.mission_ratio(keys.LOST, lost)
+        owners = [keys.StageKeys(verdict.stage.name).mission_ends for verdict in self.verdicts]
+        failed = [writer.mission_sums(key.name, v.failed) > 0 for key, v in zip(owners, self.verdicts, strict=True)]
+        for key, ever in zip(owners, failed, strict=True):
+            writer.count(key, ever, lost)
+        writer.count(keys.MISSION_ENDS, np.asarray(np.logical_or.reduce(failed)), lost)
+        for inputs, flight in zip(writer.by_mission(self.drawn.inputs), self.flights, strict=True):
+            digest = zlib.crc32(inputs[: flight.frames].tobytes(), writer.so_far["digest"] if writer.offset else 0)
+            writer.so_far["digest"] = digest
+            if self.ends:
+                writer.tally.raise_peak(keys.GREATEST_DIGEST, digest)
+                writer.tally.raise_peak(keys.LEAST_DIGEST, -digest)
+        reasons = [flight.lost or "" for flight in self.flights]
+        writer.sample(keys.LOSSES, losses, lambda row: [{**writer.when(row), "reason": reasons[row // length]}])
 
 
 def count_pace(writer: TallyWriter, pace: Pace, rate_hz: float) -> None:
@@ -88,81 +89,3 @@ def count_pace(writer: TallyWriter, pace: Pace, rate_hz: float) -> None:
     # Whole microseconds are all that a sleep resolves, and they keep the histograms' work small.
     writer.times(keys.JITTER, np.round(pace.late_ns, -3))
     writer.times(keys.FRAME_TIME, np.round(pace.took_ns, -3))
-
-
-def sample_track(
-    writer: TallyWriter,
-    flight: Flight,
-    records: Records,
-    verdicts: list[StageVerdict],
-    plan: Plan,
-    inputs: Values,
-    upsets_landed: Mask,
-) -> None:
-    """The run's first mission. Only faults that landed are in it."""
-    frames, faults = flight.frames, records.layout.experiment.faults
-    injected: dict[tuple[str, int | None], Mask] = {}
-
-    def mark(fault: int, node: int | None, rows: NDArray[Any]) -> None:
-        if len(rows := rows[rows < frames]):
-            injected.setdefault((faults[fault].kind, node), np.zeros(frames, np.bool_))[rows] = True
-
-    for activations in plan.activations:
-        landed = effects.landed(records, verdicts, faults[activations.fault], activations)
-        mark(activations.fault, activations.node, activations.rows[landed])
-    for at in np.flatnonzero(upsets_landed & (plan.upsets["row"] < frames)).tolist():
-        mark(plan.upset_faults[at], int(plan.upsets["node"][at]), plan.upsets["row"][at : at + 1])
-    signals = flight.signals or _inputs_and_outputs(verdicts, inputs, frames)
-    track: Track = {
-        "frame": 0,
-        "frames": frames,
-        "lost": flight.lost,
-        "judged": all(verdict.stage.oracle is not None for verdict in verdicts),  # or wrong outputs may go unseen
-        "signals": {label: _thinned(values[: frames + 1]) for label, values in signals.items()},
-        "faults": [{"kind": kind, "node": node, "spans": _spans(mask)} for (kind, node), mask in injected.items()],
-        "failures": [
-            {"stage": verdict.stage.name, "outcome": outcome, "frames": int(mask.sum()), "spans": _spans(mask)}
-            for verdict in verdicts
-            for outcome in ("detected", "undetected")
-            if (mask := getattr(verdict, outcome)[:frames]).any()
-        ],
-    }
-    writer.tally.keep(keys.TRACK, track)
-
-
-def _inputs_and_outputs(verdicts: list[StageVerdict], inputs: Values, frames: int) -> dict[str, NDArray[np.float64]]:
-    """For a plant with no `track`: the first inputs and the last outputs; of an array, its first element."""
-
-    def columns(values: Values, there: Mask | bool) -> list[tuple[str, NDArray[np.float64]]]:
-        found = []
-        for name in values.dtype.names or ():
-            column = values[name][:frames].reshape(frames, -1)[:, 0].astype(np.float64)
-            found.append((f"{name}[0]" if values.dtype[name].shape else name, np.where(there, column, np.nan)))
-        return found
-
-    outputs = [column for verdict in verdicts for column in columns(verdict.value, verdict.delivered[:frames])]
-    outputs = outputs[-MOST_SIGNALS // 2 :]
-    return dict(columns(inputs, True)[: MOST_SIGNALS - len(outputs)] + outputs)
-
-
-def _thinned(values: NDArray[np.float64]) -> Signal:
-    """A long signal keeps its ends, and the lowest and highest point of each stretch, so that no excursion is lost."""
-    rows, finite = np.arange(len(values)), np.isfinite(values)
-    if len(values) > _MOST_POINTS:
-        kept = {0, len(values) - 1}
-        for part in np.array_split(rows, _MOST_POINTS // 2 - 1):
-            there = part[finite[part]]
-            kept |= {there[values[there].argmin()], there[values[there].argmax()]} if len(there) else {part[0]}
-        rows = np.array(sorted(kept))
-    return {"frames": rows.tolist(), "values": [float(f"{values[row]:.9g}") if finite[row] else None for row in rows]}
-
-
-def _spans(mask: Mask) -> list[list[int]]:
-    """[first, one past the last] of each unbroken run. If there are too many, the narrowest gaps are closed."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    starts, stops = edges[::2], edges[1::2]
-    gaps = np.sort(np.argsort(stops[:-1] - starts[1:], kind="stable")[: _MOST_SPANS - 1])
-    return [
-        [int(start), int(stop)]
-        for start, stop in zip([starts[0], *starts[gaps + 1]], [*stops[gaps], stops[-1]], strict=True)
-    ]

@@ -1,7 +1,7 @@
 """The closed loop: frames run one at a time, with a plant between them, and are then judged like any others.
 
-A lost mission stops. Its remaining frames keep their place in the arrays, so that missions stay of one length, but
-they are marked as not flown, and their faults are taken out of the plan.
+A lost mission stops. Its remaining frames in the batch keep their place in the arrays, so that missions stay of one
+length, but they are marked as not flown, and their faults are taken out of the plan.
 """
 
 from __future__ import annotations
@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.campaign.closed_loop.flights import MOST_SIGNALS, Flight, LoopEvidence
+from siftrig.campaign.closed_loop.flights import Flight, LoopEvidence
 from siftrig.campaign.closed_loop.outputs import OutputReader
 from siftrig.campaign.closed_loop.pacer import Pacer
+from siftrig.campaign.closed_loop.track import MOST_SIGNALS
 from siftrig.campaign.missions import Missions
 from siftrig.campaign.rig import Runner
 from siftrig.errors import SiftrigError
@@ -33,7 +34,7 @@ _LEAVING_SECONDS = 1.0
 
 @dataclass
 class _MissionBatch:
-    """Consecutive missions in the making. Rows count from the first one's first frame."""
+    """Consecutive missions in the making, or a part of one. Rows count from the batch's first frame."""
 
     first: int
     inputs: Values
@@ -69,14 +70,15 @@ class ClosedLoop:
         self._on_rig = threading.Lock()
         self._calls = 0
         self._halted = False
+        self._given: dict[str, Any] = {}  # the plant's inputs for the next frame
 
-    def evidence(self, first: int, count: int) -> Iterator[LoopEvidence]:
+    def batch(self, first: int, count: int) -> Iterator[LoopEvidence]:
         """Yields the missions that were finished, if any were, and then raises what stopped the rest."""
         drawn, plan = self.runner.draw(first, count)
         missions, failure = _MissionBatch(first, drawn.inputs, plan), None
         self._halted = False
         if self._pacer:
-            self._pacer.clear()
+            self._pacer.clear(restart=first % self._length == 0)
         try:
             if self._driver is None:
                 self._missions(missions)
@@ -102,12 +104,21 @@ class ClosedLoop:
 
     def _missions(self, missions: _MissionBatch) -> None:
         upsets = missions.upsets_by_row()
-        for start in range(0, len(missions.inputs), self._length):
-            rows = range(start, start + self._length)
+        length = min(self._length, len(missions.inputs))
+        for start in range(0, len(missions.inputs), length):
+            rows = range(start, start + length)
+            with_upsets = [row for row in rows if row in upsets] if upsets else []
             golden_run: Callable[[int], Trace] | None = None
-            if with_upsets := [row for row in rows if row in upsets] if upsets else []:
-                golden_run = self._golden_runs(missions, range(start, with_upsets[-1] + 1))
-            missions.flights.append(self._mission(missions, rows, upsets, golden_run, self._pacer))
+            if self._shadow is not None:
+                golden_run = self._alongside(missions, start, self._shadow)
+            elif with_upsets:
+                golden_run = self._beforehand(missions, range(start, with_upsets[-1] + 1))
+            flight = self._mission(missions, rows, upsets, golden_run, self._pacer)
+            goes_on = flight.lost is None and (missions.first + rows.stop) % self._length != 0
+            if golden_run is not None and goes_on and rows[-1] not in upsets:
+                with self._on_rig:
+                    golden_run(rows[-1])  # the shadow must not fall behind, as the next batch has other inputs
+            missions.flights.append(flight)
 
     def _mission(
         self,
@@ -118,16 +129,17 @@ class ClosedLoop:
         pacer: Pacer | None,
     ) -> Flight:
         driver, reader, inputs, plan = self._driver, self._outputs, missions.inputs, missions.plan
-        plotted = driver is not None and missions.first + rows.start == 0
+        plotted = driver is not None and missions.first + rows.start < self._length
         signals: dict[str, NDArray[np.float64]] = {}
-        given: dict[str, Any] = {}
-        if driver is not None:
+        mission, offset = divmod(missions.first + rows.start, self._length)
+        if driver is not None and not offset:
             self._calls += 1
-            given = driver.reset(self._seed, (missions.first + rows.start) // self._length)
+            self._given = driver.reset(self._seed, mission)
             reader.start()
             if plotted:
-                self._plot(driver, signals, 0)
-        if pacer and (driver is not None or golden_run is not None):
+                self._plot(driver, signals, 0, len(rows))
+        given = self._given
+        if pacer and not offset and (driver is not None or golden_run is not None):
             pacer.restart()
         for row in rows:
             with self._on_rig:
@@ -162,29 +174,27 @@ class ClosedLoop:
                     raise _RigFailure(str(error)) from error
                 self._calls += 1
             if driver is not None:
-                given = driver.step(outputs, missing)
+                given = self._given = driver.step(outputs, missing)
                 if plotted:
-                    self._plot(driver, signals, row + 1)
+                    self._plot(driver, signals, row + 1, len(rows))
             if pacer:
                 pacer.end()
             if driver is not None and driver.lost is not None:
                 return Flight(row + 1 - rows.start, driver.lost, signals)
         return Flight(len(rows), None, signals)
 
-    def _plot(self, driver: PlantDriver, signals: dict[str, NDArray[np.float64]], row: int) -> None:
+    def _plot(self, driver: PlantDriver, signals: dict[str, NDArray[np.float64]], row: int, frames: int) -> None:
         for label, value in (driver.track() or {}).items():
             if label not in signals and len(signals) < MOST_SIGNALS:
-                signals[label] = np.full(self._length + 1, np.nan)
+                signals[label] = np.full(frames + 1, np.nan)
             if label in signals:
                 signals[label][row] = value
 
-    def _golden_runs(self, missions: _MissionBatch, rows: range) -> Callable[[int], Trace]:
-        """Gives the golden run of a frame, for frames of `rows` in order."""
-        shadow, done = self._shadow, rows.start
+    def _alongside(self, missions: _MissionBatch, done: int, shadow: Session) -> Callable[[int], Trace]:
+        """Gives the golden run of a frame, for later and later frames of one mission. `done` is its first row."""
 
         def alongside(row: int) -> Trace:
             nonlocal done
-            assert shadow is not None
             behind, done = slice(done, row + 1), row + 1
             batch = self.runner.batch(
                 missions.first + behind.start, missions.inputs[behind], _part(missions.plan, behind)
@@ -195,8 +205,10 @@ class ClosedLoop:
                 activity["row"] = 0
             return Trace(trace.records[-1:], trace.tick_ns, activity=activity)
 
-        if shadow is not None:
-            return alongside
+        return alongside
+
+    def _beforehand(self, missions: _MissionBatch, rows: range) -> Callable[[int], Trace]:
+        """Flies the start of a mission without its upsets, and gives the golden run of any frame in it."""
         ahead = _MissionBatch(missions.first, missions.inputs.copy(), missions.plan)
         self._mission(ahead, rows, {}, None, None)
 
@@ -208,7 +220,7 @@ class ClosedLoop:
 
     def _joined(self, missions: _MissionBatch, drawn: Drawn) -> LoopEvidence:
         layout, flights = self._layout, tuple(missions.flights)
-        count, frames = len(flights) * self._length, sum(flight.frames for flight in flights)
+        count, frames = len(flights) * min(self._length, len(drawn.inputs)), sum(flight.frames for flight in flights)
         rows, traces = np.array(missions.rows[:frames]), missions.traces[:frames]
         flown = np.zeros(count, np.bool_)
         flown[rows] = True
@@ -229,6 +241,7 @@ class ClosedLoop:
         drawn = Drawn(drawn.inputs[:count], None if drawn.strata is None else drawn.strata[:count], truth)
         pace = self._pacer.pace(frames) if self._pacer else None
         judged = self.runner.judged(missions.first, drawn, _flown_only(missions.plan, flown), trace, flown)
+        judged = replace(judged, ends=judged.ends or flights[-1].lost is not None)
         return LoopEvidence(**vars(judged), flights=flights if self._driver else (), pace=pace)
 
 
@@ -238,13 +251,16 @@ class Flights(Missions):
 
     realtime: bool = False
 
+    @property
+    def can_shadow(self) -> bool:
+        return not self.realtime and super().can_shadow
+
     @contextmanager
-    def loop(self, options: SessionOptions) -> Iterator[Callable[[int, int], Iterator[LoopEvidence]]]:
-        experiment = self.rig.experiment
-        shadowed = not self.realtime and any(fault.site for fault in experiment.faults)
+    def loop(self, options: SessionOptions) -> Iterator[ClosedLoop]:
         with self.rig.open(options) as runner, ExitStack() as stack:
+            shadowed = self.rig.has_upsets and self.can_shadow
             shadow = stack.enter_context(self.rig.shadow(options.workdir)) if shadowed else None
-            yield ClosedLoop(runner, shadow, Pacer(experiment.rate_hz) if self.realtime else None).evidence
+            yield ClosedLoop(runner, shadow, Pacer(self.rig.experiment.rate_hz) if self.realtime else None)
 
 
 def _part(plan: Plan, rows: slice) -> Plan:

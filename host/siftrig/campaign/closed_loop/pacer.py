@@ -24,10 +24,11 @@ class Pacer:
         self._late: list[float] = []
         self._took: list[float] = []
 
-    def clear(self) -> None:
-        """Forgets the frames so far."""
+    def clear(self, *, restart: bool) -> None:
+        """Forgets the frames so far. Within a mission the schedule stands, so a pause to judge shows as jitter."""
         self._late, self._took = [], []
-        self.restart()
+        if restart:
+            self.restart()
 
     def restart(self) -> None:
         """After work that is no part of a frame, such as judging or a plant's reset."""

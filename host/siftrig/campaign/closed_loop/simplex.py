@@ -16,7 +16,7 @@ def simplex(experiment: Experiment) -> Experiment:
         experiment,
         inputs=tuple(replace(entry, node=None) for entry in experiment.inputs),
         stages=tuple(replace(s, block=Block(s.name, "nvp", s.block.versions[:1])) for s in experiment.stages),
-        cluster=replace(experiment.cluster, nodes=1, drift_ppm=0),
+        cluster=replace(experiment.cluster, nodes=1, drift_ppm=0, interactive_consistency=False),
         faults=tuple(_alone(fault, experiment) for fault in experiment.faults),
         requirements=(),
         probe=None,

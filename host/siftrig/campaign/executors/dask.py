@@ -20,11 +20,12 @@ from pathlib import Path
 from typing import Any
 
 from siftrig.campaign.executors import local
-from siftrig.campaign.provenance import sources_of
+from siftrig.campaign.provenance import sources_of, tools_of
 from siftrig.campaign.work import Done, Work
 from siftrig.errors import BadInput, RigTrouble, SiftrigError
 from siftrig.experiment.paths import relocated
 from siftrig.measure.tally.counts import Tally
+from siftrig.recorded_warnings import recorded_warnings
 from siftrig.targets.base import Capability
 from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles
@@ -49,11 +50,13 @@ def check(target: str) -> None:
 def _shipment(work: Work) -> bytes:
     rig, home = work.rig, work.rig.experiment.file.parent
     files = {Path(os.path.normpath(home / name)) for name in sources_of(rig)} - {rig.experiment.vectors}
-    return pickle.dumps((work, {path: path.read_bytes() for path in sorted({*files, *rig.stimulus.files})}))
+    return pickle.dumps(
+        (work, tools_of(rig), {path: path.read_bytes() for path in sorted({*files, *rig.stimulus.files})})
+    )
 
 
 def _unpacked(shipment: bytes) -> Work:
-    work, files = pickle.loads(shipment)
+    work, tools, files = pickle.loads(shipment)
 
     def unpack(folder: Path) -> None:
         for path, contents in files.items():
@@ -68,15 +71,13 @@ def _unpacked(shipment: bytes) -> Work:
         (rig.experiment, rig.stimulus), lambda path: root / path.relative_to("/") if path.is_absolute() else path
     )
     deployment = choose(rig.target).deploy(experiment)
-    for ours, theirs in [
-        (rig.deployment.build.tools, deployment.build.tools),
-        (rig.deployment.tools, deployment.tools),
-    ]:
-        if ours != theirs:
-            raise RigTrouble(f"a Dask worker has other tools ({dict(theirs)}) than this machine ({dict(ours)})")
     rig = replace(
         rig, experiment=experiment, stimulus=stimulus, deployment=deployment, oracles=oracles.build(experiment)
     )
+    ours = tools_of(rig)
+    if differing := sorted(name for name in {*tools, *ours} if tools.get(name) != ours.get(name)):
+        found = "; ".join(f"{name} {ours.get(name)}, not {tools.get(name)}" for name in differing)
+        raise RigTrouble(f"a Dask worker has other tools than this machine: {found}", "Install the same versions.")
     rebuilt: Work = replace(work, rig=rig)
     return rebuilt
 
@@ -86,15 +87,16 @@ def _task(release: str, shipment: bytes, start: int, stop: int) -> Done:
     try:
         if version("siftrig") != release:
             raise RigTrouble(f"a Dask worker has siftrig {version('siftrig')}, and this machine has {release}")
-        work = _unpacked(shipment)
+        work, warnings = _unpacked(shipment), list[str]()
         with (
+            recorded_warnings(warnings),
             tempfile.TemporaryDirectory(prefix="siftrig-") as workdir,
             local.local(work, 1, Path(workdir)) as executor,
         ):
             executor.submit(shard)
             while not (finished := executor.collect(1)):
                 pass  # `collect` has the deadline
-            return finished[0]
+            return replace(finished[0], warnings=tuple(warnings))
     except SiftrigError as error:
         return Done(shard, 0, Tally(), 0, error)
 
@@ -106,7 +108,9 @@ class _Dask:
     shipment: Any
     slots: int = 1
     shard_seconds: float = 15.0
+    underway: int = 0  # Dask says nothing of a task until it has ended
     futures: list[Any] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)
     staffed_at: float = field(default_factory=time.monotonic)
 
     def submit(self, shard: range) -> None:
@@ -121,7 +125,11 @@ class _Dask:
             while not (ended := [future for future in self.futures if future.done()]) and time.monotonic() < deadline:
                 time.sleep(0.02)
             self.futures = [future for future in self.futures if future not in ended]
-            return [future.result(timeout=IDLE_SECONDS) for future in ended]
+            finished: list[Done] = [future.result(timeout=IDLE_SECONDS) for future in ended]
+        for warning in (warning for done in finished for warning in done.warnings if warning not in self.warned):
+            self.warned.add(warning)
+            log.warning("%s", warning)
+        return finished
 
     def count_workers(self) -> None:
         threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=4 * CONNECT_SECONDS)

@@ -39,6 +39,7 @@ class _Worker:
     busy: bool = False
     listening: bool = False
     silent_for: float = 0
+    underway: int = 0
 
 
 @dataclass
@@ -51,6 +52,10 @@ class Workers:
     stack: ExitStack
     shard_seconds: float = 2.0
     workers: list[_Worker] = field(default_factory=list)
+
+    @property
+    def underway(self) -> int:
+        return sum(worker.underway for worker in self.workers)
 
     def submit(self, shard: range) -> None:
         worker = next((worker for worker in self.workers if not worker.busy), None) or self._start()
@@ -75,8 +80,10 @@ class Workers:
             worker.silent_for, worker.listening = 0, True
             self._flush(worker)
             if isinstance(message, Done):
-                worker.busy = False
+                worker.busy, worker.underway = False, 0
                 finished.append(message)
+            elif isinstance(message, int):
+                worker.underway = message
             elif message is not None:
                 log.log(message[0], "%s", message[1])
         return finished

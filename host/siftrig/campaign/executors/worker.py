@@ -14,16 +14,19 @@ from pathlib import Path
 from siftrig.campaign.work import Done, run_shard
 from siftrig.errors import RigTrouble, SiftrigError
 from siftrig.measure.tally.counts import Tally
+from siftrig.recorded_warnings import log_python_warnings
 
 HEARTBEAT_SECONDS = 2.0
+_PROGRESS_SECONDS = 0.25
 
 
 class _Channel(logging.Handler):
-    """The connection to the run, shared by the log, the heartbeat and the results."""
+    """The connection to the run, shared by the log, the heartbeat, the progress and the results."""
 
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self._connection, self._sending = connection, threading.Lock()
+        self._reported = time.monotonic()
 
     def send(self, message: object) -> None:
         with self._sending, suppress(OSError):
@@ -31,6 +34,11 @@ class _Channel(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.send((record.levelno, record.getMessage()))
+
+    def progress(self, done: int) -> None:
+        if time.monotonic() - self._reported > _PROGRESS_SECONDS:
+            self._reported = time.monotonic()
+            self.send(done)
 
     def beat(self) -> None:
         while True:
@@ -43,6 +51,7 @@ def serve(connection: Connection) -> None:
     log.addHandler(channel)
     log.setLevel(logging.INFO)
     log.propagate = False
+    log_python_warnings()
     threading.Thread(target=channel.beat, daemon=True).start()
     with suppress(EOFError, ConnectionError), ExitStack() as stack:
         work, workdir = connection.recv()
@@ -52,7 +61,7 @@ def serve(connection: Connection) -> None:
             try:
                 Path(workdir).mkdir(parents=True, exist_ok=True)
                 runner = runner or stack.enter_context(work.open(workdir))
-                channel.send(run_shard(runner, shard))
+                channel.send(run_shard(runner, shard, channel.progress))
             except SiftrigError as error:
                 channel.send(Done(shard, 0, Tally(), 0, error))
             except (OSError, MemoryError) as error:

@@ -10,11 +10,11 @@ from pathlib import Path
 from siftrig.campaign.closed_loop.baseline import fly_baseline
 from siftrig.campaign.driver import Campaign, Options, begin
 from siftrig.campaign.publish import publish
+from siftrig.campaign.run.summary import stopping_of, summarise_run
 from siftrig.campaign.run.work import work_for
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
-from siftrig.measure.stats import requirements
-from siftrig.measure.summary.run import summarise
+from siftrig.measure.summary.requirements import decided, too_short
 from siftrig.measure.summary.types import Summary
 from siftrig.store import run as store
 from siftrig.store.settings import RunSettings
@@ -48,19 +48,25 @@ def run(
     with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as campaign:
         earlier = campaign.earlier
         sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
+        planned = _planned(campaign, frames, until_decided)
+        if any(too_short(experiment, requirement) for requirement in experiment.requirements):
+            log.info("the missions are shorter than mission_hours, so no number of them will meet every requirement")
         settings: RunSettings = {
             "kind": "run",
-            "planned": _planned(campaign, frames, until_decided),
+            "planned": planned,
+            "first_planned": None if sequential else planned,
             "sequential": sequential,
+            "rows": campaign.rig.stimulus.rows,
             "target": campaign.rig.target,
             "seed": campaign.rig.seed,
         }
         work = work_for(campaign.rig, transcript and transcript.resolve(), realtime=realtime)
-        decided = partial(requirements.decided, experiment) if sequential else None
-        done = campaign.carry_out(work, settings, decided, partial(fly_baseline, campaign))
-        return publish(
-            done, summarise(experiment, done.tally, sequential=done.settings["sequential"]), html=options.html
-        )
+        done = campaign.carry_out(work, settings, _decided if sequential else None, partial(fly_baseline, campaign))
+        return publish(done, summarise_run(done), html=options.html)
+
+
+def _decided(run: store.StoredRun) -> bool:
+    return decided(run.experiment, run.tally, stopping_of(run))
 
 
 def _check_realtime(options: Options) -> None:

@@ -72,6 +72,7 @@ def sweep(
             "kind": "sweep",
             "planned": planned,
             "sequential": False,
+            "first_planned": None,
             "sites": names,
             "frames": work.frames,
             "exhaustive": work.exhaustive,

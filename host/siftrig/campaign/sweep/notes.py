@@ -57,8 +57,8 @@ def notes(experiment: Experiment, sweep: SweepEntry) -> list[str]:
     if sweep["field"]:
         found.append(
             "A field λ is what single upsets add, busy or asleep, in the frame of the upset or the next. Each upset "
-            "counts once, although one in code lasts until the node is loaded again. For a stage that outvotes one "
-            "node, the pairs' λ is the figure to give a model of coincident failures."
+            "counts once, although one in code lasts until the node is loaded again, and may cause errors on inputs "
+            "that were not tried. So it can be far too low for `code`, and says nothing of upsets that pile up."
         )
         # The program counter is two of the flip-flops.
         if others := [site for site in SITES if site not in swept and (site != "pc" or "flops" not in swept)]:

@@ -15,7 +15,7 @@ from siftrig.campaign.sweep import keys
 from siftrig.campaign.sweep.names import Names
 from siftrig.campaign.sweep.space import Flips, injections_of
 from siftrig.campaign.sweep.workloads import Workloads, workloads
-from siftrig.campaign.work import ShardRunner
+from siftrig.campaign.work import ShardRunner, Underway
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.keys import Outcome, Total, Value
 from siftrig.targets.base import SessionOptions
@@ -74,7 +74,7 @@ class _Counter:
         self.names = Names(frames.machine)
         self.in_field = work.rig.experiment.upset_rate is not None
 
-    def run_shard(self, shard: range, tally: Tally) -> Iterator[int]:
+    def run_shard(self, shard: range, tally: Tally, _underway: Underway | None = None) -> Iterator[int]:
         done = shard.start
         for flips in self._chunks(shard):
             trials = range(done, done + int(flips["weight"].sum()))

@@ -88,9 +88,7 @@ class Workloads:
 
     @cached_property
     def fault_free(self) -> Evidence:
-        records = Records(self._layout(self.mission_frames), self.trace.records)
-        verdicts = judge(records, self.drawn.inputs, self.runner.oracles, self.drawn.truth)
-        return Evidence(0, self.drawn, self.plan, self.trace, records, verdicts)
+        return self.runner.judged(0, self.drawn, self.plan, self.trace, layout=self._layout(self.mission_frames))
 
     @cached_property
     def errors(self) -> NDArray[np.bool_]:

@@ -32,6 +32,12 @@ def same(fields: Sequence[Field], a: Values, b: Values) -> Mask:
     return _every(fields, (_bits(a[f.name]) == _bits(b[f.name]) for f in fields))
 
 
+def differs(a: NDArray[Any], b: NDArray[Any]) -> Mask:
+    """Where two columns of one field are not equal bit for bit."""
+    unequal: Mask = _bits(a) != _bits(b)
+    return unequal if unequal.ndim == 1 else np.asarray(unequal.any(axis=1))
+
+
 def _near(a: NDArray[Any], b: NDArray[Any], absolute: float, relative: float, *, symmetric: bool) -> Mask:
     """`relative` is a share of b's magnitude or, if `symmetric`, of the larger of the two."""
 

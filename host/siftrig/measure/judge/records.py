@@ -42,6 +42,7 @@ class Records:
     ) -> None:
         self.layout = layout
         self.raw = records
+        self.per_mission = min(layout.experiment.mission_frames, len(records))  # rows
         self.flown = np.ones(len(records), np.bool_) if flown is None else flown
         self._config_before = config_before
         self._turns: dict[tuple[str, int], Turn] = {}
@@ -81,13 +82,13 @@ class Records:
         rows = np.arange(len(self))
         latest = np.maximum.accumulate(np.where(fresh, rows, -1))
         result: Values = values[latest]
-        result[latest < rows - rows % self.layout.experiment.mission_frames] = initial
+        result[latest < rows - rows % self.per_mission] = initial
         return result
 
     def delayed(self, values: Values, initial: Values) -> Values:
         """In each frame, the value of the frame before it in the mission."""
         result = np.roll(values, 1)
-        result[:: self.layout.experiment.mission_frames] = initial
+        result[:: self.per_mission] = initial
         return result
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -61,31 +62,48 @@ class StageVerdict:
         return (compare.agree if self.stage.oracle is None else compare.right)(fields, value, self.truth)
 
 
+@dataclass
+class MissionState:
+    """What the judge carries from one part of a mission to the next. A new one stands for a clean start."""
+
+    config: Values | None = None
+    previous: Values | None = None  # the `previous.` values, as the nodes hold them
+    started_oracles: set[str] = dataclasses.field(default_factory=set)  # stages whose persistent oracle has run
+
+
 def judge(
-    records: Records, inputs: Values, oracles: Mapping[str, Oracle], truths: Mapping[str, Values]
+    records: Records,
+    inputs: Values,
+    oracles: Mapping[str, Oracle],
+    truths: Mapping[str, Values],
+    state: MissionState | None = None,
 ) -> list[StageVerdict]:
-    """Judges whole missions. `truths` has the outputs of the stages whose oracle is the vectors."""
+    """`truths` has the outputs of the stages whose oracle is the vectors. `state` is brought up to the last frame."""
     verdicts: list[StageVerdict] = []
-    previous = _previous(records)
+    state = state or MissionState()
+    previous = _previous(records, state)
     for k, stage in enumerate(records.layout.experiment.stages):
-        trial = _Trial(records, k, inputs, previous, verdicts, oracles.get(stage.name))
-        verdicts.append(trial.verdict(truths.get(stage.name)))
+        trial = _StageJudge(records, k, inputs, previous, verdicts, oracles.get(stage.name))
+        verdicts.append(trial.verdict(truths.get(stage.name), state))
+    if records.layout.missions:
+        state.config = records.config_after[-1:]
     return verdicts
 
 
-def _previous(records: Records) -> Values | None:
+def _previous(records: Records, state: MissionState) -> Values | None:
     source = records.layout.sources.get("previous")
     if source is None:
         return None
-    initial = initial_values(source)
-    values = np.repeat(initial, len(records))
+    before = initial_values(source) if state.previous is None else state.previous
+    values, state.previous = np.repeat(before, len(records)), before.copy()
     for k, stage in enumerate(records.layout.experiment.stages):
         names = [field.name for field in stage.outputs if field in source.fields]
         if names and records.layout.missions:
             fresh, voted = records.remembered(k)
             first = np.zeros(1, voted.dtype)
-            first[names] = initial[names]
-            values[names] = records.delayed(records.held(fresh, voted, first), first)[names]
+            first[names] = before[names]
+            held = records.held(fresh, voted, first)
+            values[names], state.previous[names] = records.delayed(held, first)[names], held[-1:][names]
     return values
 
 
@@ -94,7 +112,7 @@ def _always_run(part: Program | Block) -> set[str]:
     return {part.name}.union(*inner)
 
 
-class _Trial:
+class _StageJudge:
     """The judging of one stage."""
 
     def __init__(
@@ -134,22 +152,25 @@ class _Trial:
                 target[field.name] = values[key][field.name][rows]
         return assembled
 
-    def _truth(self, oracle: Oracle) -> Values:
+    def _truth(self, oracle: Oracle, state: MissionState) -> Values:
         """An oracle is not asked about inherited frames, whose inputs may be senseless, unless it must keep in step."""
         asked = self.has_input if self.persistent else ~self.inherited
         if asked.all() and not self.persistent:
             return oracle(self.inputs, asked)
         rows = np.flatnonzero(asked)
-        missions = rows // self.records.layout.experiment.mission_frames if self.persistent else rows
+        missions = rows // self.records.per_mission if self.persistent else rows
         truth = np.zeros(len(asked), self.stage.out_dtype)
-        truth[rows] = oracle(self.inputs[rows], np.diff(missions, prepend=-1) != 0)
+        going_on = self.stage.name in state.started_oracles
+        truth[rows] = oracle(self.inputs[rows], np.diff(missions, prepend=0 if going_on else -1) != 0)
+        if self.persistent and len(rows):
+            state.started_oracles.add(self.stage.name)
         return truth
 
-    def verdict(self, truth: Values | None) -> StageVerdict:
+    def verdict(self, truth: Values | None, state: MissionState) -> StageVerdict:
         stage, counted = self.stage, ~self.inherited
         delivered, value = self.records.delivered(self.k)
         if self.oracle is not None:
-            truth = self._truth(self.oracle)
+            truth = self._truth(self.oracle, state)
         wrong = np.zeros_like(counted) if truth is None else ~compare.right(stage.outputs, value, truth)
         judged: dict[str, PartVerdict] = {}
         verdict = StageVerdict(

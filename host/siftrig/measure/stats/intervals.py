@@ -49,6 +49,9 @@ class Estimate:
     def times(self, factor: float) -> Estimate:
         return Estimate(None if self.value is None else self.value * factor, self.low * factor, self.high * factor)
 
+    def complement(self) -> Estimate:
+        return Estimate(None if self.value is None else 1 - self.value, 1 - self.high, 1 - self.low)
+
     def to_json(self) -> EstimateEntry:
         return {"value": self.value, "low": self.low, "high": self.high}
 

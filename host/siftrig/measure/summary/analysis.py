@@ -10,10 +10,11 @@ from siftrig.errors import BadInput
 from siftrig.measure.stats import coincidence
 from siftrig.measure.stats.coincidence import CoincidenceEntry, NoEstimate
 from siftrig.measure.stats.independence import joint_errors
-from siftrig.measure.stats.intervals import Estimate, EstimateEntry, Sampling, clopper_pearson
+from siftrig.measure.stats.intervals import Estimate, EstimateEntry, Rate, Sampling, clopper_pearson
 from siftrig.measure.stats.patterns import Patterns
 from siftrig.measure.summary import independence, timing
 from siftrig.measure.summary.measured import MeasuredStage
+from siftrig.measure.summary.scope import memory_of
 from siftrig.measure.summary.types import (
     AnalysisEntry,
     CostEntry,
@@ -27,7 +28,7 @@ from siftrig.measure.summary.types import (
 from siftrig.measure.tally.keys import MissionCount
 from siftrig.models.numerics import any_of, none_of
 from siftrig.models.nversion import N_MAX
-from siftrig.wording import at_least, counted, figure
+from siftrig.wording import at_least, counted, duration, exactly, figure, listed
 
 #: Limits of a matrix: the work grows as the square of its versions, and Fisher's test loses digits with its cases.
 MOST_VERSIONS = 512
@@ -68,6 +69,35 @@ def _coincidence(measured: MeasuredStage, notes: list[str]) -> CoincidenceEntry:
     return found
 
 
+def _measured_mission(measured: MeasuredStage, memory: list[str], notes: list[str]) -> StageMissionEntry:
+    """With memory, one frame says nothing of the next, so only missions that long tell."""
+    experiment, tally, keys = measured.experiment, measured.tally, measured.keys
+    if experiment.mission_frames < experiment.flight_frames:
+        length = duration(experiment.mission_frames / experiment.rate_hz)
+        raise NoEstimate(
+            f"with {listed(memory)}, missions of {length} say nothing of one of {exactly(experiment.mission_hours)} h. "
+            f"That takes `mission_frames: {experiment.flight_frames}`"
+        )
+    if not tally.ratio(keys.flight_failed):
+        raise NoEstimate("the run did not count when each mission first failed")
+    failed, fatal, reward = (
+        Rate(tally.ratio(key), measured.sampling, 1).estimate(experiment.confidence)
+        for key in (keys.flight_failed, keys.flight_undetected, keys.flight_reward)
+    )
+    if experiment.plant is not None:
+        notes.append("A mission that the plant lost counts as not survived, whatever this stage did.")
+    return {
+        "hours": experiment.mission_hours,
+        "frames": experiment.flight_frames,
+        "measured": True,
+        "survival": fatal.complement().to_json(),
+        "reward": reward.times(experiment.flight_frames).to_json(),
+        "mission_failure": fatal.to_json(),
+        "no_failure": failed.complement().to_json(),
+        "back_to_back": None,
+    }
+
+
 def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
     experiment = measured.experiment
     if measured.stage.oracle is None:
@@ -75,6 +105,9 @@ def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
     failed, fatal = measured.estimate(measured.keys.failed), measured.estimate(measured.keys.undetected)
     if failed.value is None or fatal.value is None:
         raise NoEstimate("the stage never ran")
+    memory = memory_of(experiment, measured.tally)
+    if memory or measured.tally.ratio(measured.keys.flight_failed):
+        return _measured_mission(measured, memory, notes)
     seconds = 3600 * experiment.mission_hours
     # The reward depends on two rates, so each gets half of the risk.
     failed_wide, fatal_wide = (
@@ -100,6 +133,7 @@ def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
     entry: StageMissionEntry = {
         "hours": experiment.mission_hours,
         "frames": frames,
+        "measured": False,
         "survival": survival,
         "reward": reward,
         "mission_failure": Estimate(*(any_of(frames, pc) for pc in (fatal.value, fatal.low, fatal.high))).to_json(),
@@ -115,8 +149,8 @@ def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
         notes.append(f"No undetected failure was seen, which is not certain survival: it may be as low as {least}.")
     if experiment.mission_frames > 1:
         notes.append(
-            "Mission survival takes frames as independent and alike. It is too low if failures come in bursts, and "
-            "too high if faults pile up over a mission longer than those run."
+            "Mission survival takes frames as independent and alike. It is too high if a longer mission would have "
+            "errors in enough consecutive frames to retire a node, which none of these did."
         )
     return entry
 
@@ -124,7 +158,7 @@ def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
 def _cost(measured: MeasuredStage, found: CoincidenceEntry | None, notes: list[str]) -> CostEntry:
     experiment = measured.experiment
     inputs: dict[str, Any] = {"m": experiment.rate_hz, **(experiment.cost or {})}
-    limits = [r.lambda_below for r in experiment.requirements if r.stage == measured.stage.name]
+    limits = [r.lambda_below for r in experiment.requirements if r.stage == measured.stage.name and r.lambda_below]
     if "lam_s" not in inputs and not limits:
         raise NoEstimate("the stage has no requirement, and `cost` no `lam_s`")
     lam_s = inputs.setdefault("lam_s", min(limits, default=None))

@@ -34,9 +34,9 @@ def _one_wrong_version(stage: Stage) -> Iterator[str]:
     narrower = [f"{field.name} {listed(settings)}" for field in stage.outputs if (settings := _narrower(field))]
     if narrower and (paired := next(filter(_two_decide, blocks), None)):
         yield (
-            f"under {paired.scheme} two results that agree can settle the vote, so one wrong result that is near a right "
-            f"one may be delivered. No rule can tell which of two is wrong. To rule that out, give {listed(narrower)} "
-            "or less, and keep the right versions within half of that."
+            f"under {paired.scheme} two results that agree can settle the vote, and no rule can tell which of two is "
+            "wrong. So a wrong result that is near a right one may be delivered. To prevent that, give "
+            f"{listed(narrower)} or less, and keep the right versions within half of that."
         )
     if any("weighted" in block.voters for block in voting) and any(map(_inexact, stage.outputs)):
         yield (

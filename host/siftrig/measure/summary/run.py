@@ -6,9 +6,12 @@ from collections import Counter
 
 from siftrig.experiment.model import Experiment
 from siftrig.measure.stats.intervals import Rate, Sampling, clopper_pearson
-from siftrig.measure.summary import requirements, timing, verdict
+from siftrig.measure.stats.requirements import Stopping
+from siftrig.measure.summary import notes, requirements, timing, verdict
 from siftrig.measure.summary.measured import MeasuredStage
+from siftrig.measure.summary.scope import memory_of
 from siftrig.measure.summary.stages import stage_entry
+from siftrig.measure.summary.system import system_entry
 from siftrig.measure.summary.types import (
     ClusterEntry,
     EventEntry,
@@ -97,9 +100,11 @@ def _realtime(tally: Tally) -> RealTimeEntry | None:
     return {"frames": paced[0], "overruns": paced[1], "jitter": jitter, "frame_time": frame_time}
 
 
-def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False) -> Measurements:
-    """Every estimate of a run. `sequential` says that the run was free to stop once its requirements were settled."""
-    sampling = Sampling.of(experiment, tally)
+def summarise(
+    experiment: Experiment, tally: Tally, stopping: Stopping | None = None, rows: int | None = None
+) -> Measurements:
+    """Every estimate of a run. By default its length was fixed beforehand. `rows` is how many its vectors have."""
+    sampling, stopping = Sampling.of(experiment, tally), stopping or Stopping()
     faults, by_fault = _faults(experiment, tally)
     summary: Measurements = {
         "verdict": "",
@@ -108,8 +113,10 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
         "mission_frames": experiment.mission_frames,
         "rate_hz": experiment.rate_hz,
         "confidence": experiment.confidence,
-        "sequential": sequential,
+        "sequential": stopping.until_decided or (stopping.extended and bool(experiment.requirements)),
+        "extended": stopping.extended,
         "under_injected_faults": bool(experiment.faults),
+        "memory": memory_of(experiment, tally),
         "strata": [
             {
                 "name": stratum.name,
@@ -119,10 +126,10 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
             }
             for j, stratum in enumerate(experiment.strata)
         ],
+        "system": system_entry(experiment, tally, sampling),
         "stages": [stage_entry(MeasuredStage(experiment, stage, tally, sampling)) for stage in experiment.stages],
         "requirements": [
-            requirements.assess(experiment, tally, requirement, sequential=sequential)
-            for requirement in experiment.requirements
+            requirements.assess(experiment, tally, requirement, stopping) for requirement in experiment.requirements
         ],
         "faults": faults,
         "by_fault": by_fault,
@@ -136,4 +143,4 @@ def summarise(experiment: Experiment, tally: Tally, *, sequential: bool = False)
         "realtime": _realtime(tally),
         "notes": [],
     }
-    return {**summary, "verdict": verdict.verdict(summary), "notes": verdict.notes(experiment, summary)}
+    return {**summary, "verdict": verdict.verdict(summary), "notes": notes.notes(experiment, summary, rows)}

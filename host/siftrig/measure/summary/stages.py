@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from siftrig.experiment.model import Block, Program, Stage
+from siftrig.experiment.model import Block, Program
 from siftrig.frame.contract import Status
-from siftrig.measure.stats.intervals import Estimate, clopper_pearson
-from siftrig.measure.stats.predict import ADJUDICATOR_RATES, adjudicator_rate, modelled_rule, predict
+from siftrig.measure.stats.intervals import clopper_pearson
+from siftrig.measure.stats.predict import ADJUDICATOR_RATES, adjudicator_rate
 from siftrig.measure.summary import analysis, timing
 from siftrig.measure.summary.measured import MeasuredStage
+from siftrig.measure.summary.prediction import prediction_entry
 from siftrig.measure.summary.types import (
     AdjudicatorEntry,
     BlockEntry,
     ErrorTypeEntry,
     PairEntry,
-    PredictionEntry,
     StageEntry,
 )
 from siftrig.measure.tally.keys import AdjudicatorRate
-from siftrig.wording import listed
 
 
 def _pair(measured: MeasuredStage, version: Program) -> PairEntry:
@@ -80,36 +79,6 @@ def _spent(measured: MeasuredStage) -> float | None:
     return sum(weight * versions for weight, versions in rows) / frames if frames else None
 
 
-def _prediction_notes(stage: Stage, unmeasured: list[str]) -> list[str]:
-    blocks = [part for part in stage.block.walk() if isinstance(part, Block)]
-    voting = [block for block in blocks if block.scheme in ("nvp", "av")]
-    notes = []
-    if any(isinstance(voter, Program) for block in blocks for voter in block.voters):
-        notes.append("A voter written in C is predicted as a majority voter.")
-    elif any(len(set(block.voters)) > 1 for block in voting):
-        notes.append("Voters that follow different rules are predicted as majority voters.")
-    if any(modelled_rule(block) in ("median", "weighted") for block in voting):
-        notes.append("A median or weighted vote is predicted to fail unless most of the results that arrive are right.")
-    if any(block.scheme in ("rb", "scop") and len(block.members) > 1 for block in blocks):
-        notes.append(
-            "Later versions are measured only in the frames that reach them, so their rates already hold any "
-            "dependence on the earlier ones, and the prediction is no check of independence."
-        )
-    if unmeasured:
-        notes.append(f"Never tried, and so taken as anything from 0 to 1: {listed(unmeasured)}.")
-    return notes
-
-
-def _prediction(measured: MeasuredStage, found: Estimate) -> PredictionEntry:
-    predicted, unmeasured = predict(measured.stage, measured.tally, measured.sampling, measured.experiment.confidence)
-    return {
-        "p": predicted.to_json(),
-        "lambda": predicted.times(measured.per_hour).to_json(),
-        "exceeded": found.low > predicted.high,
-        "notes": _prediction_notes(measured.stage, unmeasured),
-    }
-
-
 def stage_entry(measured: MeasuredStage) -> StageEntry:
     stage, tally, keys = measured.stage, measured.tally, measured.keys
     oracle = stage.oracle is not None
@@ -129,13 +98,14 @@ def stage_entry(measured: MeasuredStage) -> StageEntry:
         "lambda": p.times(measured.per_hour).to_json(),
         "p_detected": measured.estimate(keys.detected).to_json(),
         "p_undetected": measured.estimate(keys.undetected).to_json() if oracle else None,
-        "predicted": _prediction(measured, p),
+        "predicted": prediction_entry(measured, p),
         "independence": measured.independence.to_json(),
         "pairs": pairs,
         "blocks": [_block(measured, part) for part in stage.block.walk() if isinstance(part, Block)],
         "spent": {"executions": sum(pair["executions"] for pair in pairs), "per_frame": _spent(measured)},
         "time": timing.distribution(tally, keys.time),
         "deadline_us": stage.deadline_us,
+        "distinct_inputs": tally.few(keys.inputs),
         "deadline_misses": sum(pair["deadline_misses"] for pair in pairs),
         "analysis": analysis.of_stage(measured),
     }

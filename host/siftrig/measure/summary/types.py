@@ -119,6 +119,7 @@ class StageMissionEntry(TypedDict):
 
     hours: float
     frames: float
+    measured: bool
     survival: EstimateEntry
     reward: EstimateEntry
     mission_failure: EstimateEntry
@@ -196,22 +197,65 @@ class StageEntry(StageFigures):
     pairs: list[PairEntry]
     blocks: list[BlockEntry]
     deadline_us: float
+    distinct_inputs: int | None
     analysis: AnalysisEntry
+
+
+class SystemMissionEntry(TypedDict):
+    """The missions as they were run. One has failed if the system did in any frame, or if the plant lost it."""
+
+    seconds: float
+    missions: int
+    failed: int
+    p: EstimateEntry
+
+
+class SurvivalEntry(TypedDict):
+    """The chance that a mission has had no failure by this time."""
+
+    seconds: float
+    p: EstimateEntry
+
+
+class FlightEntry(TypedDict):
+    """The chance of any failure in `mission_hours`: measured in missions that long, or else from independent frames."""
+
+    hours: float
+    measured: bool
+    p: EstimateEntry
+
+
+class SystemEntry(_WithLambda):
+    """The outputs that leave the system, against the oracles' own chain."""
+
+    outputs: list[str]
+    executions: int
+    correct: int
+    detected: int
+    undetected: int
+    p: EstimateEntry
+    mission: SystemMissionEntry
+    survival: list[SurvivalEntry]
+    flight: FlightEntry | None
 
 
 class RequirementEntry(_WithLambdaValue):
     """`lower` and `upper` are one-sided bounds, at the requirement's own confidence."""
 
     stage: str
-    lambda_below: float
+    system: bool
+    lambda_below: float | None
+    mission_failure_below: float | None
     confidence: float
     status: Status
     passed: bool
+    mission_failure: float | None
     lower: float
     upper: float
     frames_needed: int | None
     frames_needed_at_this_rate: int | None
     sequential: bool
+    obstacles: list[str]
     caveats: list[str]
     sentence: str
 
@@ -322,8 +366,11 @@ class Measurements(TypedDict):
     rate_hz: float
     confidence: float
     sequential: bool
+    extended: bool
     under_injected_faults: bool
+    memory: list[str]
     strata: list[StratumEntry]
+    system: SystemEntry | None
     stages: list[StageEntry]
     requirements: list[RequirementEntry]
     faults: FaultCounts
@@ -399,7 +446,9 @@ class RunFigures(TypedDict):
     complete: bool
     under_injected_faults: bool
     seconds: Seconds
+    memory: list[str]
     notes: list[str]
+    system: SystemEntry | None
     stages: list[StageFigures]
 
 

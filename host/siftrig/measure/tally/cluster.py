@@ -21,14 +21,19 @@ def count_reconfigurations(writer: TallyWriter, records: Records, verdicts: list
     experiment = records.layout.experiment
     before, after = records.config_before, records.config_after
     retired, cleared = after["retired"] & ~before["retired"], before["retired"] & ~after["retired"]
-    if not retired.any() and not cleared.any():
+    changed = retired.any() or cleared.any()
+    if not changed and writer.ends:
+        return
+    # From the first frame of a node's unbroken run of errors to the first frame without the node.
+    rows = np.arange(len(records))[:, None]
+    before_mission = rows - rows % records.per_mission - 1 - (writer.so_far["errors in a row"] if writer.offset else 0)
+    in_a_row = rows - np.maximum.accumulate(np.where(erring_nodes(records, verdicts), before_mission, rows))
+    writer.so_far["errors in a row"] = in_a_row[-1]
+    if not changed:
         return
     held, holds = nibbles(before["holders"], experiment.width), nibbles(after["holders"], experiment.width)
     suspects = nibbles(before["suspects"], experiment.width)
-    # From the first frame of a node's unbroken run of errors to the first frame without the node.
-    rows = np.arange(len(records))[:, None]
-    last_sound = np.where(erring_nodes(records, verdicts), rows - rows % writer.mission_frames - 1, rows)
-    latencies = np.maximum(rows - np.maximum.accumulate(last_sound), experiment.cluster.retire_after)
+    latencies = np.maximum(in_a_row, experiment.cluster.retire_after)
     writer.count(keys.LATENCIES, latencies[retired[:, None] >> np.arange(experiment.cluster.nodes) & 1 != 0])
 
     def nodes(mask: int) -> list[int]:
@@ -59,7 +64,9 @@ def count_consistency(writer: TallyWriter, records: Records, plan: Plan) -> None
     """A node is sound unless a fault of its own has been injected: in this frame, or a physical one in this mission."""
     upset = np.zeros(records.raw.shape, np.bool_)
     upset[plan.upsets["row"], plan.upsets["node"]] = True
-    upset = np.logical_or.accumulate(upset.reshape(-1, writer.mission_frames, records.raw.shape[1]), axis=1)
+    upset[0] |= writer.so_far["upset nodes"] if writer.offset else False
+    upset = np.logical_or.accumulate(writer.by_mission(upset), axis=1)
+    writer.so_far["upset nodes"] = upset[-1, -1]
     sound = (plan.commands["head"]["faults"] == 0) & ~upset.reshape(records.raw.shape)
     if plan.clock_faulty is not None:
         sound &= ~plan.clock_faulty

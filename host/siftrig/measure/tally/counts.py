@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
 from siftrig.measure.tally import keys
-from siftrig.measure.tally.keys import Entry, HistogramKey, MissionCount, PeakKey, RatioKey, Row, SampleKey
+from siftrig.measure.tally.keys import DistinctKey, Entry, HistogramKey, MissionCount, PeakKey, RatioKey, Row, SampleKey
 
 BUCKETS_PER_OCTAVE = 16
+#: From this many different values on, they are not counted.
+MANY = 512
 
 #: How many missions had each count. Missions are independent of one another; the trials within one need not be.
 Ratio = Counter[MissionCount]
@@ -37,6 +39,7 @@ class Tally:
     counts: defaultdict[str, Counter[tuple[int, ...]]] = field(default_factory=lambda: defaultdict(Counter))
     peaks: dict[str, float] = field(default_factory=dict)
     samples: defaultdict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    distinct: dict[str, set[int] | None] = field(default_factory=dict)  # hashes; None once there are `MANY`
 
     def add(self, other: Tally) -> None:
         """Adds the tally of other missions to this one."""
@@ -51,6 +54,8 @@ class Tally:
         for name, samples in other.samples.items():
             merged = sorted(self.samples[name] + samples, key=lambda sample: sample["frame"])
             self.samples[name] = merged[: sample_limit(name)]
+        for name, hashes in other.distinct.items():
+            self.add_distinct(DistinctKey(name), hashes)
 
     def ratio(self, key: RatioKey) -> Ratio:
         return Counter({MissionCount(*row): missions for row, missions in self.ratios.get(key.name, {}).items()})
@@ -73,6 +78,19 @@ class Tally:
 
     def sampled(self, key: SampleKey[Entry]) -> list[Entry]:
         return self.samples.get(key.name, [])
+
+    def few(self, key: DistinctKey) -> int | None:
+        """How many different values there were. None if there were `MANY`, or if they were not counted."""
+        hashes = self.distinct.get(key.name)
+        return None if hashes is None else len(hashes)
+
+    def has_many(self, key: DistinctKey) -> bool:
+        return self.distinct.get(key.name, ()) is None
+
+    def add_distinct(self, key: DistinctKey, hashes: set[int] | None) -> None:
+        seen = self.distinct.get(key.name, set())
+        seen = None if seen is None or hashes is None else seen | hashes
+        self.distinct[key.name] = None if seen is None or len(seen) >= MANY else seen
 
     def count(self, key: HistogramKey[Row], row: Row, times: SupportsInt = 1) -> None:
         if times := int(times):
@@ -99,6 +117,7 @@ class Tally:
             "counts": rows(self.counts),
             "peaks": self.peaks,
             "samples": {name: samples for name, samples in sorted(self.samples.items()) if samples},
+            "distinct": {name: None if seen is None else sorted(seen) for name, seen in sorted(self.distinct.items())},
         }
 
     @classmethod
@@ -109,4 +128,5 @@ class Tally:
         for name, rows in stored["counts"].items():
             tally.counts[name].update({tuple(row[:-1]): row[-1] for row in rows})
         tally.samples.update(stored["samples"])
+        tally.distinct = {name: None if seen is None else set(seen) for name, seen in stored["distinct"].items()}
         return tally

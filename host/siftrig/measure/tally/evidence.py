@@ -1,15 +1,19 @@
-"""Everything that is known of some missions once they have run, and its entry in a tally."""
+"""Everything that is known of some frames once they have run, and its entry in a tally."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from siftrig.faults.plan import Plan
+from siftrig.measure.judge.compare import Mask
 from siftrig.measure.judge.records import Records
+from siftrig.measure.judge.system import SystemVerdict
 from siftrig.measure.judge.verdicts import StageVerdict
-from siftrig.measure.tally import cluster, faults, keys, stages
+from siftrig.measure.tally import cluster, faults, keys, messages, missions, stages
 from siftrig.measure.tally.counts import Tally
-from siftrig.measure.tally.writer import TallyWriter
+from siftrig.measure.tally.writer import MissionSoFar, TallyWriter
 from siftrig.stimulus.frames import Drawn
 from siftrig.targets.trace import Trace
 
@@ -22,15 +26,34 @@ class Evidence:
     trace: Trace
     records: Records
     verdicts: list[StageVerdict]
+    system: SystemVerdict | None = None  # None unless every stage has an oracle
+    ends: bool = True  # or else the frames are a part of a mission that goes on
 
-    def count(self, tally: Tally) -> TallyWriter:
-        """Adds these missions to a tally of earlier ones."""
+    @property
+    def losses(self) -> Mask:
+        """The last frame of each mission that a plant lost."""
+        return np.zeros(len(self.records), np.bool_)
+
+    def count(self, tally: Tally, so_far: MissionSoFar | None = None) -> TallyWriter:
+        """Adds these frames to a tally of earlier ones. The parts of one mission share a `so_far`."""
         records, verdicts, trace, layout = self.records, self.verdicts, self.trace, self.records.layout
-        writer = TallyWriter(tally, self.first, layout.experiment.mission_frames, self.drawn.strata)
+        experiment, so_far = layout.experiment, {} if so_far is None else so_far
+        writer = TallyWriter(tally, self.first, experiment.mission_frames, self.drawn.strata, self.ends, so_far)
         tally.frames += int(records.flown.sum())
-        tally.missions += len(records) // writer.mission_frames
+        tally.missions += len(records) // records.per_mission if self.ends else 0
         for k, verdict in enumerate(verdicts):
             stages.count_stage(writer, records, k, verdict, self.drawn.inputs, trace.tick_ns)
+            if messages.has_message_faults(experiment):
+                messages.count_messages(writer, records, k, verdict)
+        if self.system is not None:
+            missions.count_system(writer, self.system, verdicts, records.flown)
+        if layout.missions or experiment.plant is not None:
+            losses = self.losses
+            for verdict in verdicts:
+                own = keys.StageKeys(verdict.stage.name)
+                missions.count_survival(writer, experiment, own, verdict, ~verdict.inherited, losses)
+            if self.system is not None:
+                missions.count_survival(writer, experiment, keys.SYSTEM, self.system, records.flown, losses)
         faults.count_faults(writer, records, verdicts, self.plan, trace.landed)
         faults.sample_timeline(writer, records, verdicts, self.plan)
         if layout.missions:

@@ -13,6 +13,7 @@ from siftrig.measure.judge.effects import erring_nodes, landed
 from siftrig.measure.judge.records import Records
 from siftrig.measure.judge.verdicts import StageVerdict
 from siftrig.measure.tally import keys
+from siftrig.measure.tally.counts import sample_limit
 from siftrig.measure.tally.keys import FaultMark, Outcome, TimelineSample
 from siftrig.measure.tally.writer import TallyWriter
 
@@ -44,7 +45,8 @@ def count_faults(
 
 def sample_timeline(writer: TallyWriter, records: Records, verdicts: list[StageVerdict], plan: Plan) -> None:
     """What happened in the run's first mission."""
-    if writer.first != 0 or writer.mission_frames == 1:
+    room = len(writer.tally.sampled(keys.TIMELINE)) < sample_limit(keys.TIMELINE.name)
+    if writer.first >= writer.mission_frames or writer.mission_frames == 1 or not room:
         return
     faults, injected = records.layout.experiment.faults, dict[int, list[FaultMark]]()
     entries = [

@@ -37,6 +37,13 @@ class PeakKey:
 
 
 @dataclass(frozen=True)
+class DistinctKey:
+    """The different values that occurred, while they are few."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class SampleKey(Generic[Entry]):
     """The earliest few events of a kind."""
 
@@ -110,6 +117,11 @@ class MissionPattern(NamedTuple):
 class FaultOutcome(NamedTuple):
     fault: int  # an index into `experiment.faults`
     outcome: int  # an `Outcome`
+
+
+class FirstFailure(NamedTuple):
+    stratum: int
+    part: int  # of the mission, which has `survival_parts` equal ones
 
 
 class MissionEnd(NamedTuple):
@@ -193,6 +205,31 @@ class Track(Sample):
     failures: list[FailureSpans]
 
 
+class SystemSample(Sample):
+    outcome: Literal["detected", "undetected"]
+    failed: list[str]  # the stages that failed in the frame, by their own judge
+
+
+def survival_parts(mission_frames: int) -> int:
+    return min(mission_frames, 100)
+
+
+class FailureKeys:
+    """Of a stage or of the system. The first three ratios are of its executions."""
+
+    def __init__(self, path: str) -> None:
+        self.failed = RatioKey(f"{path}/failed")
+        self.detected = RatioKey(f"{path}/detected")
+        self.undetected = RatioKey(f"{path}/undetected")
+        # The rest are kept only in missions or under a plant. A mission that the plant lost has failed.
+        self.mission_failed = RatioKey(f"{path}/mission/failed")  # each mission is one trial
+        self.first_failure = HistogramKey(f"{path}/mission/first", FirstFailure)
+        # These are of a mission's first `mission_hours`, if it lasts that long.
+        self.flight_failed = RatioKey(f"{path}/flight/failed")
+        self.flight_undetected = RatioKey(f"{path}/flight/undetected")
+        self.flight_reward = RatioKey(f"{path}/flight/reward")  # correct frames, or none after a wrong result
+
+
 class PairKeys:
     """The ratios are of the frames in which the version was counted."""
 
@@ -203,6 +240,9 @@ class PairKeys:
         self.voter_errors = RatioKey(f"{path}/voter")
         self.status = HistogramKey(f"{path}/status", Value)  # a `contract.Status`
         self.time = TimeKeys(path)
+        # Only under faults of nodes or of the bus, and of the frames in which its node's message went as meant:
+        self.own_errors = RatioKey(f"{path}/own/errors")
+        self.own_wrong = RatioKey(f"{path}/own/wrong")  # a wrong result, and not a missing one
 
 
 AdjudicatorRate = Literal["accept_wrong", "reject_right", "recovery_fail"]
@@ -222,14 +262,13 @@ class BlockKeys:
         return RatioKey(f"{self._path}/{rate}")
 
 
-class StageKeys:
-    """The ratios are of the stage's executions."""
-
+class StageKeys(FailureKeys):
     def __init__(self, stage: str) -> None:
+        super().__init__(stage)
         self._stage = stage
-        self.failed = RatioKey(f"{stage}/failed")
-        self.detected = RatioKey(f"{stage}/detected")
-        self.undetected = RatioKey(f"{stage}/undetected")
+        self.inputs = DistinctKey(f"{stage}/inputs")
+        #: Frames outside the run, with the versions' results corrupted: (1) those that failed detected, (0) the rest.
+        self.probe = HistogramKey(f"{stage}/probe", Value)
         self.inherited = HistogramKey(f"{stage}/inherited", Total)
         self.pattern = HistogramKey(f"{stage}/pattern", Pattern)
         self.mission_pattern = HistogramKey(f"{stage}/mission_pattern", MissionPattern)  # only in missions
@@ -245,10 +284,21 @@ class StageKeys:
     def block(self, block: str) -> BlockKeys:
         return BlockKeys(self._stage, block)
 
+    def voter_out(self, voter: int) -> RatioKey:
+        """A voter that consumes the stage was put out by a fault: silenced, or made to vote wrongly."""
+        return RatioKey(f"{self._stage}/voter/{voter}/out")
+
+    def message(self, role: int, fate: Literal["lost", "corrupted"]) -> RatioKey:
+        """Of the frames in which the member ran and its node's output voter was not silenced."""
+        return RatioKey(f"{self._stage}/role/{role}/{fate}")
+
     def both(self, first: str, second: str) -> RatioKey:
         """Only in missions: both versions erred, of the frames in which both were counted."""
         return RatioKey(f"{self._stage}/both/{first}/{second}")
 
+
+SYSTEM = FailureKeys("/system")  # the slash keeps it apart from a stage of that name
+SYSTEM_FAILURES = SampleKey[SystemSample]("/system/failures")
 
 FAULTS = HistogramKey("faults", FaultOutcome)
 TIMELINE = SampleKey[TimelineSample]("timeline")

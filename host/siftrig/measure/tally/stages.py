@@ -36,6 +36,7 @@ def count_stage(
     writer.ratio(keys.detected, verdict.detected, executed)
     writer.ratio(keys.undetected, verdict.undetected, executed)
     writer.tally.count(keys.inherited, Total(), np.count_nonzero(verdict.inherited & records.flown))
+    writer.distinct(keys.inputs, verdict.inputs, executed)
     pairs = [verdict.parts[version.name] for version in verdict.stage.block.versions]
     errors = [pair.erred for pair in pairs]
     for pair, erred in zip(pairs, errors, strict=True):
@@ -79,9 +80,11 @@ def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[Part
         ran = _bits([pair.counted[rows] for pair in pairs])
         writer.count(keys.pattern, writer.stratum(rows), ran, erring, erring & ~_bits(gave))
     if writer.mission_frames > 1:
-        whole = _bits([writer.by_mission(pair.counted).all(axis=1) for pair in pairs])
-        ever = _bits([writer.by_mission(erred).any(axis=1) for erred in errors])
-        writer.count(keys.mission_pattern, writer.stratum(np.arange(len(whole)) * writer.mission_frames), whole, ever)
+        name = keys.mission_pattern.name
+        frames = [writer.mission_sums(f"{name}/{i}", pair.counted) for i, pair in enumerate(pairs)]
+        whole = _bits([count == writer.mission_frames for count in frames])
+        ever = _bits([writer.mission_sums(f"{name}/{i}/erred", erred) > 0 for i, erred in enumerate(errors)])
+        writer.count(keys.mission_pattern, writer.mission_strata(len(whole)), whole, ever)
         for (a, a_erred), (b, b_erred) in combinations(zip(pairs, errors, strict=True), 2):
             writer.ratio(keys.both(a.part.name, b.part.name), a_erred & b_erred, a.counted & b.counted)
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.measure.judge.compare import Mask
-from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, Tally, sample_limit
+from siftrig import seeds
+from siftrig.measure.judge.compare import Mask, Values
+from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, MANY, Tally, sample_limit
 from siftrig.measure.tally.keys import (
+    DistinctKey,
     Entry,
     HistogramKey,
     MissionCount,
@@ -22,6 +25,11 @@ from siftrig.measure.tally.keys import (
     TimeKeys,
     Value,
 )
+
+
+@cache
+def _hash_factors(words: int) -> NDArray[np.uint64]:
+    return seeds.words(0, "hash", 0, words) | np.uint64(1)
 
 
 def _histogram(columns: Iterable[NDArray[Any]]) -> dict[tuple[int, ...], int]:
@@ -35,20 +43,63 @@ def _histogram(columns: Iterable[NDArray[Any]]) -> dict[tuple[int, ...], int]:
     return dict(zip(keys, counts.tolist(), strict=True))
 
 
+#: What a mission has come to so far, by name, while it is entered in parts.
+MissionSoFar = dict[str, Any]
+
+
 @dataclass(frozen=True)
 class TallyWriter:
-    """For whole missions, from frame `first` of the run."""
+    """For whole missions from frame `first` of the run, or for one part of a mission.
+
+    The parts of a mission are entered in order, with the same `so_far`. What is counted by mission reaches the tally
+    with the last of them.
+    """
 
     tally: Tally
     first: int
     mission_frames: int
     strata: NDArray[Any] | None = None  # of each frame
+    ends: bool = True  # these frames end their missions
+    so_far: MissionSoFar = field(default_factory=dict)
+
+    @property
+    def offset(self) -> int:
+        """The first frame's number in its mission."""
+        return self.first % self.mission_frames
 
     def by_mission(self, array: NDArray[Any]) -> NDArray[Any]:
-        return array.reshape(-1, self.mission_frames)
+        return array.reshape(-1, min(self.mission_frames, len(array)), *array.shape[1:])
 
     def stratum(self, rows: NDArray[np.intp]) -> NDArray[Any]:
         return np.zeros_like(rows) if self.strata is None else self.strata[rows]
+
+    def mission_strata(self, missions: int) -> NDArray[Any]:
+        return self.stratum(np.arange(missions) * self.mission_frames)
+
+    def _carried(self, name: str, values: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:
+        if self.offset:
+            values = combine(values, self.so_far[name])
+        self.so_far[name] = values
+        return values if self.ends else values[:0]
+
+    def mission_sums(self, name: str, per_frame: NDArray[Any]) -> NDArray[np.int64]:
+        """For each mission that ends here, the sum over all its frames. `name` tells one sum from another."""
+        return self._carried(f"sum/{name}", self.by_mission(per_frame).sum(axis=1, dtype=np.int64), np.add)
+
+    def mission_firsts(self, name: str, mask: Mask) -> NDArray[np.int64]:
+        """For each mission that ends here, its first frame in the mask; or its length, if there is none."""
+        masks = self.by_mission(mask)
+        firsts = np.where(masks.any(axis=1), self.offset + masks.argmax(axis=1), self.mission_frames)
+        return self._carried(f"first/{name}", firsts, np.minimum)
+
+    def mission_ratio(self, key: RatioKey, events: NDArray[Any], trials: NDArray[Any] | int = 1) -> None:
+        """Each mission's events and trials."""
+        trials = np.broadcast_to(trials, len(events))
+        tried = np.flatnonzero(trials)
+        for row, missions in _histogram(
+            [self.mission_strata(len(events))[tried], events[tried], trials[tried]]
+        ).items():
+            self.tally.count_missions(key, MissionCount(*row), missions)
 
     def ratio(self, key: RatioKey, events: NDArray[Any], trials: NDArray[Any]) -> None:
         """Each frame's events and trials, as masks or as counts. Every event is one of the trials."""
@@ -57,10 +108,7 @@ class TallyWriter:
             self.tally.count_missions(key, MissionCount(0, 1, 1), k)
             self.tally.count_missions(key, MissionCount(0, 0, 1), n - k)
             return
-        ks, ns = self.by_mission(events).sum(axis=1), self.by_mission(trials).sum(axis=1)
-        tried = np.flatnonzero(ns)
-        for row, missions in _histogram([self.stratum(tried * self.mission_frames), ks[tried], ns[tried]]).items():
-            self.tally.count_missions(key, MissionCount(*row), missions)
+        self.mission_ratio(key, self.mission_sums(f"{key.name}/events", events), self.mission_sums(key.name, trials))
 
     def count(self, key: HistogramKey[Row], *columns: NDArray[Any]) -> None:
         """`columns` has an array for each member of the key's row."""
@@ -85,6 +133,15 @@ class TallyWriter:
         for power in (1, 2):
             self.tally.count(keys.sums, Value(power), sum(time**power * count for time, count in seen))
         self.tally.raise_peak(keys.longest, float(whole[-1]))
+
+    def distinct(self, key: DistinctKey, rows: Values, counted: Mask) -> None:
+        """Counts the different rows, by a hash of their bytes, which must have zeros for padding."""
+        words = rows.view("<u4").reshape(len(rows), -1)
+        # The first few rows are usually enough to show that there are many.
+        for part in (slice(2 * MANY), slice(2 * MANY, None)):
+            if not self.tally.has_many(key):
+                hashes = np.unique(words[part][counted[part]] @ _hash_factors(words.shape[1]))
+                self.tally.add_distinct(key, set(hashes[:MANY].tolist()))
 
     def when(self, row: int) -> MissionSample:
         mission, at = divmod(self.first + row, self.mission_frames)

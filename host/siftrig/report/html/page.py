@@ -13,6 +13,7 @@ from markupsafe import Markup
 from siftrig.measure.summary.types import StageEntry, Summary
 from siftrig.report.parts import Heading, Part, Row, Section, printable, table
 from siftrig.report.sections import analysis, flight, plots, provenance, samples, stages, sweep, system
+from siftrig.report.sections import run as of_run
 from siftrig.report.sections.timeline import timeline
 from siftrig.store.run import StoredRun
 from siftrig.wording import percent
@@ -50,6 +51,8 @@ def _terms(summary: Summary) -> list[Part]:
         "q, λ": "The chance of an error in a frame, and the errors an hour that it makes: λ = 3600 · rate · q.",
         "detected": "The stage gave no result, so the system knows that it failed.",
         "undetected": "The stage delivered a wrong result.",
+        "the system": "The outputs that no stage reads, judged against the oracles' own chain. Unlike a stage's row, "
+        "it counts failures that are inherited, and errors that add up.",
         "the model": "What the scheme's model predicts from the measured parts, if they err independently. It is no "
         "measurement.",
         "interval": f"Two-sided, at {percent(summary['confidence'])}, and rounded outwards. Where no error was seen, "
@@ -65,9 +68,14 @@ def _run(run: StoredRun, summary: Summary) -> list[Section]:
         return []
     return [
         Section("Overview", [*stages.overview(summary), *plots.stage_rates(summary)]),
-        Section("Faults", [*plots.faults(summary), *system.faults(summary)]),
-        Section("Cluster", [*timeline(run, summary), *system.cluster(summary)]),
-        Section("Plant", [*system.plant(summary), *flight.figures(run)]),
+        Section(
+            "System",
+            [*system.rates(summary), *system.survival(summary), *system.failing_frames(run)],
+            system.aside(summary),
+        ),
+        Section("Faults", [*plots.faults(summary), *of_run.faults(summary)]),
+        Section("Cluster", [*timeline(run, summary), *of_run.cluster(summary)]),
+        Section("Plant", [*of_run.plant(summary), *flight.figures(run)]),
         *(_stage(run, stage, summary) for stage in summary["stages"]),
         Section("Terms", _terms(summary)),
     ]
@@ -75,8 +83,8 @@ def _run(run: StoredRun, summary: Summary) -> list[Section]:
 
 def _page(run: StoredRun, summary: Summary) -> str:
     sections = [
-        Section("Requirements", system.requirements(summary)),
-        Section("Limits of these figures", system.notes(summary)),
+        Section("Requirements", of_run.requirements(summary)),
+        Section("Limits of these figures", of_run.notes(summary)),
         *_run(run, summary),
         Section("The experiment", provenance.experiment_tables(run.experiment, faults="sweep" not in summary)),
         Section("Provenance", provenance.provenance(run.experiment, summary)),
@@ -93,9 +101,9 @@ def _page(run: StoredRun, summary: Summary) -> str:
     return environment.from_string((here / "page.html").read_text(encoding="utf-8")).render(
         style=(here / "page.css").read_text(encoding="utf-8"),
         name=file.parent.name if file.stem == "experiment" else file.stem,
-        size=system.size(summary),
+        size=of_run.size(summary),
         summary=summary,
-        tone=system.verdict_tone(summary),
+        tone=of_run.verdict_tone(summary),
         sections=[section for section in sections if section.parts],
     )
 

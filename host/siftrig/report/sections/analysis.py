@@ -97,6 +97,7 @@ def _mission(mission: StageMissionEntry | None, summary: Summary) -> list[Part]:
     if mission is None:
         return []
     fatal, length = mission["mission_failure"], f"{exactly(mission['hours'])} h, or {about(mission['frames'])} frames"
+    length += ", as measured" if mission["measured"] else ""
     if fatal["value"] == 0 and fatal["high"] == 1 and mission["no_failure"]["value"] == 1:
         return [Words(f"The run is too short to show anything of the survival or the reward of a mission of {length}.")]
 

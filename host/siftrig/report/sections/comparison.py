@@ -9,7 +9,7 @@ from typing import cast
 from siftrig.measure.summary.types import FORMAT, Comparison, RunFigures, StageEntry, StageFigures, Summary
 from siftrig.report.numbers import UNKNOWN, about, count, estimate, interval_head
 from siftrig.report.parts import Part, Row, Section, Words, table
-from siftrig.report.sections import system
+from siftrig.report.sections import run as system
 from siftrig.store.run import StoredRun
 from siftrig.wording import at_most, listed
 
@@ -85,6 +85,35 @@ def _runs(numbers: Sequence[str]) -> str:
     return f"{'runs' if numbers[1:] else 'run'} {listed(numbers)}"
 
 
+def _system(runs: Sequence[RunFigures]) -> list[Part]:
+    rows = []
+    for number, run in enumerate(runs, 1):
+        if system := run["system"]:
+            counts = [count(system[key]) for key in ("correct", "detected", "undetected")]
+            mission = system["mission"]
+            failed = f"{mission['failed']:,} of {mission['missions']:,}" if run["mission_frames"] > 1 else ""
+            rows.append(Row([str(number), *counts, *estimate(system["lambda"]), failed]))
+        elif any(other["system"] for other in runs):
+            rows.append(Row([str(number), UNKNOWN, UNKNOWN, UNKNOWN, "not measured", "", ""]))
+    return table(_title(runs), [*_outcome_columns(runs), ("missions failed", "n")], rows)
+
+
+def _title(runs: Sequence[RunFigures]) -> str:
+    injected = [str(number) for number, run in enumerate(runs, 1) if run["under_injected_faults"]]
+    which = "" if len(injected) == len(runs) else f" in {_runs(injected)}"
+    return f"Outcomes, under injected faults{which}" if injected else "Outcomes"
+
+
+def _outcome_columns(runs: Sequence[RunFigures]) -> list[tuple[str, str]]:
+    levels = {run["confidence"] for run in runs}
+    interval = interval_head(levels.pop()) if len(levels) == 1 else "interval"
+    return [
+        ("run", "t"),
+        *((head, "n") for head in ("correct", "detected", "undetected", "λ per hour")),
+        (interval, "i"),
+    ]
+
+
 def _stage(name: str, runs: Sequence[RunFigures]) -> list[Part]:
     outcomes, costs = [], []
     for number, run in enumerate(runs, 1):
@@ -97,17 +126,11 @@ def _stage(name: str, runs: Sequence[RunFigures]) -> list[Part]:
             times = [about(time["mean_us"]), at_most(time["p99_us"]), at_most(time["max_us"])] if time else [""] * 3
             misses = count(stage["deadline_misses"]) if time or stage["deadline_misses"] else ""
             costs.append(Row([label, count(spent["executions"]), each, *times, misses]))
-    levels = {run["confidence"] for run in runs}
-    interval = interval_head(levels.pop()) if len(levels) == 1 else "interval"
-    injected = [str(number) for number, run in enumerate(runs, 1) if run["under_injected_faults"]]
-    which = "" if len(injected) == len(runs) else f" in {_runs(injected)}"
-    outcome_heads = [(head, "n") for head in ("correct", "detected", "undetected", "λ per hour")]
     cost_heads = [
         (head, "n") for head in ("executions", "a frame", "mean µs", "99% µs", "longest µs", "deadline misses")
     ]
-    title = f"Outcomes, under injected faults{which}" if injected else "Outcomes"
     return [
-        *table(title, [("run", "t"), *outcome_heads, (interval, "i")], outcomes),
+        *table(_title(runs), _outcome_columns(runs), outcomes),
         *table("Cost", [("run", "t"), *cost_heads], costs),
     ]
 
@@ -123,6 +146,7 @@ def sections(comparison: Comparison) -> list[Section]:
 
     return [
         Section("Runs", [Words(f"{n}: {run['folder']} ({system.size(run)})") for n, run in enumerate(runs, 1)]),
+        Section("System", _system(runs)),
         *(Section(f"Stage {name}", _stage(name, runs)) for name in names),
         Section("Notes", [attributed(note) for note in notes]),
         Section("Warnings", [Words(warning, "warn") for warning in comparison["warnings"]]),

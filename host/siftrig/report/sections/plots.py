@@ -29,8 +29,8 @@ from siftrig.report.plotting.svg import (
     room_for,
     room_for_ticks,
 )
-from siftrig.report.sections import system
-from siftrig.report.sections.stages import rates_label
+from siftrig.report.sections import run
+from siftrig.report.sections.stages import has_model, rates_label
 from siftrig.wording import exactly
 
 _ROW = 22
@@ -92,15 +92,21 @@ def _forest(title: str, rates: Sequence[_Rate], x: Axis, summary: Summary) -> Fi
 
 
 def _of_stage(name: str, stage: StageEntry, summary: Summary) -> list[_Rate]:
-    limits = [entry["lambda_below"] for entry in summary["requirements"] if entry["stage"] == stage["name"]]
+    limits = [r["lambda_below"] for r in summary["requirements"] if r["stage"] == stage["name"] and r["lambda_below"]]
     if not stage["executions"]:
         return [_Rate(name, None, INK, limits)]
-    return [_Rate(name, stage["lambda"], INK, limits), _Rate("the model", stage["predicted"]["lambda"], PURPLE)]
+    model = [_Rate("the model", stage["predicted"]["lambda"], PURPLE)] if has_model(stage) else []
+    return [_Rate(name, stage["lambda"], INK, limits), *model]
 
 
 def stage_rates(summary: Summary) -> list[Part]:
     """Many stages take several plots, on one scale."""
     stages = [_of_stage(stage["name"], stage, summary) for stage in summary["stages"]]
+    if summary["system"] and len(stages) > 1:
+        limits = [
+            entry["lambda_below"] for entry in summary["requirements"] if entry["system"] and entry["lambda_below"]
+        ]
+        stages.insert(0, [_Rate("the system", summary["system"]["lambda"], INK, limits)])
     x, each = _scale(list(chain(*stages))), _MOST_ROWS // 2
     pages = [list(chain(*stages[first : first + each])) for first in range(0, len(stages), each)]
     return [_forest("λ of each stage, against its model", rates, x, summary) for rates in pages if len(stages) > 1]
@@ -208,7 +214,7 @@ def times(stage: StageEntry) -> list[Part]:
 
 
 def faults(summary: Summary) -> list[Part]:
-    rows = [row for row in zip(system.fault_names(summary), summary["by_fault"], strict=True) if row[1]["injected"]]
+    rows = [row for row in zip(run.fault_names(summary), summary["by_fault"], strict=True) if row[1]["injected"]]
     if not rows:
         return []
     note = "An outcome that was seen at all gets a sliver, however rare it was."

@@ -11,7 +11,7 @@ from siftrig.measure.summary.types import StageEntry
 from siftrig.measure.tally.keys import FrameSample, StageKeys
 from siftrig.report.parts import Figure, Part, Row, Tone, table
 from siftrig.report.plotting.svg import AMBER, BLUE, PALE, RED, WIDE, Axis, Plot, Shape, room_for, room_for_ticks
-from siftrig.report.sections.system import replay_command
+from siftrig.report.sections.run import replay_command
 from siftrig.store.run import StoredRun
 from siftrig.wording import counted
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from siftrig.measure.stats.intervals import EstimateEntry
+from siftrig.measure.summary.scope import mission_words
 from siftrig.measure.summary.types import BlockEntry, PairEntry, StageEntry, Summary, TimesEntry
 from siftrig.measure.tally.keys import AdjudicatorRate
 from siftrig.report.numbers import about, count, estimate, interval_head, share
@@ -48,7 +49,14 @@ def aside(stage: StageEntry) -> str:
 def rates_label(summary: Summary) -> str:
     """What must be said wherever a rate is shown, to follow a title."""
     labels = {"under injected faults": summary["under_injected_faults"], "weighted by real use": summary["strata"]}
+    labels[mission_words(summary["mission_frames"] / summary["rate_hz"])] = summary["memory"]
     return "".join(f", {label}" for label, applies in labels.items() if applies)
+
+
+def has_model(stage: StageEntry) -> bool:
+    """Whether its prediction says anything."""
+    model = stage["predicted"]["p"]
+    return bool(stage["executions"]) and (model["value"], model["low"], model["high"]) != (None, 0, 1)
 
 
 def _independence(stage: StageEntry) -> str:
@@ -59,7 +67,7 @@ def _independence(stage: StageEntry) -> str:
 
 
 def overview(summary: Summary) -> list[Part]:
-    """A row a stage."""
+    """The system, and a row a stage."""
 
     def row(stage: StageEntry) -> Row:
         counts = [count(stage[key]) for key in ("correct", "detected")]
@@ -70,7 +78,11 @@ def overview(summary: Summary) -> list[Part]:
 
     columns = [("stage", "t"), *((head, "n") for head in ("correct", "detected", "undetected", "λ per hour"))]
     columns += [(interval_head(summary["confidence"]), "i"), ("independence", "t")]
-    return table(f"Frames and failure rates{rates_label(summary)}", columns, map(row, summary["stages"]))
+    rows = [row(stage) for stage in summary["stages"]]
+    if system := summary["system"]:
+        counts = [count(system[key]) for key in ("correct", "detected", "undetected")]
+        rows.insert(0, Row(["the system", *counts, *estimate(system["lambda"]), ""], "strong"))
+    return table(f"Frames and failure rates{rates_label(summary)}", columns, rows)
 
 
 def outcomes(stage: StageEntry) -> list[Part]:
@@ -98,7 +110,7 @@ def rates(stage: StageEntry, summary: Summary) -> list[Part]:
     rows = [measured(p["name"], p["errors"], p["executions"], p["q"], p["lambda"]) for p in stage["pairs"]]
     failures, model = stage["executions"] - stage["correct"], stage["predicted"]
     rows.append(measured("the stage", failures, stage["executions"], stage["p"], stage["lambda"], "strong"))
-    if stage["executions"]:
+    if has_model(stage):
         rows.append(Row(["the model", "", "", *estimate(model["p"]), *estimate(model["lambda"])], "quiet"))
     interval = (interval_head(summary["confidence"]), "i")
     columns = [("pair", "t"), ("errors", "n"), ("frames", "n"), ("q", "n"), interval, ("λ per hour", "n"), interval]

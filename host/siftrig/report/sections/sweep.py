@@ -17,7 +17,7 @@ from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import about, count, estimate, interval_head, share
 from siftrig.report.parts import Figure, Part, Row, Section, Tone, Words, table
 from siftrig.report.plotting.svg import BLUE, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
-from siftrig.report.sections.system import replay_command
+from siftrig.report.sections.run import replay_command
 from siftrig.wording import counted, exactly, listed
 
 _TITLES = {"registers": "Registers", "variables": "Variables", "functions": "Functions", "flops": "Flip-flops"}

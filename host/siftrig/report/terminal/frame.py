@@ -70,4 +70,9 @@ def render_frame(frame: FrameAccount) -> RenderableType:
         lines.append(_text(f"fault: {fault['kind']}{where}{what}{'' if fault['landed'] else ' (missed)'}"))
     if "trial" in frame:
         lines.append(_text(f"trial {frame['trial']}: {frame['outcome'].replace('_', ' ')}"))
-    return Group(*lines, *(part for stage in frame["stages"] for part in _stage(stage)))
+    lines += [part for stage in frame["stages"] for part in _stage(stage)]
+    if system := frame["system"]:
+        lines += ["", Text.assemble(("the system: ", "bold"), _OUTCOMES[system["outcome"]])]
+        lines.append(_text(f"  delivered: {show(system['delivered']) or 'nothing'}"))
+        lines.append(_text(f"  the oracles' own chain: {show(system['oracle'])}"))
+    return Group(*lines)

@@ -6,7 +6,7 @@ from rich.console import RenderableType
 
 from siftrig.measure.summary.types import StageEntry, Summary
 from siftrig.report.parts import Section, Words
-from siftrig.report.sections import stages, sweep, system
+from siftrig.report.sections import run, stages, sweep, system
 from siftrig.report.terminal.layout import Page
 
 _KEY = (
@@ -31,19 +31,20 @@ def _run(summary: Summary, only: str | None) -> list[Section]:
     if "sweep" in summary:
         return sweep.sections(summary, brief=True, only=only)
     key = [Words(_KEY, "quiet")] if summary["frames"] else []
-    sections = [Section("", [Words(system.size(summary), "strong"), *key])]
+    sections = [Section("", [Words(run.size(summary), "strong"), *key])]
     if summary["frames"]:
+        sections += [Section("System", system.rates(summary), system.aside(summary))]
         sections += [_stage(stage, summary) for stage in summary["stages"] if only in (None, stage["name"])]
         sections += [
-            Section("Faults", system.faults(summary)),
-            Section("Cluster", system.cluster(summary)),
-            Section("Plant", system.plant(summary)),
+            Section("Faults", run.faults(summary)),
+            Section("Cluster", run.cluster(summary)),
+            Section("Plant", run.plant(summary)),
         ]
-    return [*sections, Section("Requirements", system.requirements(summary))]
+    return [*sections, Section("Requirements", run.requirements(summary))]
 
 
 def render(summary: Summary, stage: str | None = None) -> RenderableType:
     """`stage` leaves the other stages' tables out."""
-    notes = Section("Notes", system.notes(summary))
-    verdict = Section("", [Words(summary["verdict"], system.verdict_tone(summary))])
+    notes = Section("Notes", run.notes(summary))
+    verdict = Section("", [Words(summary["verdict"], run.verdict_tone(summary))])
     return Page([*_run(summary, stage), notes, verdict])
