@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import ctypes
 import os
+import shutil
 import signal
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
@@ -21,12 +24,54 @@ def die_with_parent(parent: int) -> None:
         os._exit(1)
 
 
+def _tether(setpriv: str, parent: int) -> list[str]:
+    """Before a command, these words do what `die_with_parent` does, and then become the command, with the same id."""
+    return [setpriv, "--pdeathsig", "KILL", "/bin/sh", "-c", f'[ "$PPID" = {parent} ] && exec "$@"', "sh"]
+
+
+@cache
+def _setpriv() -> str | None:
+    """util-linux's, from 2.33 on. BusyBox has one of the same name that lacks the option."""
+    if found := shutil.which("setpriv", path=os.defpath):
+        with suppress(OSError, subprocess.SubprocessError):
+            trial = [*_tether(found, os.getpid()), "/bin/sh", "-c", ":"]
+            subprocess.run(trial, stdin=subprocess.DEVNULL, capture_output=True, timeout=30, check=True)
+            return found
+    return None
+
+
+def _shell_can_start(program: str, environment: Mapping[str, str]) -> bool:
+    """A shell drops variables with odd names, and gives only a status where a caller expects an `OSError`."""
+    found = shutil.which(program, path=environment.get("PATH", os.defpath))
+    if not found or not Path(found).is_absolute():
+        return False
+    if not all(name.isascii() and name.isidentifier() for name in environment):
+        return False
+    try:
+        with Path(found).open("rb", buffering=0) as file:
+            return file.read(4) == b"\x7fELF"  # a script may lack its interpreter
+    except OSError:
+        return False
+
+
+def _start(command: Sequence[str | os.PathLike[str]], **options: Any) -> subprocess.Popen[bytes]:
+    """Avoids `preexec_fn` where it can, since that makes Python use fork in place of vfork.
+
+    A fork copies this process's page tables, and every page that it next writes to faults. That costs more than
+    compiling a small file does.
+    """
+    parent, environment = os.getpid(), options.get("env")
+    setpriv = _setpriv()
+    if setpriv and _shell_can_start(os.fspath(command[0]), os.environ if environment is None else environment):
+        return subprocess.Popen([*_tether(setpriv, parent), *command], **options)
+    return subprocess.Popen(command, preexec_fn=lambda: die_with_parent(parent), **options)
+
+
 @contextmanager
 def child(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
     """Starts a command out of reach of the terminal's Ctrl-C, and on leaving kills it with all that it started."""
-    parent = os.getpid()
     options.setdefault("stdin", subprocess.DEVNULL)
-    process = subprocess.Popen(command, start_new_session=True, preexec_fn=lambda: die_with_parent(parent), **options)
+    process = _start(command, start_new_session=True, **options)
     try:
         yield process
     finally:
