@@ -1,20 +1,40 @@
-"""Tests that need a system package skip visibly without it. In CI, no test may skip."""
+"""Keeps the tests' processes cheap. Tests that need a system package skip visibly without it, but not in CI."""
 
+import compileall
+import gc
 import os
 import shutil
+import sys
 from functools import cache
 
 import pytest
 
-from siftrig.targets.rtl.cosim import lacking_packages
+import siftrig
+import siftrig_sim
+
+# As the command does. It counts only before NumPy is loaded, so nothing above may import that.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest.register_assert_rewrite("support")
 
 QEMU = {"qemu-system-arm": "qemu-system-arm", "qemu-system-riscv32": "qemu-system-misc"}
 
 
+def pytest_configure(config):
+    # Container images often set PYTHONDONTWRITEBYTECODE. Every worker and command would then compile siftrig afresh.
+    if sys.dont_write_bytecode and not hasattr(config, "workerinput"):
+        for folder in (*siftrig.__path__, *siftrig_sim.__path__):
+            compileall.compile_dir(folder, quiet=2)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests last to the end, so the collector need not walk them again and again
+
+
 @cache
 def lacking(marker):
+    from siftrig.targets.rtl.cosim import lacking_packages
+
     if marker == "qemu":
         return [package for program, package in QEMU.items() if not shutil.which(program)]
     return lacking_packages("icarus" if marker == "icarus" else "verilator")
