@@ -11,6 +11,7 @@ demo: $(VENV)/.installed
 install: $(VENV)/.installed
 
 test: system-packages
+	$(BIN)/python .ci/check-collection
 	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 lint: $(VENV)/.installed-dev
