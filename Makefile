@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 C_SOURCES = $(shell find firmware boards sim tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.hpp' | grep -v examples/legacy/)
+PYTEST := pytest --numprocesses auto --dist loadfile
+QUICK := $(addprefix tests/,experiment firmware formats measure models report store)
 
-.PHONY: demo install test lint format bench system-packages clean
+.PHONY: demo install quick test lint format bench system-packages clean
 
 demo: $(VENV)/.installed
 	$(BIN)/siftrig demo
 
 install: $(VENV)/.installed
 
+quick: $(VENV)/.installed-dev
+	$(BIN)/$(PYTEST) -m 'not (slow or qemu or cocotb or icarus)' -k 'not (hdl or rtl)' --durations 5 $(QUICK) $(ARGS)
+
 test: system-packages
 	$(BIN)/python .ci/check-collection
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
