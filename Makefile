@@ -5,7 +5,7 @@ C_SOURCES = $(shell find firmware boards sim tests -name '*.[ch]' -o -name '*.cp
 PYTEST := pytest --numprocesses auto --dist loadfile
 QUICK := $(addprefix tests/,experiment firmware formats measure models report store)
 
-.PHONY: demo install quick test lint format bench system-packages clean
+.PHONY: demo install quick test coverage lint format bench system-packages clean
 
 demo: $(VENV)/.installed
 	$(BIN)/siftrig demo
@@ -18,6 +18,11 @@ quick: $(VENV)/.installed-dev
 test: system-packages
 	$(BIN)/python .ci/check-collection
 	$(BIN)/$(PYTEST) $(ARGS)
+
+coverage: system-packages
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m $(PYTEST) $(ARGS); status=$$?; \
+	$(BIN)/coverage combine --quiet && $(BIN)/coverage report && $(BIN)/coverage html && exit $$status
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -49,4 +54,4 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	touch $@ $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
+	rm -rf $(VENV) dist .coverage .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
