@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 C_SOURCES = $(shell find firmware boards sim tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.hpp' | grep -v examples/legacy/)
 PYTEST := pytest --numprocesses auto --dist loadfile
-QUICK := $(addprefix tests/,experiment firmware formats measure models report store)
+QUICK := $(addprefix tests/,experiment firmware formats measure report)
 
 .PHONY: demo install quick test coverage lint format bench system-packages clean
 
