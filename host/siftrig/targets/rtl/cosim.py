@@ -97,6 +97,7 @@ def _make_variables() -> str:
     values = {name: shlex.join(command) for name, command in commands.items()}
     # One translation unit reads Verilator's headers once, which is most of the work.
     values |= {"CFG_CXXFLAGS_STD": "-std=c++17", "CFG_LDLIBS_THREADS": "-pthread", "VM_PARALLEL_BUILDS": "0"}
+    values["OPT_FAST"] = "-Og"  # the model runs as fast as with Verilator's -Os, and builds in much less time
     return " ".join(f"{name}={value}".replace("\\", "\\\\").replace(" ", "\\ ") for name, value in values.items())
 
 
