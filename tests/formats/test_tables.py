@@ -204,6 +204,7 @@ def test_written_vectors_read_back_bit_for_bit(tmp_path):
     assert vectors(tmp_path, (tmp_path / "out.csv").read_bytes(), inputs).inputs.tobytes() == records.tobytes()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(tmp_path):
     path = write(tmp_path, inputs={"x": "i64", "gain": "f64"}, vectors="long.csv")
     code = (

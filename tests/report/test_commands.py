@@ -17,6 +17,8 @@ from support.reports import flowed, page, parsed, printed, stored
 from support.rig import cli, run, version, write_experiment
 from support.tallies import HERE, experiment, frames_tally, missions_tally, strata
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENT = """
     rate_hz: 10
     inputs: {x: i32}

@@ -100,6 +100,7 @@ def test_coverage_of_rare_errors(rate):
         ([0.7, 0.3], [3000, 7000], [0.02, 0.04]),
     ],
 )
+@pytest.mark.slow
 def test_coverage_with_strata(weights, counts, rates):
     covered, _ = coverage(np.dot(weights, rates), sampling_of(weights, counts), lambda rng: frames(rng, rates, counts))
     assert covered >= 0.94
@@ -142,12 +143,14 @@ def failure_ends_the_mission(rng):
         (failure_ends_the_mission, 0.004, 0.12),
     ],
 )
+@pytest.mark.slow
 def test_coverage_over_missions(draw, truth, widest):
     covered, width = coverage(truth, Sampling(mission_frames=100), draw)
     assert covered >= 0.94
     assert width < widest
 
 
+@pytest.mark.slow
 def test_coverage_over_missions_in_strata():
     def draw(rng):
         return missions(10 * (rng.random(40) < 0.02), 10) + missions(rng.binomial(10, 0.5, 60), 10, stratum=1)
