@@ -88,8 +88,10 @@ def test_a_full_disk_keeps_what_was_stored(experiment, unbroken, tmp_path):
     # The limit is on every file, the workers' shared memory too, so it is lifted for them.
     (tmp_path / "site").mkdir()
     lift = "import resource, sys\nif '-P' in sys.orig_argv:\n    resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))\n"
+    lift += "import atexit\natexit.register(resource.setrlimit, resource.RLIMIT_FSIZE, (-1, -1))\n"  # for coverage
     (tmp_path / "site" / "sitecustomize.py").write_text(lift)
-    options = {"preexec_fn": fill_disk, "env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
+    path = os.pathsep.join(filter(None, [str(tmp_path / "site"), os.environ.get("PYTHONPATH")]))
+    options = {"preexec_fn": fill_disk, "env": {**os.environ, "PYTHONPATH": path}}
     done = cli("run", experiment, "--frames", LONG, "--out", tmp_path, "--resume", **options)
     assert (done.returncode, "run.sqlite can't be written" in done.stderr) == (3, True)
     assert siftrig.open_run(tmp_path)["frames"] == 10
