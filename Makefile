@@ -2,16 +2,27 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 C_SOURCES = $(shell find firmware boards sim tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.hpp' | grep -v examples/legacy/)
+PYTEST := pytest --numprocesses auto --dist loadfile
+QUICK := $(addprefix tests/,experiment firmware formats measure report)
 
-.PHONY: demo install test lint format bench system-packages clean
+.PHONY: demo install quick test coverage lint format bench system-packages clean
 
 demo: $(VENV)/.installed
 	$(BIN)/siftrig demo
 
 install: $(VENV)/.installed
 
+quick: $(VENV)/.installed-dev
+	$(BIN)/$(PYTEST) -m 'not (slow or qemu or cocotb or icarus)' -k 'not (hdl or rtl)' --durations 5 $(QUICK) $(ARGS)
+
 test: system-packages
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/python .ci/check-collection
+	$(BIN)/$(PYTEST) $(ARGS)
+
+coverage: system-packages
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m $(PYTEST) $(ARGS); status=$$?; \
+	$(BIN)/coverage combine --quiet && $(BIN)/coverage report && $(BIN)/coverage html && exit $$status
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -43,4 +54,4 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	touch $@ $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
+	rm -rf $(VENV) dist .coverage .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
