@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import platform
 import sys
-from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -13,7 +12,6 @@ from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
-import siftrig
 import siftrig_sim
 from siftrig.assets import asset
 from siftrig.campaign.rig import Rig
@@ -57,19 +55,10 @@ def _imports(experiment: Experiment) -> tuple[set[Path], set[str]]:
     return files, others
 
 
-def _data_files(value: object, folder: Path) -> Iterator[Path]:
-    """The files that a plant's settings name, which it may well read."""
-    if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113 (never raises)
-        yield folder / value
-    for inner in value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ():
-        yield from _data_files(inner, folder)
-
-
 def sources_of(rig: Rig) -> dict[str, str]:
     """SHA-256 of each of the user's files but the experiment's own, by its path from there."""
     experiment = rig.experiment
     files = _imports(experiment)[0] | ({experiment.vectors} if experiment.vectors else set())
-    files |= set(_data_files(experiment.plant.settings, experiment.file.parent)) if experiment.plant else set()
     sources = {os.path.relpath(file, experiment.file.parent): file_digest(file) for file in files}
     return dict(
         sorted({**sources, **rig.deployment.build.sources, **(rig.oracles.sources if rig.oracles else {})}.items())
@@ -78,7 +67,7 @@ def sources_of(rig: Rig) -> dict[str, str]:
 
 @cache
 def _code_digest() -> str:
-    package = Path(siftrig.__file__).parent
+    package = Path(__file__).parents[1]
     folders = [*(package / part for part in _COUNTING_FOLDERS), Path(siftrig_sim.__file__).parent, asset("hdl")]
     files = [package / "seeds.py", *(f for folder in folders for f in sorted(folder.rglob("*")) if f.suffix in _CODE)]
     return digest(files)[:12]

@@ -76,6 +76,12 @@ def _nothing_landed(experiment: Experiment, requirement: Requirement, tally: Tal
     return "None of its faults landed, so the run shows nothing of them. Check their targets, or run more frames."
 
 
+def _only_the_system_fails(experiment: Experiment, tally: Tally, requirement: Requirement) -> bool:
+    own, system = Claim(experiment, requirement), Claim(experiment, replace(requirement, of_system=True))
+    test = LimitTest.of(own.limit, requirement.confidence, Stopping(), tally.missions)
+    return test.fails(system.rate(tally)) and not test.fails(own.rate(tally))
+
+
 def _caveats(experiment: Experiment, tally: Tally, requirement: Requirement, stopping: Stopping) -> list[str]:
     stages, own, caveats = _stages(experiment, requirement), _own_faults(experiment, requirement), []
     if any(stage.oracle is None for stage in stages):
@@ -89,6 +95,10 @@ def _caveats(experiment: Experiment, tally: Tally, requirement: Requirement, sto
         caveats.append(f"It shows nothing of {listed(idle)}, which never landed.")
     if not requirement.of_system and (inherited := tally.histogram(StageKeys(requirement.stage).inherited).total()):
         caveats.append(f"It leaves out {counted(inherited, 'frame')} in which a stage that it reads from had failed.")
+    if not requirement.of_system and _only_the_system_fails(experiment, tally, requirement):
+        caveats.append(
+            "The system as a whole fails more often than this limit: only a requirement on `system` bounds that."
+        )
     if requirement.lambda_below is not None and (lost := tally.totals(keys.LOST)[0]):
         caveats.append(f"The plant lost {counted(lost, 'mission')}, which only `mission_failure_below` counts.")
     if experiment.vectors is not None:
