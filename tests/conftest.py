@@ -14,6 +14,7 @@ import siftrig_sim
 
 # As the command does. It counts only before NumPy is loaded, so nothing above may import that.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("SIFTRIG_ASSERTIONS", "1")  # the native executive checks its invariants
 
 pytest.register_assert_rewrite("support")
 

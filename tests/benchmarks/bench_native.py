@@ -6,12 +6,11 @@ import subprocess
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import siftrig
 from siftrig.toolchain import headers, tools
-from support.processes import descendants
+from support.processes import resident_mb
 from support.rig import COMMAND
 
 HERE = Path(__file__).parent
@@ -37,15 +36,6 @@ def bare_loop(folder, frames):
 
 def pin(cores):
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-
-
-def resident_mb(pid):
-    """Of a process and all that it started."""
-    pages = 0
-    for each in (pid, *descendants(pid)):
-        with suppress(OSError):  # it has just ended
-            pages += int(Path(f"/proc/{each}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def measured(folder, target, frames, cores):

@@ -11,6 +11,7 @@ import siftrig
 from siftrig import BadInput, RigTrouble
 from siftrig.campaign.executors import local
 from siftrig.store import run as store
+from support.plants import TANK, tank
 from support.processes import alive, descendants, wait_for
 from support.rig import COMMAND, cli, counts, run, version
 from support.toy import DOUBLE, toy
@@ -141,3 +142,41 @@ def test_until_decided_stops_early_and_at_the_same_place(tmp_path, limit, status
     assert alone["requirements"][0]["status"] == status
     assert alone["sequential"] and alone["complete"] and alone["frames"] < 50_000
     assert tally(alone) == tally(together)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [({"place": 1}, {"place": 2}), ({"a": [{"place": 1}]}, {"a": [{"place": True}]})]
+)
+def test_resuming_compares_a_plant_s_settings_whole(tmp_path, before, after):
+    files = {"tank.py": TANK.replace("log=None)", "log=None, **others)")}
+    out = run(tank(tmp_path, before, files), frames=12).folder
+    with pytest.raises(BadInput, match="`plant` changed"):
+        run(tank(tmp_path, after, files), out=out, resume=True, frames=24)
+
+
+@pytest.mark.parametrize("tool", ["numpy", "python", "zig", "PyYAML", "siftrig's code"])
+def test_resuming_compares_every_tool(tmp_path, tool):
+    file = toy(
+        tmp_path,
+        stage={"oracle": "model.py:twice"},
+        files={"model.py": "import yaml\ndef twice(x):\n    return 2 * x\n"},
+    )
+    stored = store.read(run(file, frames=10).folder)
+    assert tool in stored.provenance["tools"]
+    stored.provenance["tools"][tool] = "0.1"
+    stored.save()
+    with pytest.raises(BadInput, match=f"{tool} was 0.1, and is"):
+        run(file, out=stored.folder, resume=True, frames=20)
+
+
+def test_an_extended_run_is_judged_by_the_anytime_valid_rule_and_says_so(tmp_path):
+    file = toy(tmp_path, require={"twice": {"lambda_below": 1800}})
+    assert run(file, frames=299).passed
+    first = run(file, frames=100)
+    assert (first["extended"], first["sequential"]) == (False, False)
+    second = run(file, frames=299, out=first.folder, resume=True)
+    assert (second["extended"], second["requirements"][0]["sequential"], second.passed) == (True, True, False)
+    needed = first["requirements"][0]["frames_needed"]
+    assert second["requirements"][0]["frames_needed"] == needed
+    last = run(file, frames=needed, out=first.folder, resume=True)
+    assert last.passed and any("was extended" in note for note in siftrig.open_run(first.folder)["notes"])

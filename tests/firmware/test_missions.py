@@ -2,6 +2,8 @@
 
 import pytest
 
+from siftrig.experiment.limits import MISSION_FRAMES
+from siftrig.frame.contract import TAG_SHIFT
 from support.rig import acceptance_test, run, version, write_experiment
 from support.toy import errors, outcomes, toy, versions
 
@@ -162,3 +164,48 @@ def test_one_node_s_word_does_not_change_the_configuration(tmp_path):
     summary = flown(tmp_path, faults, nodes=3)
     assert (moves(summary), errors(summary.stage("add"), "executions")) == ([], [FRAMES] * 3)
     assert outcomes(summary.stage("add"))[1] == 1
+
+
+def test_a_retired_node_has_no_say_in_a_relayed_input(tmp_path):
+    # Once nodes 3 and 4 are retired, the three echoes that are left can spare one that is lost.
+    faults = [permanent("silent", 0, node=3), permanent("silent", 0, node=4), {"kind": "drop", "node": 2, "frame": 8}]
+    inputs = {"x": {"type": "i32", "uniform": [0, 999], "node": 5}}
+    summary = run(toy(tmp_path, inputs=inputs, cluster={"nodes": 6}, faults=faults, mission_frames=10), frames=10)
+    assert (len(summary["reconfigurations"]), summary.stage("twice")["correct"]) == (2, 10)
+
+
+def test_a_faulty_voter_is_retired_although_the_versions_differ(tmp_path):
+    members = [{"name": f"v{n}", "sources": ["near.c"], "defines": {"OFF": n}} for n in (0, 1, 2)]
+    stage = {"versions": members, "out": {"y": {"type": "i32", "tolerance": 2}}}
+    keys = {"faults": [permanent("voter", 5, stage="half", node=0)], "mission_frames": 10, "cluster": {"nodes": 4}}
+    file = toy(
+        tmp_path, chained=True, stage=stage, files={"near.c": version("twice", "out->y = 2 * in->x + OFF;")}, **keys
+    )
+    assert moves(run(file, frames=10)) == [(7, 0, 3)]
+
+
+def test_previous_values_hold_through_a_frame_without_a_result(tmp_path):
+    stage = {"in": ["x", "previous.y"], "oracle": "vectors", "versions": versions("add")}
+    files = {"add.c": version("twice", "out->y = in->previous.y + in->x;"), "x.csv": "x,y\n1,1\n1,2\n1,2\n1,3\n"}
+    keys = {
+        "inputs": {"x": "i32"},
+        "vectors": "x.csv",
+        "mission_frames": 4,
+        "faults": [{"kind": "corrupt", "frame": 1}],
+    }
+    summary = run(toy(tmp_path, stage=stage, files=files, **keys))
+    assert (outcomes(summary.stage("twice")), errors(summary.stage("twice"))) == ((3, 1, 0, 0), [1, 1, 1])
+
+
+def test_without_a_result_nobody_is_accused_of_a_wrong_one(tmp_path):
+    faults = [permanent("corrupt", 0, versions=["a"]), permanent("crash", 0, versions=["b"])]
+    assert moves(flown(tmp_path, faults)) == []
+
+
+def test_two_nodes_that_fall_silent_in_one_role_are_no_design_fault(tmp_path):
+    summary = flown(tmp_path, [permanent("silent", 2, node=1), permanent("silent", 9, node=3)])
+    assert (moves(summary), summary["exonerations"]) == ([(4, 1, 3), (11, 3, 4)], [])
+
+
+def test_a_stale_message_is_not_taken_for_a_new_one_in_the_longest_mission():
+    assert MISSION_FRAMES < 2 ** (32 - TAG_SHIFT)

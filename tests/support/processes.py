@@ -1,6 +1,8 @@
 """Watching the processes of a run."""
 
+import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -29,3 +31,12 @@ def wait_for(condition, seconds=600):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+def resident_mb(pid):
+    """Of a process and all that it started."""
+    pages = 0
+    for each in (pid, *descendants(pid)):
+        with suppress(OSError):  # it has just ended
+            pages += int(Path(f"/proc/{each}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6

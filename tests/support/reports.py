@@ -17,6 +17,7 @@ _VOID = ("meta", "link")
 def stored(folder, experiment, tally, **settings):
     folder.mkdir(parents=True, exist_ok=True)
     settings = {"kind": "run", "target": "native", "seed": 0, "planned": tally.frames, "sequential": False} | settings
+    settings = {"first_planned": None if settings["sequential"] else settings["planned"], "rows": None} | settings
     provenance = {
         "started": "2030-01-02T03:04:05+00:00",
         "siftrig": "1.2.3",
@@ -25,6 +26,7 @@ def stored(folder, experiment, tally, **settings):
         "images": {"native": "1" * 64},
         "tools": {"zig": "0.17.1"},
         "notes": [],
+        "warnings": [],
     }
     return StoredRun(folder, experiment, settings, provenance, tally, tally.frames)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import siftrig
-from siftrig.campaign.closed_loop.flights import _spans, _thinned
+from siftrig.campaign.closed_loop.track import merged, spans_of, thinned
 from siftrig.campaign.run.replay import replay
 from siftrig.errors import BadInput
 from siftrig.store.run import read
@@ -185,10 +185,9 @@ def test_the_baseline_is_plotted_and_not_counted(tmp_path):
 def test_a_long_track_is_bounded_and_keeps_its_extremes():
     values = np.zeros(100_001)
     values[[12_345, 54_321]] = 9, -4
-    thinned = _thinned(values)
-    points = dict(zip(thinned["frames"], thinned["values"], strict=True))
+    points = dict(thinned(np.column_stack([np.arange(len(values)), values])).tolist())
     assert len(points) <= 1500 and {0: 0, 12_345: 9, 54_321: -4, 100_000: 0}.items() <= points.items()
     faulty = np.arange(100_000) % 2 == 0
     faulty[40_000:60_000] = False
-    spans = _spans(faulty)
+    spans = merged(spans_of(faulty)).tolist()
     assert len(spans) == 300 and (spans[0][0], spans[-1]) == (0, [60_000, 99_999])

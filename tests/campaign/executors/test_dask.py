@@ -70,3 +70,13 @@ def test_a_scheduler_that_is_not_there_is_rig_trouble(tmp_path, monkeypatch):
     monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
     with pytest.raises(RigTrouble, match="Dask cluster"):
         run(toy(tmp_path), scheduler="tcp://{}:{}".format(*free_address()))
+
+
+def test_a_worker_must_have_the_same_tools_and_its_warnings_come_back(cluster, tmp_path, monkeypatch):
+    oracle = "import warnings\ndef twice(x):\n    warnings.warn('a doubt')\n    return 2 * x\n"
+    file = toy(tmp_path, stage={"oracle": "model.py:twice"}, files={"model.py": oracle})
+    assert any("a doubt" in note for note in run(file, scheduler=cluster[0], frames=10)["notes"])
+    tools_of = remote.tools_of
+    monkeypatch.setattr(remote, "tools_of", lambda rig: tools_of(rig) | {"numpy": "1.0"})
+    with pytest.raises(RigTrouble, match=r"numpy .*, not 1\.0"):
+        run(file, scheduler=cluster[0], frames=10)

@@ -1,5 +1,7 @@
 """Whom the judge blames, in the cases that are easy to get wrong."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from siftrig.frame.contract import Status, Vote
 from siftrig.measure.judge import compare
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.trace import Trace
-from support.rig import run, version, write_experiment
+from support.rig import acceptance_test, run, version, write_experiment
 from support.toy import counting, errors, outcomes, toy, versions
 
 
@@ -52,14 +54,14 @@ def test_without_an_oracle_relative_agreement_clears_a_version(tmp_path):
 
 @pytest.fixture
 def tampered(tmp_path):
-    """The verdict on one fault-free frame, after a change to its records that only an upset could make."""
+    """The verdict on fault-free frames, after a change to their records that only an upset could make."""
 
-    def verdict(change, **stage):
-        rig = Rig.prepare(siftrig.load(toy(tmp_path, stage=stage)), "native", 0, tmp_path)
+    def verdict(change, stage=None, frames=1, **keys):
+        rig = Rig.prepare(siftrig.load(toy(tmp_path, stage=stage, **keys)), "native", 0, tmp_path)
         with rig.open(SessionOptions(tmp_path)) as runner:
-            clean = runner.missions(0, 1)
+            clean = runner.missions(0, frames)
             records = clean.trace.records.copy()
-            change(records[0])
+            change(records[0] if frames == 1 else records)
             return runner.judged(0, clean.drawn, clean.plan, Trace(records)).verdicts[0]
 
     return verdict
@@ -90,6 +92,71 @@ def test_a_voter_without_a_value_errs_whatever_its_ballot_holds(tampered):
 
     verdict = tampered(refuse)
     assert (erring(verdict), verdict.parts["a"].fed[0]) == (["a"], False)
+
+
+def test_without_an_oracle_no_result_clears_nobody(tampered):
+    def withhold(nodes):
+        nodes["output"]["stage0"]["vote"][:] = Vote.NOTHING  # the median is still in the ballots
+
+    nothing = {"oracle": None, "versions": versions("zero"), "out": {"y": {"type": "i32", "agree": 2**32}}}
+    assert erring(tampered(withhold, nothing, files={"zero.c": version("twice", "out->y = 0;")})) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(("off", "errs"), [(2, False), (3, True)])
+def test_a_node_s_own_previous_value_need_only_agree_with_the_others(tampered, off, errs):
+    def shift(frames):
+        frames["stage0"]["previous"]["value"]["y"][1, 0] += off
+
+    stage = {"in": ["x", "previous.y"], "out": {"y": {"type": "i32", "tolerance": 1}}}
+    assert tampered(shift, stage, frames=2, mission_frames=2).parts["a"].erred.tolist() == [False, errs]
+
+
+def test_a_node_that_played_another_role_is_not_credited_with_this_one(tampered):
+    def confuse(frames):
+        frames["stage0"]["head"]["role"][0, 1] = 1
+
+    assert erring(tampered(confuse, frames=2, mission_frames=2)) == ["b"]
+
+
+def test_the_configuration_stands_while_the_nodes_are_split(tampered):
+    def split(frames):
+        frames["config"]["holders"][0, :2, 0] = 0x120, 0x201
+
+    assert not any(part.erred.any() for part in tampered(split, frames=2, mission_frames=2).parts.values())
+
+
+def test_silent_output_voters_deliver_nothing(tmp_path):
+    # The median of one result is a result, but only one of the three nodes can give it out.
+    faults = [{"kind": "silent", "node": node} for node in (0, 1)]
+    assert outcomes(run(toy(tmp_path, stage={"voter": "median"}, faults=faults), frames=5).stage("twice")) == (
+        0,
+        5,
+        0,
+        0,
+    )
+
+
+def test_a_right_result_that_its_test_refused_is_a_masked_error(tmp_path):
+    stage, files = {"scheme": "rb", "accept": "ok.c"}, {"ok.c": acceptance_test("twice", "in && out")}
+    summary = run(
+        toy(tmp_path, stage=stage, files=files, faults=[{"kind": "reject_right", "versions": ["a"]}]), frames=5
+    )
+    assert (summary["faults"]["masked"], errors(summary.stage("twice"))) == (5, [0, 0, 0])
+
+
+def test_a_persistent_oracle_keeps_in_step_through_an_inherited_frame(tmp_path):
+    kept = {"sources": ["count.c"], "persistent": True}
+    files = {"count.c": version("half", "out->z = ++calls;", "static int calls;")}
+    file = toy(
+        tmp_path,
+        chained=True,
+        files=files,
+        mission_frames=4,
+        faults=[{"kind": "corrupt", "stage": "twice", "common": True, "frame": 1}],
+    )
+    described = json.loads(file.read_text())
+    described["stages"][1] |= {"versions": [{**kept, "name": name} for name in "abc"], "oracle": kept}
+    assert outcomes(run(write_experiment(tmp_path, described), frames=4).stage("half")) == (3, 0, 0, 1)
 
 
 def values(field, *numbers):

@@ -5,27 +5,26 @@ import json
 import pytest
 
 from siftrig.experiment.model import Requirement
-from siftrig.measure.stats.intervals import Sampling
-from siftrig.measure.stats.planning import plan
+from siftrig.measure.stats.requirements import Stopping
+from siftrig.measure.summary.plan import plan
 from siftrig.measure.summary.requirements import assess
-from siftrig.measure.tally.counts import Tally
 from support.rig import cli
 from support.tallies import experiment, frames_tally, strata
 
 
 @pytest.mark.parametrize(("errors", "frames"), [(0, 299), (1, 473), (2, 628)])
 def test_one_in_a_hundred_as_in_tables_of_acceptance_sampling(errors, frames):
-    assert plan(360, 10, 0.95, errors, Sampling())["frames"] == frames
+    assert plan(experiment(), Requirement("s", 360), errors)["frames"] == frames
 
 
 def test_the_plan_for_strata_passes():
     tried = experiment(strata=strata((0.99, 0.5), (0.01, 0.5)))
-    frames = plan(360, 10, 0.95, 0, Sampling.of(tried, Tally()))["frames"]
+    frames = plan(tried, Requirement("s", 360))["frames"]
 
     def passes(each):
         tally = frames_tally({0: each})
         tally.add(frames_tally({0: each}, stratum=1))
-        return assess(tried, tally, Requirement("s", 360), sequential=False)["passed"]
+        return assess(tried, tally, Requirement("s", 360), Stopping())["passed"]
 
     assert passes(frames // 2 + 1)
     assert not passes(frames // 2 - 1)

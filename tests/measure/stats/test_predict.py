@@ -117,3 +117,9 @@ def test_a_users_voter_is_taken_for_a_majority():
     found, notes = predicted(tally, block(voters=(program("vote"),)))
     assert found.value == pytest.approx(0.05**2)
     assert "majority" in notes[0]
+
+
+def test_the_interval_holds_every_part_s_bound_at_once():
+    # With no errors in 1,000 frames, each of three parts gets a third of the upper tail's 2.5%.
+    q = 1 - (0.025 / 3) ** (1 / 1000)
+    assert predicted(frames_tally({0: 1000}), block())[0].high == pytest.approx(3 * q**2 - 2 * q**3)

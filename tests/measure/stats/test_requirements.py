@@ -1,11 +1,16 @@
 """Requirements, with a fixed number of frames and with a run that stops when it likes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from siftrig.experiment.model import Requirement
-from siftrig.measure.stats.requirements import decided
+from siftrig.measure.stats.intervals import Sampling
+from siftrig.measure.stats.planning import missions_needed
+from siftrig.measure.stats.requirements import Stopping
 from siftrig.measure.summary.requirements import assess
+from siftrig.measure.summary.requirements import decided as decided_by
 from siftrig.measure.tally.counts import Tally
 from support.tallies import experiment, frames_tally, strata
 
@@ -17,21 +22,73 @@ def run(frames, failures=0):
 
 
 def assessed(tally, sequential=False, **settings):
-    return assess(experiment(**settings), tally, LIMIT, sequential=sequential)
+    return assess(experiment(**settings), tally, LIMIT, Stopping(sequential))
+
+
+def decided(tried, tally):
+    return decided_by(tried, tally, Stopping(until_decided=True))
+
+
+def extended(frames, failures, first):
+    return assess(experiment(), run(frames, failures), LIMIT, Stopping(False, first, frames != first))
 
 
 def test_299_clean_frames_show_one_in_a_hundred():
     assert assessed(run(299))["status"] == "passed"
     short = assessed(run(298))
-    assert (short["status"], short["passed"], short["frames_needed"]) == ("not demonstrated", False, 299)
+    assert (short["status"], short["passed"], short["sequential"]) == ("not demonstrated", False, False)
     assert short["upper"] == pytest.approx(36000 * (1 - 0.05 ** (1 / 298)))
 
 
-def test_frames_needed_after_a_failure():
-    found = assessed(run(200, 1))
-    assert found["frames_needed"] == 473  # as in tables of acceptance sampling
-    assert found["frames_needed_at_this_rate"] > 473
+@pytest.mark.parametrize(("frames", "failures"), [(298, 0), (200, 1), (400, 1)])
+def test_the_frames_needed_are_just_enough_once_the_run_is_extended(frames, failures):
+    found = assessed(run(frames, failures))
+    needed = found["frames_needed"]
+    assert [extended(n, failures, frames)["passed"] for n in (needed - 1, needed)] == [False, True]
+    assert needed > [299, 473][failures]  # which would do for a length fixed beforehand, as in acceptance sampling
+    assert found["frames_needed_at_this_rate"] >= needed + 100 * failures
+    assert "anytime-valid" in extended(needed, failures, frames)["sentence"]
+
+
+def test_no_length_would_do_at_a_rate_above_the_limit():
     assert assessed(run(100, 2))["frames_needed_at_this_rate"] is None
+
+
+@pytest.mark.parametrize("first", [100, 299, 400, 1000])
+def test_following_the_advice_keeps_the_confidence(first):
+    """A system just over its limit is extended as advised, up to five times. Fixed-sample bounds pass it too often."""
+    judged, rng, runs = cache(extended), np.random.default_rng(first), 20_000
+
+    def by_our_rule(frames, failures):
+        found = judged(frames, failures, first)
+        return found["status"], found["frames_needed"]
+
+    @cache
+    def by_fixed_bounds(frames, failures):
+        return assessed(run(frames, failures))["status"], missions_needed(0.01, 0.95, failures, Sampling())
+
+    def passes(rule):
+        frames, failures, wanted = 0, 0, first
+        for _ in range(6):
+            frames, failures = wanted, failures + int(rng.binomial(wanted - frames, 0.01001))
+            status, wanted = rule(frames, failures)
+            if status != "not demonstrated":
+                break
+        return status == "passed"
+
+    assert sum(passes(by_our_rule) for _ in range(runs)) / runs < 0.053
+    assert sum(passes(by_fixed_bounds) for _ in range(runs // 10)) / (runs // 10) > 0.1
+
+
+def test_an_unfinished_run_is_not_judged_as_if_its_length_were_fixed():
+    assert assess(experiment(), run(299), LIMIT, Stopping(first_planned=10_000))["status"] == "not demonstrated"
+
+
+def test_the_odds_allow_for_an_over_sampled_stratum():
+    # Half of the frames go to a corner of weight 0.001 that always fails. The true rate is a tenth of the limit.
+    tally = run(5000)
+    tally.add(frames_tally({7: 5000}, stratum=1))
+    assert assessed(tally, True, strata=strata((0.999, 0.5), (0.001, 0.5)))["passed"]
 
 
 def test_failed_only_when_the_lower_bound_is_above():
@@ -42,7 +99,7 @@ def test_failed_only_when_the_lower_bound_is_above():
 def test_long_missions_count_once():
     tally = Tally(100 * 1000, 100)
     tally.ratios["s/failed"][0, 0, 1000] = 100
-    assert assessed(tally, mission_frames=1000)["frames_needed"] == 299_000
+    assert assessed(tally, mission_frames=1000)["frames_needed"] == 1000 * assessed(run(100))["frames_needed"]
 
 
 def test_strata_are_weighted():

@@ -1,0 +1,5 @@
+#include "f.h"
+void f(const f_in *in, f_out *out) {
+    (void)in;
+    out->y = 110;
+}

@@ -1,0 +1,4 @@
+#include "f.h"
+void f(const f_in *i, f_out *o) {
+    o->y = i->x - 1;
+}
