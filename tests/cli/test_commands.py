@@ -86,7 +86,7 @@ def test_requirements_set_the_exit_status_and_junit(tmp_path, frames, status):
         (["run", "experiment.yaml", "--jobs", "0"], "--jobs is 0"),
         (["run", "experiment.yaml", "--resume"], "--out"),
         (["run", "experiment.yaml", "--until-decided"], "require"),
-        (["run", "experiment.yaml", "--target", "native"], "no hardware for a bitflip"),
+        (["run", "experiment.yaml", "--target", "native"], "no hardware to inject a bitflip"),
         (["demo", "glider"], "air-data"),
         (["report", "."], "holds no run"),
         (["replay", "twice.c", "--frame", "0"], "not a siftrig run"),

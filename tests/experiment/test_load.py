@@ -150,7 +150,7 @@ REFUSED = {
     "no `vectors:` file": one(oracle="vectors"),
     "file.py:function": one(oracle="model.py"),
     "at most 64 items": {"stages": [stage()] * 65},
-    "less than or equal to 1000000": {"mission_frames": 1_000_001},
+    "less than or equal to 100000000": {"mission_frames": 100_000_001},
     "whole number of missions": {"mission_frames": 7, "frames": 10},
     "too few nodes": {"cluster": {"nodes": 2}},
     "less than or equal to 12": {"cluster": {"nodes": 13}},

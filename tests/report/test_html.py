@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from siftrig.campaign.summary import summary_of
-from siftrig.experiment.model import Field, Read
+from siftrig.experiment.model import Field, Input, Read
 from siftrig.measure.tally.counts import Tally
 from siftrig.report.html.page import write_html
 from siftrig.report.sections.run import replay_command
@@ -18,7 +18,7 @@ DEPENDENT = {0: 900, 0b011: 100}
 
 def reading(base, *names):
     stage = replace(base.stages[0], reads=tuple(Read(Field(name, "f64")) for name in names))
-    return replace(base, stages=(stage,))
+    return replace(base, stages=(stage,), inputs=tuple(Input(read.field) for read in stage.reads))
 
 
 def sample(frame, outcome, erred, **inputs):

@@ -1,3 +1,4 @@
+import math
 from xml.etree import ElementTree
 
 from siftrig.campaign.summary import summary_of
@@ -26,9 +27,10 @@ def test_only_a_requirement_that_is_shown_passes(tmp_path):
 
 def test_not_demonstrated_names_the_frames_needed(tmp_path):
     case = suite(tmp_path, {0: 100}, 36).find("testcase")
-    # ln(0.05) / ln(1 - 36 / 36,000) = 2994.2
-    assert "2,995 frames" in case.find("failure").get("message")
-    assert properties(case)["frames_needed"] == "2995"
+    # A fixed length would need ln(0.05) / ln(1 - 36 / 36,000) = 2994.2. Extending costs at most a factor of 2 in risk.
+    needed = int(properties(case)["frames_needed"])
+    assert 2995 < needed <= math.log(0.025) / math.log(0.999)
+    assert f"{needed:,} frames" in case.find("failure").get("message")
 
 
 def test_the_set_up_is_recorded_whatever_its_text(tmp_path):

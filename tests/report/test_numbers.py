@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from siftrig.report.numbers import estimate, outlook, share
+from siftrig.report.numbers import estimate, majority, outlook, share
 
 
 def number(text):
@@ -27,12 +27,15 @@ def test_a_printed_interval_holds_the_true_one_and_is_hardly_wider(ends):
         (of(0, 0, 166.01), ("< 167", "upper bound")),
         (of(3285.1, 2579.9, 4120.1), ("3,290", "2,570 to 4,130")),
         (of(None, 1.689e-4, 0.004081), ("–", "1.68e-4 to 0.00409")),
-        (of(0, None, None), ("none seen", "no interval")),
         (of(0, 0, 1), ("≤ 1", "upper bound")),
     ],
 )
 def test_estimates(found, cells):
     assert estimate(found) == cells
+
+
+def test_a_vote_of_n_in_missions_has_no_interval():
+    assert majority({"p": 0, "low": None, "high": None}) == ("none seen", "no interval")
 
 
 @pytest.mark.parametrize(

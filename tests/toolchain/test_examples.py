@@ -25,7 +25,7 @@ def compute(stage, program, *columns):
         rows[name] = column
     stages = tuple(replace(each, oracle=chosen if each is stage else None) for each in experiment.stages)
     with oracles.serve(oracles.build(replace(experiment, stages=stages))) as served:
-        return served[stage.name](rows, np.ones(len(rows), bool))[stage.outputs[0].name]
+        return served.instance()[0][stage.name](rows, np.ones(len(rows), bool))[stage.outputs[0].name]
 
 
 # U.S. Standard Atmosphere, 1976: geopotential altitude in metres, and pressure in pascals.

@@ -20,7 +20,8 @@ from siftrig.toolchain.compilers import architecture, picolibc, picolibc_version
 from siftrig.toolchain.objects import Object, ToolFailed, compile_file, store
 from siftrig.toolchain.platform import Platform
 
-STRICT = ("-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing")
+#: The executive tests constants that each experiment sets, and no value of one may break the build.
+STRICT = ("-Wall", "-Wextra", "-Werror", "-Wno-constant-logical-operand", "-fno-strict-aliasing")
 
 #: Files of firmware/runtime, and a pattern for the symbols of each. They come before picolibc.
 _RUNTIME = {

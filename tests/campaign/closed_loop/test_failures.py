@@ -3,6 +3,7 @@
 import pytest
 
 from siftrig.errors import BadInput
+from siftrig.measure.tally.keys import LOST, StageKeys
 from siftrig.store.run import read
 from support.plants import fly, tank
 from support.rig import cli
@@ -97,4 +98,4 @@ def test_finished_missions_are_kept_and_printing_stays_off_stdout(tmp_path):
         "mayday" in done.stderr and "mission 2, frame 5" in done.stderr and "24 of 120 frames are kept" in done.stderr
     )
     tally = read(out).tally
-    assert (tally.missions, tally.totals("control/failed"), tally.totals("lost")) == (2, (0, 24), (0, 2))
+    assert (tally.missions, tally.totals(StageKeys("control").failed), tally.totals(LOST)) == (2, (0, 24), (0, 2))

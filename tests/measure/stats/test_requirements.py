@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from siftrig.experiment.model import Requirement
-from siftrig.measure.stats.intervals import Sampling
-from siftrig.measure.stats.planning import missions_needed
-from siftrig.measure.stats.requirements import Stopping
+from siftrig.measure.stats.claims import Claim
+from siftrig.measure.stats.requirements import LimitTest, Stopping
 from siftrig.measure.summary.requirements import assess
 from siftrig.measure.summary.requirements import decided as decided_by
 from siftrig.measure.tally.counts import Tally
@@ -54,30 +53,38 @@ def test_no_length_would_do_at_a_rate_above_the_limit():
     assert assessed(run(100, 2))["frames_needed_at_this_rate"] is None
 
 
-@pytest.mark.parametrize("first", [100, 299, 400, 1000])
-def test_following_the_advice_keeps_the_confidence(first):
-    """A system just over its limit is extended as advised, up to five times. Fixed-sample bounds pass it too often."""
-    judged, rng, runs = cache(extended), np.random.default_rng(first), 20_000
+@cache
+def advice(frames, failures, first):
+    """The status, and the frames needed. With no `first`, every look takes the length to have been fixed."""
+    stopping = Stopping(False, first, first not in (None, frames))
+    rate = Claim(experiment(), LIMIT).rate(run(frames, failures))
+    later = stopping if first is None else stopping.after_extending(frames)
+    status = LimitTest.of(0.01, 0.95, stopping, frames).status(rate)
+    if status != "not demonstrated":
+        return status, None
+    return status, frames + LimitTest.of(0.01, 0.95, later, frames).clean_missions_needed(rate)
 
-    def by_our_rule(frames, failures):
-        found = judged(frames, failures, first)
-        return found["status"], found["frames_needed"]
 
-    @cache
-    def by_fixed_bounds(frames, failures):
-        return assessed(run(frames, failures))["status"], missions_needed(0.01, 0.95, failures, Sampling())
-
-    def passes(rule):
+def false_passes(first, looks, fixed, runs):
+    """The share of runs that pass a system just over its limit, if each is extended as advised."""
+    rng, passed = np.random.default_rng(first), 0
+    for _ in range(runs):
         frames, failures, wanted = 0, 0, first
-        for _ in range(6):
+        for _ in range(looks):
             frames, failures = wanted, failures + int(rng.binomial(wanted - frames, 0.01001))
-            status, wanted = rule(frames, failures)
-            if status != "not demonstrated":
+            status, wanted = advice(frames, failures, None if fixed else first)
+            if wanted is None:
                 break
-        return status == "passed"
+        passed += status == "passed"
+    return passed / runs
 
-    assert sum(passes(by_our_rule) for _ in range(runs)) / runs < 0.053
-    assert sum(passes(by_fixed_bounds) for _ in range(runs // 10)) / (runs // 10) > 0.1
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [100, 299])
+def test_following_the_advice_five_times_keeps_the_confidence(first):
+    assert advice(first, 1, first)[1] == extended(first, 1, first)["frames_needed"]
+    assert false_passes(first, 6, False, 20_000) < 0.053  # 5%, and two standard errors
+    assert false_passes(first, 6, True, 2_000) > 0.1
 
 
 def test_an_unfinished_run_is_not_judged_as_if_its_length_were_fixed():

@@ -10,6 +10,7 @@ import pytest
 
 from siftrig.experiment.model import Fault, Plant, Requirement
 from siftrig.frame.contract import Status
+from siftrig.measure.stats.requirements import Stopping
 from siftrig.measure.summary.run import summarise
 from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, Tally
 from siftrig.wording import figure
@@ -40,7 +41,7 @@ def test_the_stage_model_beside_the_measurement():
 @pytest.mark.parametrize("patterns", [{}, {0: 1}, {15: 50}, {0: 10**12, 3: 11}])
 def test_extremes_are_plain_json(scheme, settings, patterns):
     tried = experiment(block(scheme=scheme, members="abcd"), **EVERYTHING, **settings)
-    summary = summarise(tried, frames_tally(patterns, "abcd"), sequential=bool(settings))
+    summary = summarise(tried, frames_tally(patterns, "abcd"), Stopping(until_decided=bool(settings)))
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     assert not summary["requirements"][0]["passed"]
 

@@ -61,7 +61,7 @@ class TrackBuilder:
             "signals": {label: _signal(thinned(points)) for label, points in self._signals.items()},
             "faults": [
                 {"kind": kind, "node": node, "spans": merged(spans).tolist()}
-                for (kind, node), spans in self._faults.items()
+                for (kind, node), spans in sorted(self._faults.items(), key=lambda each: (each[1][0, 0], str(each[0])))
             ],
             "failures": [
                 {
