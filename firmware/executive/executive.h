@@ -61,3 +61,11 @@ SIFT_INLINE void sift_step(unsigned step) {
             (slot->kind == SIFT_ANNOUNCE ? sift_announce : sift_echo)(reading->source);
     }
 }
+
+/* sift_step_0, sift_step_1 and so on, for a port that takes the steps in a row. The compiler specialises each alone,
+ * which is several times faster than unrolling a loop over them all. */
+#define SIFT_DEFINE_STEP(step)                                                                                         \
+    static inline __attribute__((unused)) void sift_step_##step(void) {                                                \
+        sift_step(step);                                                                                               \
+    }
+SIFT_FOR_EACH_STEP(SIFT_DEFINE_STEP)

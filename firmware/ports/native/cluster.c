@@ -12,14 +12,14 @@ uint64_t sift_serve(const sift_request *request, uint8_t *shared) {
             sift_fill(sift_native.data_file[0], 0, SIFT_NODES * SIFT_MAILBOX_WORDS);
         for (unsigned node = 0; node < SIFT_NODES; node++)
             sift_fill(records + node * plane, 0, SIFT_RECORD_WORDS);
-        SIFT_EACH(unsigned step = 0; step < SIFT_STEPS; step++) {
-            for (unsigned node = 0; node < SIFT_NODES; node++) {
-                sift_native.self = node;
-                sift_native.command = commands + node * SIFT_COMMAND_WORDS;
-                sift_native.record = records + node * plane;
-                sift_step(step);
-            }
-        }
+#define SIFT_STEP_ALL_NODES(step)                                                                                      \
+    for (unsigned node = 0; node < SIFT_NODES; node++) {                                                               \
+        sift_native.self = node;                                                                                       \
+        sift_native.command = commands + node * SIFT_COMMAND_WORDS;                                                    \
+        sift_native.record = records + node * plane;                                                                   \
+        sift_step_##step();                                                                                            \
+    }
+        SIFT_FOR_EACH_STEP(SIFT_STEP_ALL_NODES)
         commands += SIFT_NODES * SIFT_COMMAND_WORDS;
         records += SIFT_RECORD_WORDS;
         sift_native.inputs += SIFT_INPUT_WORDS;

@@ -12,6 +12,14 @@ const volatile struct {
 
 uint32_t sift_saved_sp;
 
+/* Sleeps until `slot`, with the watchdog set to `next`, which it returns. */
+SIFT_INLINE uint32_t sift_await_slot(uint32_t slot, uint32_t next) {
+    SIFT_REGISTER(WATCHDOG) = next;
+    SIFT_REGISTER(SLEEP) = slot;
+    __asm__ volatile("" ::: "memory");
+    return next;
+}
+
 __attribute__((noreturn)) void sift_main(void);
 
 void sift_main(void) {
@@ -25,14 +33,10 @@ void sift_main(void) {
         uint32_t slot = start + first, now = SIFT_REGISTER(NOW);
         if (SIFT_RARELY((int32_t)(now - slot) > 0))
             slot = now, start = now - first;
-        SIFT_EACH(unsigned step = 0; step < SIFT_STEPS; step++) {
-            uint32_t next = start + sift_timetable.slots[step + 1];
-            SIFT_REGISTER(WATCHDOG) = next;
-            SIFT_REGISTER(SLEEP) = slot;
-            __asm__ volatile("" ::: "memory");
-            sift_step(step);
-            __asm__ volatile("" ::: "memory");
-            slot = next;
-        }
+#define SIFT_STEP_IN_SLOT(step)                                                                                        \
+    slot = sift_await_slot(slot, start + sift_timetable.slots[step + 1]);                                              \
+    sift_step_##step();                                                                                                \
+    __asm__ volatile("" ::: "memory");
+        SIFT_FOR_EACH_STEP(SIFT_STEP_IN_SLOT)
     }
 }

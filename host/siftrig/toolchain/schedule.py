@@ -44,7 +44,8 @@ def headers(
         "SCRATCH_WORDS": _scratch_bytes(layout) // 4,
         "ECHO_WORDS": _echo_bytes(layout) // 4,
     }
-    return _files(sizes, text)
+    steps = " ".join(f"apply({step})" for step in range(len(layout.steps)))
+    return _files(sizes, f"{text}#define SIFT_FOR_EACH_STEP(apply) {steps}\n")
 
 
 def oracle_headers(
