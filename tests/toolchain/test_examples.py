@@ -78,7 +78,9 @@ def test_each_version_errs_in_its_documented_region_and_nowhere_else(stage):
 
 
 def test_air_data_fails_far_more_often_than_independence_predicts(tmp_path):
-    altitude, airspeed, mach = run(example("air-data"), out=tmp_path / "run")["stages"]
+    summary = run(example("air-data"), out=tmp_path / "run")
+    altitude, airspeed, mach = summary["stages"]
+    assert any(note.startswith("altitude failed more often than the system") for note in summary["notes"])
     assert altitude["p"]["low"] < (21700 - 20000) / 89001 < altitude["p"]["high"]
     assert altitude["p"]["low"] > 3 * altitude["predicted"]["p"]["high"]
     assert altitude["independence"]["rejected"]

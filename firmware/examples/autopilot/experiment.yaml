@@ -28,10 +28,12 @@ stages:
   - name: control
     in: [alt_dft, cas_dkt, pitch_cdeg, roll_cdeg, pitch_rate_cdps, roll_rate_cdps, previous.error_sum]
     out:
-      elevator: {type: i16, tolerance: 3}   # thousandths of full travel, from the trimmed position
+      # In thousandths of full travel, from the trimmed position. Each system_tolerance is what the law's gains make
+      # of air_data's tolerances: the integrator can gather 10 a frame, for 1,200 frames.
+      elevator: {type: i16, tolerance: 3, system_tolerance: 50}
       aileron: {type: i16, tolerance: 3}
-      throttle: {type: i16, tolerance: 3}
-      error_sum: i32                        # the integrator
+      throttle: {type: i16, tolerance: 3, system_tolerance: 11}
+      error_sum: {type: i32, system_tolerance: 12000}   # the integrator
     versions: [law_loops.c, law_matrix.c, law_shifts.c]
     oracle: law_reference.c
     deadline_us: 200

@@ -152,6 +152,7 @@ def test_the_autopilot_outlives_a_node_and_the_simplex_does_not(tmp_path):
     summary, stored = json.loads(done.stdout), read(tmp_path)
     assert summary["plant"]["lost"] == 0 and "position/h-sl-ft" in summary["plant"]["baseline"]["lost"]
     assert summary["faults"]["injected"] == summary["faults"]["masked"] == 2 * (80 + 800)
+    assert summary["system"]["correct"] == 2400
     for stage in summary["stages"]:
         assert stage["correct"] == 2400
         assert [pair["errors"] for pair in stage["pairs"]] == [2 * 3, 0, 0]

@@ -15,8 +15,14 @@ def _system(experiment: Experiment, summary: Measurements) -> list[str]:
         blind = [stage.name for stage in experiment.stages if stage.oracle is None]
         why = f"that takes an oracle for {listed(blind)}" if blind else "the run was stored without the system's counts"
         return [f"There is no figure for the system as a whole: {why}. The stages' rates leave out errors that add up."]
-    stages_failed = sum(stage["executions"] - stage["correct"] for stage in summary["stages"])
-    if (excess := system["executions"] - system["correct"] - stages_failed) <= 0:
+    failed = system["executions"] - system["correct"]
+    by_stage = {stage["name"]: stage["executions"] - stage["correct"] for stage in summary["stages"]}
+    if worse := [name for name, count in by_stage.items() if count > failed]:
+        return [
+            f"{listed(worse)} failed more often than the system, which is judged only on {listed(system['outputs'])}, "
+            "within the system's tolerances. If anything else uses a stage's outputs, that stage's rate applies to it."
+        ]
+    if (excess := failed - sum(by_stage.values())) <= 0:
         return []
     return [
         f"The system failed in at least {counted(excess, 'frame')} in which no stage did. Each stage is judged on what "
