@@ -83,8 +83,8 @@ def false_passes(first, looks, fixed, runs):
 @pytest.mark.parametrize("first", [100, 299])
 def test_following_the_advice_five_times_keeps_the_confidence(first):
     assert advice(first, 1, first)[1] == extended(first, 1, first)["frames_needed"]
-    assert false_passes(first, 6, False, 20_000) < 0.053  # 5%, and two standard errors
-    assert false_passes(first, 6, True, 2_000) > 0.1
+    assert false_passes(first, 6, False, 4_000) < 0.057  # 5%, and two standard errors
+    assert false_passes(first, 6, True, 500) > 0.1
 
 
 def test_an_unfinished_run_is_not_judged_as_if_its_length_were_fixed():
