@@ -1,10 +1,11 @@
-"""The Python interface: load an experiment, run it, and open a stored run."""
+"""The Python interface: load an experiment, run or sweep it, and open a stored run."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from siftrig.experiment.model import Experiment
@@ -61,6 +62,43 @@ def run(
     spec, folder = None if target is None else os.fspath(target), None if out is None else Path(out)
     options = Options(spec, seed, jobs, folder, resume, scheduler, html=html)
     return Run(running.run(loaded, options, frames=frames, until_decided=until_decided))
+
+
+def sweep(
+    experiment: Experiment | PathLike,
+    *,
+    site: str | Sequence[str] | None = None,
+    faults: int | Literal["all"] | None = None,
+    frames: int | None = None,
+    register: str | None = None,
+    variable: str | None = None,
+    function: str | None = None,
+    follow: int | None = None,
+    shortcuts: bool | None = None,
+    target: str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    scheduler: str | None = None,
+    html: bool = True,
+) -> Run:
+    """Does what `siftrig sweep` does, with the same defaults. `site` is a list, or names with commas between.
+
+    Raises `BadInput` or `RigTrouble`. The findings are in the summary's `sweep`.
+    """
+    from siftrig.campaign.driver import Options
+    from siftrig.campaign.sweep import command as sweeping
+    from siftrig.experiment.model import Aim
+
+    loaded = load(experiment) if isinstance(experiment, str | os.PathLike) else experiment
+    options = Options(target, seed, jobs, None if out is None else Path(out), resume, scheduler, html=html)
+    sites, aim = sweeping.site_names([site] if isinstance(site, str) else site), Aim(register, variable, function)
+    return Run(
+        sweeping.sweep(
+            loaded, options, sites=sites, faults=faults, frames=frames, shortcuts=shortcuts, aim=aim, follow=follow
+        )
+    )
 
 
 def open_run(path: PathLike) -> Run:

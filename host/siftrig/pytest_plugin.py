@@ -15,7 +15,9 @@ from siftrig import api
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("siftrig")
-    group.addoption("--siftrig-target", metavar="T", help="hdl (default), cocotb, native, qemu:BOARD or BENCH.yaml")
+    group.addoption(
+        "--siftrig-target", metavar="T", help="hdl (default), iss, cocotb, native, qemu:BOARD or BENCH.yaml"
+    )
     group.addoption("--siftrig-seed", metavar="S", type=int, help="the seed of runs that don't give one (default: 0)")
 
 

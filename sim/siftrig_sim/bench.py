@@ -71,7 +71,7 @@ async def _frames(driver: ClusterDriver, arrays: list[bytearray], failures: list
         np.array(results.records, "<u4"),
         np.array(results.end_states, wire.END_STATE),
         np.array(results.landed, np.bool_),
-        np.array(results.changes, wire.STATE_CHANGE),
+        np.array(sorted(results.changes, key=lambda change: (change[0], change[2])), wire.STATE_CHANGE),
     ]
 
 

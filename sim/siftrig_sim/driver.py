@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from siftrig_sim.wire import FaultModel, FaultSite
 
 _CORE = "u_cpu.u_core"
+_NO_OPERATION = 0x13  # addi x0, x0, 0
 _MEMORIES = {FaultSite.REGISTERS: f"{_CORE}.cpuregs", FaultSite.RAM: "u_ram.mem_q", FaultSite.CODE: "u_code.mem_q"}
 
 
@@ -186,6 +187,11 @@ class ClusterDriver:
 
     def _inject(self, injection: np.void) -> bool:
         """Applies an injection, and returns whether the bits read back as intended."""
+        if injection["store"] == FaultSite.SKIP:
+            node = self.nodes[injection["node"]]
+            if fetching := all(_find(node, f"{_CORE}.{name}").value for name in ("mem_valid", "mem_instr")):
+                node.u_code.rdata_q.value = Immediate(_NO_OPERATION)
+            return fetching
         mask, landed = int(injection["mask"]), True
         for signal in self._signals(injection):
             value = int(signal.value)

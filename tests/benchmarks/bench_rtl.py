@@ -1,6 +1,6 @@
-"""hdl against cocotb, and the executive's share of the busy cycles: `python tests/benchmarks/bench_rtl.py [SECONDS]`.
+"""iss against hdl against cocotb, and the executive's share of the cycles: `python tests/benchmarks/bench_rtl.py [SECONDS]`.
 
-Each target runs and judges frames of the workload on one core, with its simulator already started.
+Each target runs, judges and counts frames of the workload on one core, with its simulator already started.
 """
 
 import os
@@ -10,27 +10,30 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from siftrig.targets.rtl.sites import IN_EXECUTIVE, IN_SANDBOX, spans
+from siftrig.measure.tally.counts import Tally
+from siftrig.targets.rtl.sites import IN_EXECUTIVE, IN_SANDBOX
 from support.rtl import opened
 
 WORKLOAD = Path(__file__).with_name("workload") / "experiment.yaml"
 
 
-def frames_a_second(target, batch, seconds):
+def frames_a_second(target, seconds):
     with opened(WORKLOAD, target) as runner:
-        trace = runner.missions(0, 1).trace
+        trace, batch = runner.missions(0, 1).trace, runner.rig.deployment.batch_frames
         frames, started = 0, time.perf_counter()
         while (took := time.perf_counter() - started) < seconds:
-            runner.missions(frames, batch)
+            runner.missions(frames, batch).count(Tally())
             frames += batch
     return frames / took, trace
 
 
 def cycles(trace):
     """The busy cycles spent in the executive, and all the busy cycles."""
-    _, lengths, states = spans(trace.activity)
+    lengths, states = np.diff(trace.activity["cycle"].astype(int)), trace.activity["state"][:-1]
     executive, versions = (int(lengths[states == state].sum()) for state in (IN_EXECUTIVE, IN_SANDBOX))
     return executive, executive + versions
 
@@ -46,9 +49,10 @@ def cycles_in_a_mission(frames=50):
 
 def main(seconds=5.0):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    (hdl, trace), (cocotb, _) = frames_a_second("hdl", 200, seconds), frames_a_second("cocotb", 20, seconds)
+    (iss, _), (hdl, trace), (cocotb, _) = (frames_a_second(target, seconds) for target in ("iss", "hdl", "cocotb"))
     executive, busy = cycles(trace)
     print(f"hdl: {hdl:,.0f} frames/s ({hdl * busy / 1e6:.1f} million busy cycles/s); cocotb: {cocotb:,.1f} frames/s")
+    print(f"iss / hdl: {iss / hdl:.0f} (at least 50 is wanted); {iss:,.0f} frames/s")
     print(f"hdl / cocotb: {hdl / cocotb:.1f} (at least 6 is wanted)")
     print(f"executive / busy cycles: {executive / busy:.1%}, {executive:,} of {busy:,} (under 25% is wanted)")
     executive, busy = cycles_in_a_mission()

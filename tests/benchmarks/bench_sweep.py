@@ -1,7 +1,8 @@
-"""Register flips a second, on one core: `python tests/benchmarks/bench_sweep.py [TRIALS]`.
+"""Flips a second, on one core: `python tests/benchmarks/bench_sweep.py [TRIALS]`.
 
-The sweep's figures are for its whole work in a worker: drawing, golden runs, trials, judging and counting, on the
-workload's four nodes. Unicorn runs one version alone from Python, flips a register part way, and compares the result.
+A figure is for the whole of a sweep but its build: starting the worker, golden runs, trials, judging, counting, storing
+and the audit, on the workload's four nodes. Unicorn runs one version alone from Python, flips a register part way, and
+compares the result.
 """
 
 import os
@@ -14,32 +15,25 @@ from pathlib import Path
 from unicorn import UC_ARCH_RISCV, UC_HOOK_CODE, UC_MODE_RISCV32, Uc, UcError
 from unicorn.riscv_const import UC_RISCV_REG_PC, UC_RISCV_REG_RA, UC_RISCV_REG_SP, UC_RISCV_REG_X0
 
+import siftrig
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.sweep.command import survey
-from siftrig.campaign.sweep.work import Sweep
 from siftrig.experiment.load import load
 from siftrig.frame.contract import CALL
-from siftrig.measure.tally.counts import Tally
 from siftrig.toolchain.programs import Arena
-from siftrig_sim.wire import FaultSite
 
 WORKLOAD = Path(__file__).with_name("workload") / "experiment.yaml"
-FRAMES = 10
 
 
 def prepared(target, folder):
     return Rig.prepare(load(WORKLOAD), target, 0, Path(folder))
 
 
-def sweep(target, trials, shortcuts, frames=FRAMES):
-    """`trials` None is all of them."""
+def sweep(site, faults, frames=100, **options):
     with tempfile.TemporaryDirectory() as folder:
-        rig = prepared(target, folder)
-        work = Sweep(rig, (FaultSite.REGISTERS,), frames, trials is None, shortcuts)
-        trials = trials or survey(work)[0]
-        with work.open(Path(folder)) as run_shard:
-            started = time.perf_counter()
-            return sum(run_shard(range(trials), Tally())) / (time.perf_counter() - started)
+        summary = siftrig.sweep(
+            WORKLOAD, site=site, faults=faults, frames=frames, jobs=1, out=folder, html=False, **options
+        )
+    return summary["sweep"]["trials"] / summary["seconds"]["run"]
 
 
 def unicorn(trials):
@@ -80,17 +74,22 @@ def unicorn(trials):
     return trials / (time.perf_counter() - started), length
 
 
-def main(trials=50_000):
+def main(trials=1_000_000):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    fast, every = sweep("hdl", trials, True), sweep("hdl", None, True, frames=1) if trials >= 50_000 else None
-    full, cocotb = sweep("hdl", 1000, False), sweep("cocotb", 150, False)
-    emulator, instructions = unicorn(30_000)
-    print(f"trials/s: hdl {fast:,.0f}; hdl --no-shortcuts {full:,.0f}; cocotb {cocotb:,.1f}; Unicorn {emulator:,.0f}")
-    print(f"{trials:,} drawn from {FRAMES} frames / cocotb: {fast / cocotb:,.0f} (at least 100 is wanted)")
-    print(f"{trials:,} drawn / --no-shortcuts: {fast / full:.1f}")
-    print(f"{trials:,} drawn / Unicorn on one version of {instructions:,} instructions: {fast / emulator:.2f}")
-    if every:
-        print(f"--faults all in one frame / Unicorn: {every / emulator:.1f} ({every:,.0f} trials/s)")
+    emulator, instructions = unicorn(50_000)
+    print(f"Unicorn, on one version of {instructions:,} instructions: {emulator:,.0f} trials/s")
+    for site, count, frames, wanted in [
+        ("registers", trials, 100, 3),
+        ("registers", trials, 10, 3),
+        ("registers", trials, 10_000, None),
+        ("registers", "all", 1, None),
+        ("pc", trials // 2, 100, 1),
+        ("code", trials, 100, 1),
+    ]:
+        rate, least = sweep(site, count, frames), f" (at least {wanted} is wanted)" if wanted else ""
+        print(f"{site}, {count} from {frames:,} frames / Unicorn: {rate / emulator:.1f}{least}; {rate:,.0f} trials/s")
+    flops, full = sweep("flops", trials // 5, 10), sweep("flops", 4000, 10, shortcuts=False)
+    print(f"flops / --no-shortcuts: {flops / full:.0f} (at least 30 is wanted); {flops:,.0f} and {full:,.0f} trials/s")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from siftrig.campaign.sweep.workloads import workloads
 from siftrig.experiment.load import load
 from siftrig.faults import plan
 from siftrig.targets.base import SessionOptions
+from siftrig.targets.rtl.aims import Aimed
+from siftrig.targets.rtl.sites import Site
 from support.rig import version, write_experiment
 
 
@@ -27,7 +29,12 @@ def swept(file, frames, stores, target="hdl"):
     with (
         opened(file, target) as runner,
         tempfile.TemporaryDirectory() as scratch,
-        workloads(runner, SessionOptions(Path(scratch)), frames, stores) as found,
+        workloads(
+            runner,
+            SessionOptions(Path(scratch)),
+            frames,
+            [Aimed(Site(runner.session.machine, store)) for store in stores],
+        ) as found,
     ):
         yield found
 

@@ -37,7 +37,7 @@ def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator
     if waves is not None:
         if Capability.WAVEFORMS not in choose(target).capabilities:
             raise BadInput(f"the {target} target has no waveform", "Add --target cocotb.")
-        target = "cocotb"  # the same RTL as hdl, and the same trace
+        target = "cocotb"  # the same cycles as on hdl and iss
     with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
         rig = Rig.prepare(run.experiment, target, run.settings["seed"], Path(scratch))
         for change in changes(run, run.experiment, provenance_of(rig)):
@@ -85,7 +85,7 @@ def _faults(evidence: Evidence, row: int) -> list[FaultAccount]:
             targets = ", ".join(name for _, name in activations.parts) or None
             found.append({"kind": fault.kind, "node": activations.node, "struck": targets, "landed": bool(landed)})
     for at in np.flatnonzero(plan.upsets["row"] == row):
-        kind, node = faults[plan.upset_faults[at]].kind, int(plan.upsets["node"][at])
+        kind, node = faults[plan.upsets["fault"][at]].kind, int(plan.upsets["node"][at])
         found.append(
             {"kind": kind, "node": node, "struck": evidence.trace.struck[at], "landed": bool(evidence.trace.landed[at])}
         )

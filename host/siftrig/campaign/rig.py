@@ -65,7 +65,7 @@ class Rig:
 
     @property
     def has_upsets(self) -> bool:
-        return any(fault.site for fault in self.experiment.faults)
+        return any(fault.is_upset for fault in self.experiment.faults)
 
     @property
     def can_shadow(self) -> bool:

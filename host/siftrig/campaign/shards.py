@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable
+from itertools import combinations
 from typing import Protocol
 
 from siftrig.campaign.work import Done, Work
@@ -12,6 +14,7 @@ from siftrig.store.run import StoredRun
 Progress = Callable[[int, int], None]  # (done, planned)
 
 _MOST_WAITING = 8  # finished shards a slot, behind one that is slow
+_LEAST_IN_FIXED_COSTS = 5
 
 
 class Executor(Protocol):
@@ -33,6 +36,33 @@ class Executor(Protocol):
         """The shards that have ended, after waiting at most this long for one. Raises `RigTrouble` rather than hang."""
 
 
+class ShardSizer:
+    """Sizes shards to take the wanted time, or longer where a part of that time is the same for any size."""
+
+    def __init__(self, work: Work, slots: int) -> None:
+        self.size, self._quantum = work.first_shard, work.quantum
+        self._warming_up = slots  # each worker's first shard also pays for what it does only once
+        self._recent = deque[tuple[int, float]](maxlen=8)
+        self._fixed_seconds: float | None = None
+
+    def learn(self, count: int, seconds: float, wanted_seconds: float) -> None:
+        self._warming_up -= 1
+        if self._warming_up < 0:
+            self._recent.append((count, seconds))
+        intercepts = [
+            min(took, (took * more - longer * some) / (more - some))
+            for (some, took), (more, longer) in combinations(sorted(self._recent), 2)
+            if more >= 2 * some
+        ]
+        if intercepts:
+            self._fixed_seconds = max(0.0, min(intercepts))
+        wanted = max(wanted_seconds, _LEAST_IN_FIXED_COSTS * (self._fixed_seconds or 0))
+        quanta = int(min(count * wanted / max(seconds, 1e-6), 16 * self.size)) // self._quantum
+        # One size alone can't tell a fixed cost from slow work.
+        least = 2 if self._fixed_seconds is None and count == self._quantum else 1
+        self.size = max(least, quanta) * self._quantum
+
+
 def next_look(done: int, quantum: int) -> int:
     """Where a sequential rule is next consulted. The places are fixed, so a run stops alike on any machine."""
     look = 16
@@ -50,7 +80,7 @@ def conduct(
 ) -> None:
     """Takes the run to its planned end, or to where `decided` says that it may stop. Raises the first shard's error."""
     quantum, planned = work.quantum, run.settings["planned"]
-    cut, size, running, waiting = run.done, work.first_shard, 0, dict[int, Done]()
+    cut, sizer, running, waiting = run.done, ShardSizer(work, executor.slots), 0, dict[int, Done]()
     started, seconds_before = time.monotonic(), run.seconds["run"]
 
     def feed() -> None:
@@ -58,7 +88,7 @@ def conduct(
         while cut < planned and running < executor.slots and len(waiting) < _MOST_WAITING * executor.slots:
             # Towards the end shards shrink, so that the workers finish together.
             fair = -(-(planned - cut) // (executor.slots * quantum)) * quantum
-            stop = min(cut + min(size, max(fair, size // 8 // quantum * quantum)), planned)
+            stop = min(cut + min(sizer.size, max(fair, sizer.size // 8 // quantum * quantum)), planned)
             shard = range(cut, min(stop, next_look(cut, quantum)) if decided else stop)
             executor.submit(shard)
             cut, running = shard.stop, running + 1
@@ -70,8 +100,7 @@ def conduct(
             running -= 1
             waiting[done.shard.start] = done
             if done.error is None:
-                pace = done.count / max(done.seconds, 1e-6)
-                size = max(1, int(min(pace * executor.shard_seconds, 16 * size)) // quantum) * quantum
+                sizer.learn(done.count, done.seconds, executor.shard_seconds)
         if run.done not in waiting:
             continue
         if not any(done.error for done in waiting.values()):

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 Target = Annotated[
     str | None,
-    typer.Option("--target", metavar="T", help="hdl (default), cocotb, native, qemu:BOARD[,BOARD…] or BENCH.yaml."),
+    typer.Option(
+        "--target", metavar="T", help="hdl (default), iss, cocotb, native, qemu:BOARD[,BOARD…] or BENCH.yaml."
+    ),
 ]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="S", help="Seeds the inputs and the faults. Default: 0.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", metavar="J", help="Worker processes. Default: one a core.")]

@@ -26,12 +26,20 @@ def _trials(text: str | None) -> int | Literal["all"] | None:
 def sweep(
     experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
     site: Annotated[
-        list[str] | None, typer.Option(metavar="S[,S…]", help="registers, pc, ram, code, datafile or flops.")
+        list[str] | None, typer.Option(metavar="S[,S…]", help="registers, pc, ram, code, datafile or flops; or skip.")
     ] = None,
     faults: Annotated[str | None, typer.Option(metavar="N|all", help="How many flips to try.")] = None,
     frames: Annotated[int | None, typer.Option(metavar="F", help="Frames to take as workloads. Default: 10.")] = None,
+    register: Annotated[str | None, typer.Option(metavar="NAME", help="Flip only this register.")] = None,
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help="Flip only this variable or constant.")] = None,
+    function: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only while this runs; in code, only its instructions.")
+    ] = None,
+    follow: Annotated[
+        int | None, typer.Option(metavar="N", help="Follow each upset through this many more frames.")
+    ] = None,
     no_shortcuts: Annotated[bool, typer.Option("--no-shortcuts", help="Simulate every trial in full.")] = False,
-    target: Annotated[str | None, typer.Option(metavar="T", help="hdl (default) or cocotb.")] = None,
+    target: Annotated[str | None, typer.Option(metavar="T", help="hdl (default), iss or cocotb.")] = None,
     seed: common.Seed = None,
     jobs: common.Jobs = None,
     out: common.Out = None,
@@ -45,12 +53,21 @@ def sweep(
     from siftrig.campaign.driver import Options
     from siftrig.campaign.sweep import command as sweeping
     from siftrig.experiment.load import load
+    from siftrig.experiment.model import Aim
 
-    sites = None if site is None else [name.strip() for names in site for name in names.split(",") if name.strip()]
-    trials, loaded = _trials(faults), load(experiment, scheme=scheme)
+    sites, trials, loaded = sweeping.site_names(site), _trials(faults), load(experiment, scheme=scheme)
     common.check_writable(junit)
     with common.progress_bar("trials") as progress:
         options = Options(target, seed, jobs, out, resume, scheduler, progress)
         shortcuts = False if no_shortcuts else None
-        summary = sweeping.sweep(loaded, options, sites=sites, faults=trials, frames=frames, shortcuts=shortcuts)
+        summary = sweeping.sweep(
+            loaded,
+            options,
+            sites=sites,
+            faults=trials,
+            frames=frames,
+            shortcuts=shortcuts,
+            aim=Aim(register, variable, function),
+            follow=follow,
+        )
     common.conclude(summary, as_json, junit)

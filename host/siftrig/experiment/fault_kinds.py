@@ -19,7 +19,7 @@ class Kind:
 
 
 _OF_VERSIONS = ("stage", "versions", "common", "node")
-_PHYSICAL = ("site", "bits", "node", "stage", "versions")
+_PHYSICAL = ("site", "bits", "node", "stage", "versions", "register", "variable", "function")
 
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("corrupt", "hang", "crash"), Kind("version", _OF_VERSIONS)),
@@ -30,6 +30,7 @@ KINDS: dict[str, Kind] = {
     "clock": Kind("clock", ("node", "ppm")),
     "bitflip": Kind("physical", _PHYSICAL),
     "stuck": Kind("physical", (*_PHYSICAL, "value")),
+    "skip": Kind("physical", ("node", "stage", "versions", "function")),
 }
 
 

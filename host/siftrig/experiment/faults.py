@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import get_args
 
@@ -10,7 +11,7 @@ from siftrig.experiment import schema
 from siftrig.experiment.blocks import several
 from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, targets_of
 from siftrig.experiment.location import SourceLocation
-from siftrig.experiment.model import Experiment, Fault, Field, Site
+from siftrig.experiment.model import Aim, Experiment, Fault, Field, Site
 from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, shown
 
@@ -41,9 +42,13 @@ def read_faults(
 
 def _fault(given: schema.Fault, experiment: Experiment, at: SourceLocation) -> Fault:
     kind, keys = given.kind, (*KINDS[given.kind].keys, *COMMON_KEYS)
-    for key in sorted(given.model_fields_set - {"kind", *keys}):
+    aim = Aim(given.register_, given.variable, given.function)
+    for key in sorted({key.removesuffix("_") for key in given.model_fields_set} - {"kind", *keys}):
         raise at[key].refuse(f"a {kind} fault takes no `{key}`", f"It takes: {listed(keys)}.")
-    if "site" in keys and given.site is None:
+    if conflict := aim_conflict(aim, [given.site] if given.site else []):
+        raise at.refuse(conflict)
+    site = "registers" if aim.register is not None else given.site
+    if "site" in keys and site is None and aim.variable is None:
         raise at.refuse(f"a {kind} fault needs a `site`", f"The sites are: {_SITES}.")
     if given.probability is None and not given.model_fields_set & _PINS and given.duration != "permanent":
         hint = "Give it a `probability` (1 for every frame), or pin it with `frame` or `node`."
@@ -72,12 +77,26 @@ def _fault(given: schema.Fault, experiment: Experiment, at: SourceLocation) -> F
         node=given.node,
         frame=given.frame,
         duration=None if given.duration == "permanent" else given.duration,
-        site=given.site,
+        site=site,
         bits=given.bits,
         value=given.value,
         sensor=given.sensor,
         ppm=given.ppm,
+        aim=aim,
     )
+
+
+def aim_conflict(aim: Aim, sites: Sequence[str]) -> str | None:
+    """Why these names can't narrow upsets at these sites, if they can't."""
+    if aim.register is not None and aim.variable is not None:
+        return "an upset is aimed at a register or at a variable, and not at both"
+    if aim.register is not None and set(sites) - {"registers"}:
+        return f"a register is at the site `registers`, and not at {listed(sites)}"
+    if aim.variable is not None and (set(sites) - {"ram", "code"} or len(set(sites)) > 1):
+        return f"a variable is at one site, `ram` or `code`, and not at {listed(sites)}"
+    if aim.function is not None and "code" in sites and len(set(sites)) > 1:
+        return "a function narrows the bits of `code`, and the time at the other sites: take `code` alone"
+    return None
 
 
 def _versions(given: schema.Fault, names: list[str], experiment: Experiment, at: SourceLocation) -> tuple[str, ...]:
@@ -112,7 +131,7 @@ def _why_it_cannot_land(fault: Fault, experiment: Experiment) -> str | None:
             return f"there is no recovery block (rb) with an alternate to go on to, for {where}"
         return f"there is no acceptance test in use (rb, crb or av) for {where}"
     spare = experiment.mission_frames > 1 and fault.node is not None and fault.node >= experiment.width
-    if fault.node is None or spare or (fault.site and fault.stage is None and fault.versions is None):
+    if fault.node is None or spare or (fault.is_upset and fault.stage is None and fault.versions is None):
         return None
     homes = {0 if s.block.scheme == "rb" else s.block.members.index(lineage[1]) for s, lineage in reached}
     return None if fault.node in homes else f"its target runs on node {listed(sorted(homes))}, not on {fault.node}"

@@ -161,6 +161,23 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Aim:
+    """The names to which an upset is narrowed. Only a target can tell where they lie."""
+
+    register: str | None = None
+    variable: str | None = None
+    function: str | None = None
+
+    @property
+    def named(self) -> dict[str, str]:
+        names = {"register": self.register, "variable": self.variable, "function": self.function}
+        return {key: name for key, name in names.items() if name is not None}
+
+
+UNAIMED = Aim()
+
+
+@dataclass(frozen=True)
 class Fault:
     kind: str
     place: Place = field(compare=False)
@@ -176,6 +193,12 @@ class Fault:
     value: int | None = None  # what `stuck` bits are stuck at; None: drawn
     sensor: int | None = None  # which copy of the inputs a `sensor` fault corrupts; None: drawn
     ppm: float = 50_000  # how fast a faulty `clock` runs; negative is slow
+    aim: Aim = UNAIMED
+
+    @property
+    def is_upset(self) -> bool:
+        """Whether it is injected into a node's hardware, at a time that is taken from a golden run."""
+        return self.kind in ("bitflip", "stuck", "skip")
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,6 @@ class Plan:
     commands: NDArray[np.void]
     activations: list[Activations] = field(default_factory=list)  # the logical faults, and those of clocks
     upsets: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, UPSET))
-    upset_faults: Rows = field(default_factory=lambda: np.zeros(0, np.intp))  # each upset's index in the experiment
     clock_ppm: NDArray[np.float64] | None = None
     clock_faulty: NDArray[np.bool_] | None = None
 
@@ -144,14 +143,12 @@ def draw(layout: Layout, seed: int, first: int, count: int, lasting: LastingFaul
         nodes, drift = experiment.cluster.nodes, experiment.cluster.drift_ppm
         plan.clock_ppm = np.tile(np.linspace(-drift, drift, nodes), (count, 1))
         plan.clock_faulty = np.zeros((count, nodes), np.bool_)
-    upsets, owners = [plan.upsets], [plan.upset_faults]
+    upsets = [plan.upsets]
     for index, fault in enumerate(experiment.faults):
         stream = _Stream(seed, f"fault/{index}", first, count, experiment.mission_frames, lasting)
         layer = KINDS[fault.kind].layer
         if layer == "physical":
-            for drawn in _upsets(layout, fault, stream):
-                upsets.append(drawn)
-                owners.append(np.full(len(drawn), index, np.intp))
+            upsets += _upsets(layout, index, stream)
         elif layer in ("version", "adjudicator"):
             _inject_into_parts(plan, layout, index, stream)
         else:
@@ -161,9 +158,8 @@ def draw(layout: Layout, seed: int, first: int, count: int, lasting: LastingFaul
         since = plan.clock_faulty.reshape(-1, min(count, experiment.mission_frames), experiment.cluster.nodes)
         np.logical_or.accumulate(since, axis=1, out=since)
         lasting.clock_faulty = plan.clock_faulty[-1].copy()
-    plan.upsets, plan.upset_faults = np.concatenate(upsets, dtype=UPSET), np.concatenate(owners)
-    order = np.argsort(plan.upsets["row"], kind="stable")
-    plan.upsets, plan.upset_faults = plan.upsets[order], plan.upset_faults[order]
+    plan.upsets = np.concatenate(upsets, dtype=UPSET)
+    plan.upsets = plan.upsets[np.argsort(plan.upsets["row"], kind="stable")]
     return plan
 
 
@@ -256,8 +252,8 @@ def _lies(stream: _Stream, rows: Rows, liar: int, nodes: int) -> NDArray[np.uint
     return lies
 
 
-def _upsets(layout: Layout, fault: Fault, stream: _Stream) -> Iterator[NDArray[np.void]]:
-    experiment = layout.experiment
+def _upsets(layout: Layout, index: int, stream: _Stream) -> Iterator[NDArray[np.void]]:
+    experiment, fault = layout.experiment, layout.experiment.faults[index]
     targets: list[tuple[_Stream, int, int | None]] = []  # with the stage (or -1) and the node (or None, to draw one)
     if fault.versions is None:
         targets.append(
@@ -275,7 +271,7 @@ def _upsets(layout: Layout, fault: Fault, stream: _Stream) -> Iterator[NDArray[n
         among = experiment.cluster.nodes if stage < 0 else experiment.stages[stage].width
         upsets = np.zeros(len(rows), UPSET)
         upsets["row"], upsets["stage"], upsets["bits"] = rows, stage, fault.bits
-        upsets["site"] = SITES.index(fault.site)
+        upsets["fault"], upsets["site"] = index, SITES.index(fault.site) if fault.site else 0
         upsets["node"] = own.choice("node", onsets, among, node)[origins]
         upsets["where"] = own.shares("where", onsets)[origins]
         upsets["when"] = own.shares("when", rows)

@@ -8,6 +8,8 @@ import numpy as np
 from siftrig.experiment.model import Site
 
 SITES: tuple[Site, ...] = get_args(Site)
+#: An instruction skip is numbered after the sites. A sweep takes it as one.
+SWEPT_SITES = (*SITES, "skip")
 
 
 class Effect(IntEnum):
@@ -20,7 +22,8 @@ UPSET = np.dtype(
     [
         ("row", "<u4"),  # the frame, within the batch
         ("node", "u1"),
-        ("site", "u1"),  # an index into SITES
+        ("fault", "<u2"),  # its place in the experiment
+        ("site", "u1"),  # an index into SITES; for a skip or a variable, the target tells
         ("effect", "u1"),
         ("bits", "u1"),  # adjacent, within one word or register
         ("stage", "<i4"),  # inject while the node is in users' code for this stage; -1: whenever it is busy

@@ -7,12 +7,14 @@ from typing import Any
 
 
 def _from_1(stored: dict[str, Any]) -> None:
-    """Format 2 adds the system's counts, which stay absent, and says how the run's length came about."""
+    """Format 2 adds the system's counts, which stay absent; how the run's length came about; and a sweep's aim."""
     experiment, settings = stored["experiment"], stored["settings"]
     experiment["mission_hours_given"] = experiment["mission_hours"] != 10  # the default
     settings["first_planned"] = None if settings["sequential"] else settings["planned"]
     if settings["kind"] == "run":
         settings["rows"] = None
+    else:
+        settings |= {"aim": {}, "timed": False, "follow": None}
     stored["provenance"]["warnings"] = []
     stored["tally"]["distinct"] = {}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Literal, TypedDict
 
-from siftrig.experiment.model import Site
 from siftrig.measure.summary.types import Origin
 
 RESUMABLE = ("planned", "sequential", "first_planned")
@@ -32,7 +31,10 @@ class FaultSpace(TypedDict):
 
 class SweepSettings(CommonSettings):
     kind: Literal["sweep"]
-    sites: list[Site]
+    sites: list[str]
+    aim: dict[str, str]  # the register, the variable and the function to which it is narrowed, where it is
+    timed: bool  # the aim narrows its cycles too
+    follow: int | None  # through how many frames after the workloads upsets are followed
     frames: int  # that serve as workloads
     exhaustive: bool
     shortcuts: bool

@@ -9,7 +9,7 @@ from siftrig.errors import BadInput
 from siftrig.targets.base import Target
 
 DEFAULT = "hdl"
-_NAMES = ("hdl", "cocotb", "native")
+_NAMES = ("hdl", "iss", "cocotb", "native")
 
 
 def choose(spec: str) -> Target:
@@ -17,10 +17,11 @@ def choose(spec: str) -> Target:
         from siftrig.targets.native import NativeTarget
 
         return NativeTarget()
-    if spec in ("hdl", "cocotb"):
+    if spec in ("hdl", "iss", "cocotb"):
         from siftrig.targets import rtl
 
-        return rtl.HdlTarget() if spec == "hdl" else rtl.CocotbTarget()
+        targets: list[Target] = [rtl.HdlTarget(), rtl.IssTarget(), rtl.CocotbTarget()]
+        return next(target for target in targets if target.name == spec)
     if spec.startswith("qemu:"):
         from siftrig.targets.bench import qemu_target
 
@@ -31,7 +32,7 @@ def choose(spec: str) -> Target:
         return bench_target(Path(spec))
     guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(spec, _NAMES, 1))
     raise BadInput(
-        f"there is no target {spec!r}", f"{guess}The targets are hdl, cocotb, native, qemu:BOARD and BENCH.yaml."
+        f"there is no target {spec!r}", f"{guess}The targets are hdl, iss, cocotb, native, qemu:BOARD and BENCH.yaml."
     )
 
 

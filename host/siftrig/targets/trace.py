@@ -40,7 +40,7 @@ class Trace:
     tick_ns: tuple[float, ...] | None = None  # each node's tick; None if the target says nothing of timing
     landed: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))  # for each upset
     struck: tuple[str, ...] = ()  # for each upset, what it hit, and when, in words
-    #: RTL only: `ACTIVITY` rows, one whenever a node wakes, sleeps, or enters or leaves users' code.
+    #: Of the RTL node only: `ACTIVITY` rows, one whenever a node wakes, sleeps, or enters or leaves users' code.
     activity: NDArray[np.void] | None = None
     skew_ns: NDArray[np.float64] | None = None  # [frame]: between the sound nodes' timers, at the frame's end
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
@@ -45,6 +46,23 @@ def name_at(image: Image, address: int, linked: LinkedProgram | None = None) -> 
     return _debug_info(owner.elf if owner else image.elf).name_at(address)
 
 
+def spans_named(elf: Path, name: str, *, function: bool) -> list[tuple[int, int]]:
+    """The addresses of a function, wherever it was inlined too, or of a variable."""
+    return _debug_info(elf).spans_named(name, function)
+
+
+def names_in(elf: Path, *, function: bool) -> set[str]:
+    """Of the functions, or else of the variables."""
+    return _debug_info(elf).names(function)
+
+
+def _is_called(symbol: str, name: str) -> bool:
+    """The compiler may split a variable, put its function's name before it, or mangle it."""
+    if symbol.startswith("_Z"):
+        return name == symbol or re.search(rf"(?<!\d){len(name)}{re.escape(name)}", symbol) is not None
+    return re.fullmatch(rf"(\w+\.)?{re.escape(name)}(\.\d+)*", symbol) is not None
+
+
 @lru_cache(maxsize=256)
 def _debug_info(path: Path) -> _DebugInfo:
     return _DebugInfo(path)
@@ -62,6 +80,18 @@ class _DebugInfo:
         index = bisect_right(self._symbols, address, key=lambda symbol: symbol[0]) - 1
         return self._symbols[index][2] if index >= 0 and address < self._symbols[index][1] else None
 
+    def names(self, function: bool) -> set[str]:
+        inlined = {name for _, _, name in self._functions} if function else set()
+        return inlined | {name for _, _, name, is_function in self._symbols if is_function == function}
+
+    def spans_named(self, name: str, function: bool) -> list[tuple[int, int]]:
+        spans = [
+            (start, end) for start, end, symbol, kind in self._symbols if kind == function and _is_called(symbol, name)
+        ]
+        return spans + [
+            (start, end) for start, end, inlined in (self._functions if function else ()) if inlined == name
+        ]
+
     def function_at(self, pc: int) -> str | None:
         return next((name for start, end, name in reversed(self._functions) if start <= pc < end), None)
 
@@ -69,14 +99,15 @@ class _DebugInfo:
         return next(((file, line or None) for start, end, file, line in self._lines if start <= pc < end), (None, None))
 
     @cached_property
-    def _symbols(self) -> list[tuple[int, int, str]]:
+    def _symbols(self) -> list[tuple[int, int, str, bool]]:
+        """(start, end, name, whether it is a function)."""
         found = []
         thumb = self._elf.file["e_machine"] == "EM_ARM"
         for symbol in self._elf.symbols(local=True):
             kind, start = symbol["st_info"]["type"], symbol["st_value"]
             if kind in ("STT_FUNC", "STT_OBJECT") and symbol["st_size"]:
                 start &= ~1 if thumb and kind == "STT_FUNC" else ~0
-                found.append((start, start + symbol["st_size"], symbol.name))
+                found.append((start, start + symbol["st_size"], symbol.name, kind == "STT_FUNC"))
         return sorted(found)
 
     @cached_property

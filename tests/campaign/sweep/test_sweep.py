@@ -6,11 +6,18 @@ from pathlib import Path
 
 import pytest
 
+import siftrig
 from siftrig.campaign.driver import Options
+from siftrig.campaign.rig import Rig
+from siftrig.campaign.sweep import keys
 from siftrig.campaign.sweep.command import replay_trial, sweep
+from siftrig.campaign.sweep.work import Sweep
 from siftrig.errors import BadInput
 from siftrig.experiment.load import load
+from siftrig.measure.tally.counts import Tally
 from siftrig.store.run import read
+from siftrig.targets.rtl.trials import TrialServer
+from siftrig_sim.wire import FaultSite
 from support.rig import cli, version
 from support.rtl import BLEND, blend
 
@@ -89,6 +96,31 @@ def test_the_field_rate_counts_an_upset_of_a_constant_that_has_already_been_used
         ]
         rates.append(found["stages"][0]["undetected"]["lambda"]["value"])
     assert rates[0] - rates[1] == pytest.approx(200 * 32, rel=0.12)
+
+
+def test_a_model_that_differs_from_the_rtl_fails_the_audit(tmp_path, monkeypatch):
+    rig = Rig.prepare(load(blend(tmp_path)), "hdl", 0, tmp_path)
+    with Sweep(rig, (FaultSite.PC,), 2, False, True).open(tmp_path) as run_shard:
+        tally = Tally()
+        assert sum(run_shard(range(1024), tally)) == 1024
+        assert tally.histogram(keys.AUDITED).total() == 8 + 8 * 7  # 1,024 is 8, doubled seven times
+        trials = TrialServer.trials
+
+        def a_cycle_late(server, flips):
+            late = flips.copy()
+            late["cycle"] += 1
+            return trials(server, late)
+
+        monkeypatch.setattr(TrialServer, "trials", a_cycle_late)
+        with pytest.raises(siftrig.RigTrouble, match=r"the audit failed: trial \d+ \(bit \d+ of pc"):
+            sum(run_shard(range(1024), Tally()))
+
+
+def test_the_python_interface_and_the_model_as_a_target(tmp_path):
+    file = blend(tmp_path)
+    found = siftrig.sweep(file, site="pc, registers", faults=300, frames=2, target="iss", jobs=1, out=tmp_path / "out")
+    assert findings(found) == findings(swept(file, ["registers", "pc"], 300)) and found["sweep"]["audited"] > 40
+    assert (found.folder / "report.html").exists()
 
 
 def test_a_workload_s_own_errors_are_not_the_upset_s(tmp_path):

@@ -145,12 +145,13 @@ def test_the_flip_flops_are_found_from_the_design():
     assert not [path for path in flops if "dbg" in path or "cpuregs" in path]
 
 
-def test_the_harness_has_no_warnings(tmp_path):
+@pytest.mark.parametrize("unit", harness.UNITS)
+def test_the_harness_has_no_warnings(tmp_path, unit):
     node = design.verilated(design.CAPACITIES[0])
     for name, text in harness.headers(node, design.CAPACITIES[0]).items():
         (tmp_path / name).write_text(text)
-    command = [*harness.command(tools.host_cxx(), node), "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
-    status, output = tools.run([word for word in command if not word.startswith("-Wl")], tmp_path)
+    command = [*harness.command(tools.host_cxx(), node, unit), "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
+    status, output = tools.run(command, tmp_path)
     assert status == 0, output
 
 

@@ -267,8 +267,8 @@ def _part(plan: Plan, rows: slice) -> Plan:
     """The commands and the clocks of some frames."""
     ppm, faulty = plan.clock_ppm, plan.clock_faulty
     if ppm is None or faulty is None:
-        return Plan(plan.commands[rows], [], plan.upsets, plan.upset_faults)
-    return Plan(plan.commands[rows], [], plan.upsets, plan.upset_faults, ppm[rows], faulty[rows])
+        return Plan(plan.commands[rows], [], plan.upsets)
+    return Plan(plan.commands[rows], [], plan.upsets, ppm[rows], faulty[rows])
 
 
 def _kept(trace: Trace) -> Trace:
@@ -285,4 +285,4 @@ def _flown_only(plan: Plan, flown: Mask) -> Plan:
     activations = [replace(each, rows=each.rows[due[each.rows]]) for each in plan.activations]
     kept = due[plan.upsets["row"]]
     part = _part(plan, slice(len(flown)))
-    return replace(part, activations=activations, upsets=plan.upsets[kept], upset_faults=plan.upset_faults[kept])
+    return replace(part, activations=activations, upsets=plan.upsets[kept])

@@ -88,7 +88,7 @@ def _landed(evidence: Evidence, frames: int) -> dict[tuple[str, int | None], Mas
         landed = effects.landed(evidence.records, evidence.verdicts, faults[active.fault], active)
         mark(active.fault, active.node, active.rows[landed])
     for at in np.flatnonzero(evidence.trace.landed & (plan.upsets["row"] < frames)).tolist():
-        mark(plan.upset_faults[at], int(plan.upsets["node"][at]), plan.upsets["row"][at : at + 1])
+        mark(int(plan.upsets["fault"][at]), int(plan.upsets["node"][at]), plan.upsets["row"][at : at + 1])
     return masks
 
 

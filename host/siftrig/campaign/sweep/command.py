@@ -10,17 +10,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from siftrig.campaign import replay
 from siftrig.campaign.driver import Options, begin
 from siftrig.campaign.publish import publish
 from siftrig.campaign.rig import Rig
-from siftrig.campaign.sweep.space import injections_of
+from siftrig.campaign.sweep.space import describe
 from siftrig.campaign.sweep.summary import summarise_sweep
 from siftrig.campaign.sweep.work import Sweep
 from siftrig.campaign.sweep.workloads import cycle_access, workloads
 from siftrig.errors import BadInput, Place
-from siftrig.experiment.model import Experiment
-from siftrig.faults.upsets import SITES
+from siftrig.experiment.faults import aim_conflict
+from siftrig.experiment.model import UNAIMED, Aim, Experiment
+from siftrig.faults.upsets import SWEPT_SITES
 from siftrig.measure.summary.types import Summary
 from siftrig.measure.tally.keys import Outcome
 from siftrig.report.accounts import FrameAccount
@@ -28,11 +31,12 @@ from siftrig.store.run import StoredRun
 from siftrig.store.settings import FaultSpace, SweepSettings
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
-from siftrig.targets.rtl.sites import Site
+from siftrig.targets.rtl.aims import aim_sweep
 from siftrig_sim.wire import FaultSite
 
 DEFAULT_FRAMES = 10
 MOST_FRAMES = 10_000
+MOST_FOLLOWED = 10**8
 _MOST_TRIALS = 2**62
 
 log = logging.getLogger("siftrig")
@@ -46,25 +50,35 @@ def sweep(
     faults: int | Literal["all"] | None = None,
     frames: int | None = None,
     shortcuts: bool | None = None,
+    aim: Aim = UNAIMED,
+    follow: int | None = None,
 ) -> Summary:
     """Runs or resumes, and gives the summary. None means the default or, when resuming, what the sweep had."""
-    _check(experiment, options, sites, faults, frames)
+    sites = ["registers"] if sites is None and aim.register is not None else sites
+    _check(experiment, options, sites, faults, frames, aim, follow)
     with begin(experiment, options) as campaign:
         rig, was = campaign.rig, campaign.earlier.settings if campaign.earlier else None
+        access = cycle_access(rig)
         if was is not None and was["kind"] != "sweep":
             raise BadInput(f"{options.out} holds a run, and not a sweep", "Give another --out.")
+        if sites is None and aim.variable is not None:
+            sites = [aim_sweep(access.model.machine, None, aim).site.store.name.lower()]
         if was is not None:
             sites, frames = sites or was["sites"], was["frames"] if frames is None else _frames(rig, frames)
             faults = faults or ("all" if was["exhaustive"] else was["planned"])
             shortcuts = was["shortcuts"] if shortcuts is None else shortcuts
+            aim, follow = aim if aim.named else Aim(**was["aim"]), follow or was["follow"]
         elif sites is None or faults is None:
             raise BadInput(f"{options.out} holds no sweep to resume", "Give --site and --faults, to start one.")
         else:
             frames = _frames(rig, frames)
-        names = [site for site in SITES if site in sites]
+        names = [site for site in SWEPT_SITES if site in sites]
         chosen = tuple(FaultSite[name.upper()] for name in names)
-        work = Sweep(rig, chosen, frames, faults == "all", cycle_access(rig).shortcuts and shortcuts is not False)
-        size, space = survey(work)
+        work = Sweep(rig, chosen, frames, faults == "all", access.shortcuts and shortcuts is not False, aim)
+        size, space, busy_cycles = survey(work)
+        if follow is None and experiment.upset_rate is not None and "skip" not in names:
+            follow = _default_follow(rig, busy_cycles // frames)
+        work = replace(work, follow=follow)
         planned = size if faults == "all" else faults
         if planned > _MOST_TRIALS:
             raise BadInput(f"{planned:,} trials are more than can be counted", "Ask for fewer.")
@@ -74,6 +88,9 @@ def sweep(
             "sequential": False,
             "first_planned": None,
             "sites": names,
+            "aim": aim.named,
+            "timed": work.aimed[0].during is not None,
+            "follow": follow,
             "frames": work.frames,
             "exhaustive": work.exhaustive,
             "shortcuts": work.shortcuts,
@@ -85,31 +102,54 @@ def sweep(
         return publish(done, summarise_sweep(experiment, done.tally, settings), html=options.html)
 
 
+def site_names(given: Sequence[str] | None) -> list[str] | None:
+    """Each may be several, with commas between."""
+    return None if given is None else [name.strip() for names in given for name in names.split(",") if name.strip()]
+
+
 def _check(
-    experiment: Experiment, options: Options, sites: Sequence[str] | None, faults: int | str | None, frames: int | None
+    experiment: Experiment,
+    options: Options,
+    sites: Sequence[str] | None,
+    faults: int | str | None,
+    frames: int | None,
+    aim: Aim,
+    follow: int | None,
 ) -> None:
     """What can be refused before anything is built."""
-    known = ", ".join(SITES)
+    known = ", ".join(SWEPT_SITES)
     if not _injects_at_cycles(options.target):
         raise BadInput(
             f"a sweep flips bits at chosen cycles, which the target {options.target} can't do",
-            "Use hdl or cocotb. For upsets on boards, use `siftrig run` with a `bitflip` fault.",
+            "Use iss, hdl or cocotb. For upsets on boards, use `siftrig run` with a `bitflip` fault.",
         )
-    if (sites is not None and not sites) or (sites is None and not options.resume):
+    if (sites is not None and not sites) or (sites is None and not options.resume and aim.variable is None):
         raise BadInput("a sweep needs --site", f"Give one or more of {known}, with commas between.")
     for site in sites or ():
-        if site not in SITES:
-            guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(site, SITES, 1))
+        if site not in SWEPT_SITES:
+            guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(site, SWEPT_SITES, 1))
             raise BadInput(f"there is no site {site!r}", f"{guess}The sites are {known}.")
+    if "skip" in (sites or ()) and len(set(sites or ())) > 1:
+        raise BadInput("skips are counted by instruction, and flips by bit and cycle", "Sweep `skip` alone.")
+    if conflict := aim_conflict(aim, sites or ()):
+        raise BadInput(conflict)
     if faults is None and not options.resume:
         raise BadInput("a sweep needs --faults", "Give a number of trials, or `all`.")
     if faults not in (None, "all") and not (isinstance(faults, int) and faults >= 1):
         raise BadInput(f"--faults is {faults}", "Give a number of trials, 1 or more, or `all`.")
     if frames is not None and not 1 <= frames <= MOST_FRAMES:
         raise BadInput(f"--frames is {frames}", f"A sweep takes 1 to {MOST_FRAMES:,} frames as workloads.")
+    if follow is not None and not 1 <= follow <= MOST_FOLLOWED:
+        raise BadInput(f"--follow is {follow}", f"Upsets can be followed through 1 to {MOST_FOLLOWED:,} frames.")
     if experiment.plant is not None:
         hint = "Export a flight with `siftrig replay RUN --vectors FILE`, and sweep an experiment with those vectors."
         raise BadInput("a sweep can't take its workloads from a plant", hint, Place(experiment.file))
+
+
+def _default_follow(rig: Rig, busy_cycles: int) -> int:
+    """As many frames as the model runs in about a tenth of a second, within bounds; and no more than a flight has."""
+    affordable = min(max(200_000_000 // busy_cycles // 100 * 100, 100), 20_000)
+    return min(affordable, rig.experiment.flight_frames, rig.stimulus.rows or affordable)
 
 
 def _injects_at_cycles(target: str | None) -> bool:
@@ -128,16 +168,16 @@ def _frames(rig: Rig, asked: int | None) -> int:
     return frames
 
 
-def survey(work: Sweep) -> tuple[int, FaultSpace]:
-    """Runs the workloads once, since the fault space is as large as they are long."""
+def survey(work: Sweep) -> tuple[int, FaultSpace, int]:
+    """Runs the workloads once, since the fault space is as large as they are long. Also gives all their busy cycles."""
     access = cycle_access(work.rig)
     for site in access.unreachable.keys() & set(work.sites):
         raise BadInput(*access.unreachable[site])
-    rig = replace(work.rig, deployment=access.harness)
+    rig = replace(work.rig, deployment=access.model)
     with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
         options = SessionOptions(Path(scratch))
-        with rig.open(options) as runner, workloads(runner, options, work.frames, work.sites) as frames:
-            return frames.space.size, frames.space.to_json()
+        with rig.open(options) as runner, workloads(runner, options, work.frames, work.aimed) as frames:
+            return frames.space.size, frames.space.to_json(), int(frames.space.busy_cycles.sum())
 
 
 def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: Path | None = None) -> FrameAccount:
@@ -148,13 +188,17 @@ def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: P
     if not 0 <= trial < run.done:
         raise BadInput(f"the sweep has no trial {trial}", f"It has {run.done:,}, counted from 0.")
     if not _injects_at_cycles(target):
-        raise BadInput(f"the target {target} can't flip a bit at a chosen cycle", "Use hdl or cocotb.")
-    sites = [FaultSite[name.upper()] for name in settings["sites"]]
+        raise BadInput(f"the target {target} can't flip a bit at a chosen cycle", "Use iss, hdl or cocotb.")
+    sites, aim = [FaultSite[name.upper()] for name in settings["sites"]], Aim(**settings["aim"])
     with (
         replay.reopened(run, target, waves) as (rig, options),
         rig.open(options) as runner,
-        tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
-        workloads(runner, SessionOptions(Path(scratch)), settings["frames"], sites) as frames,
+        workloads(
+            runner,
+            options,
+            settings["frames"],
+            [aim_sweep(cycle_access(rig).model.machine, site, aim) for site in sites],
+        ) as frames,
     ):
         space, one = frames.space, range(trial, trial + 1)
         if space.to_json() != settings["space"]:
@@ -162,12 +206,14 @@ def replay_trial(run: StoredRun, trial: int, target: str | None = None, waves: P
             raise BadInput(cause, "Put the sources back as they were, or sweep again.")
         flips = next(space.enumerate(one, None)) if settings["exhaustive"] else space.draw(settings["seed"], one)
         frame, node = int(flips["frame"][0]), int(flips["node"][0])
-        records = frames.in_full(frame, flips)[1]
-        effect, (evidence, rows) = frames.judge(frame, records), frames.evidence(frame, records)
-        flipped = Site(frames.machine, FaultSite(flips["store"][0])).describe(injections_of(flips)[0])
+        for site in cycle_access(rig).unreachable.keys() & {FaultSite(flips["store"][0])}:
+            raise BadInput(*cycle_access(rig).unreachable[site])
+        records = frames.in_full(flips)
+        effect, evidence = frames.judge(np.array([frame]), records), frames.evidence(frame, records[0])
+        kind = "skip" if flips["store"][0] == FaultSite.SKIP else "bitflip"
         return {
-            **replay.describe(rig, evidence, int(rows[0])),
-            "faults": [{"kind": "bitflip", "node": node, "struck": flipped, "landed": True}],
+            **replay.describe(rig, evidence, len(evidence.records) - 1),
+            "faults": [{"kind": kind, "node": node, "struck": describe(frames.machine, flips[0]), "landed": True}],
             "trial": trial,
             "outcome": Outcome(frames.effects.outcomes[effect[0]]).name.lower(),
         }

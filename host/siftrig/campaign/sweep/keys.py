@@ -15,6 +15,10 @@ PC_ROW = 32
 MOST_EXAMPLES = 10
 #: The events that are counted for each stage, before one for each of its pairs.
 STAGE_EVENTS = ("failed", "undetected")
+#: Entry n counts the upsets whose first error came after more than 10^(n-1) frames, and at most 10^n.
+HIDDEN = tuple(f"hidden/{decade}" for decade in range(10))
+#: What can become of an upset. `noticed` and `retired` are of those whose first error came `later`.
+FATES = ("harmful", "at_once", "later", "noticed", "retired", *HIDDEN)
 
 
 def events(experiment: Experiment) -> list[str]:
@@ -27,7 +31,7 @@ def events(experiment: Experiment) -> list[str]:
 
 
 class SiteOutcome(NamedTuple):
-    site: int  # an index into `SITES`
+    site: int  # an index into `SWEPT_SITES`
     outcome: int
 
 
@@ -38,7 +42,7 @@ class BitOutcome(NamedTuple):
 
 
 class FieldEvent(NamedTuple):
-    """An event that came in the frame of its flip, or in the next."""
+    """One of the `events`, or else of the `FATES` that come after them. Each upset counts once."""
 
     stratum: int
     site: int
@@ -57,9 +61,15 @@ FLAWED = HistogramKey("sweep/flawed", Total)
 OUTCOMES = HistogramKey("sweep/outcomes", SiteOutcome)
 EVENTS = HistogramKey("sweep/events", Value)
 MAP = HistogramKey("sweep/map", BitOutcome)
-#: Only with an `upset_rate`: the draws in each stratum, and what came of them.
+AUDITED = HistogramKey("sweep/audited", Total)
+#: Only where upsets are followed: the draws in each stratum, and what came of them within their first few reads.
 DRAWS = HistogramKey("sweep/draws", Value)
 FIELD = HistogramKey("sweep/field", FieldEvent)
+#: Those that were still being read then, and to which the event could yet come.
+UNDECIDED = HistogramKey("sweep/undecided", FieldEvent)
+#: The sample of those that was followed to the end, and those of the sample to which it came.
+FOLLOWED = HistogramKey("sweep/followed", FieldEvent)
+CAME_LATE = HistogramKey("sweep/came_late", FieldEvent)
 
 
 def ranked(ranking: str, name: str) -> HistogramKey[Value]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 from siftrig.frame.layout import span
+from siftrig.targets.rtl.aims import owner_name
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.sites import Site
@@ -14,23 +15,20 @@ from siftrig.toolchain.programs import Arena
 from siftrig_sim.wire import FaultSite
 
 
-def _owner(linked: LinkedProgram | None) -> str:
-    if linked is None:
-        return "executive"
-    return f"{linked.stage}/{linked.program.name}" + ("" if linked.kind == "version" else f" ({linked.kind})")
-
-
 class Names:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._image = machine, machine.image
         self._arena = Arena.plan(machine.experiment, machine.image.platform, [])
         self._function = cache(self._function_at)
+        self.of = cache(self._of)
 
-    def of(self, store: FaultSite, index: int, pc: int, executed: bool) -> dict[str, str]:
+    def _of(self, store: FaultSite, index: int, pc: int, executed: bool) -> dict[str, str]:
         """A name for each of the lists that a flip belongs in.
 
         `pc` is the instruction that first used the flipped word. `executed`: the word is itself an instruction.
         """
+        if store == FaultSite.SKIP:
+            return {"functions": self._function(pc)}
         if store == FaultSite.CODE and executed:
             return {"functions": self._function(Area.CODE + 4 * index)}
         if store in (FaultSite.RAM, FaultSite.CODE):
@@ -44,7 +42,9 @@ class Names:
     def _function_at(self, pc: int) -> str:
         linked = symbols.program_at(self._image, pc)
         # The executive's debugging information takes seconds to read, and its functions are not the user's to fix.
-        return f"{_owner(linked)}: {symbols.locate(self._image, pc).function or f'{pc:#x}'}" if linked else "executive"
+        return (
+            f"{owner_name(linked)}: {symbols.locate(self._image, pc).function or f'{pc:#x}'}" if linked else "executive"
+        )
 
     def _variable(self, address: int, reader: LinkedProgram | None) -> str:
         image = self._image
@@ -54,17 +54,17 @@ class Names:
             name = symbols.name_at(
                 image, linked.data.start + address - linked.data_load if linked and initial else address, linked
             )
-            return f"{_owner(linked)}: {name or 'constants'}" + (" (initial value)" if initial else "")
+            return f"{owner_name(linked)}: {name or 'constants'}" + (" (initial value)" if initial else "")
         if address >= image.arena.end:
             return f"executive: {symbols.name_at(image, address) or 'stack'}"
         if address < self._arena.stack_top:
-            return f"{_owner(reader)}: stack"
+            return f"{owner_name(reader)}: stack"
         if address < min(linked.data.start for linked in image.programs):
-            return f"{_owner(reader)}: arguments" if reader else "executive: a program's results"
+            return f"{owner_name(reader)}: arguments" if reader else "executive: a program's results"
         if reader is None:
             return "executive: a program's static data"
         name = "heap" if address >= reader.bss.end else symbols.name_at(image, address, reader) or "static data"
-        return f"{_owner(reader)}: {name}"
+        return f"{owner_name(reader)}: {name}"
 
     def _message(self, index: int) -> str:
         layout = self._machine.layout

@@ -5,33 +5,53 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from siftrig import seeds
 from siftrig.store.settings import FaultSpace
-from siftrig.targets.rtl.golden import TRACKED, Golden, Integers
 from siftrig.targets.rtl.machine import Machine
-from siftrig.targets.rtl.sites import ASLEEP, Site
+from siftrig.targets.rtl.sites import ASLEEP, WORD_SITES, Integers, Site
+from siftrig.targets.rtl.trials import Accesses
 from siftrig_sim.wire import INJECTION, FaultSite
 
 #: Trials `trial` to `trial + weight - 1`, which all come to the same. `cycle` is that of the last of them.
 FLIP = np.dtype(
-    [(name, "<i8") for name in ("trial", "weight", "frame", "node", "store", "index", "bit", "cycle")],
+    [("trial", "<i8"), ("weight", "<i8"), ("cycle", "<u4"), ("index", "<u4"), ("frame", "<u2")]
+    + [(name, "u1") for name in ("node", "store", "bit")],
+    align=True,
 )
 Flips = NDArray[np.void]
 
-_Row = tuple[int, int, int, int]  # of a stretch: frame, node, first cycle, length
 _CHUNK = 50_000
 
 
-def injections_of(flips: Flips, rows: Integers | int = 0) -> NDArray[np.void]:
+def injections_of(flips: Flips, rows: Integers | None = None) -> NDArray[np.void]:
+    """Their rows are their frames, unless others are given."""
     injections = np.zeros(len(flips), INJECTION)
     for name in ("cycle", "node", "store", "index"):
         injections[name] = flips[name]
-    injections["row"], injections["mask"] = rows, np.uint64(1) << flips["bit"].astype(np.uint64)
+    injections["row"], injections["mask"] = flips["frame"] if rows is None else rows, np.uint64(1) << flips["bit"]
     return injections
+
+
+def describe(machine: Machine, flip: np.void) -> str:
+    site = Site(machine, FaultSite(flip["store"]))
+    return site.describe(int(flip["index"]), 1 << int(flip["bit"]), int(flip["cycle"]))
+
+
+def sampled(seed: int, purpose: str, trials: range, each_octave: int) -> Integers:
+    """A seeded sample of trial numbers: the first few, and then as many again each time that the number doubles.
+
+    It does not depend on how many trials there will be, and it takes some of a small sweep and few of a large one.
+    """
+    chosen = list(range(each_octave))
+    for octave in range((trials.stop // each_octave).bit_length()):
+        words = seeds.words(seed, purpose, octave * each_octave, each_octave).tolist()
+        chosen += [((each_octave + n) << octave) + word % (1 << octave) for n, word in enumerate(words)]
+    return np.array([trial for trial in chosen if trial in trials], np.int64)
 
 
 @dataclass(frozen=True)
@@ -44,9 +64,9 @@ class Stretches:
     bounds: Integers  # the number of each stretch's first cycle, and then of them all
 
     @classmethod
-    def of(cls, rows: Sequence[_Row]) -> Stretches:
-        frames, nodes, starts, lengths = np.array(rows, np.int64).reshape(-1, 4).T
-        return cls(frames, nodes, starts, np.append(0, np.cumsum(lengths)))
+    def of(cls, frames: NDArray[Any], nodes: NDArray[Any], starts: NDArray[Any], lengths: NDArray[Any]) -> Stretches:
+        bounds = np.append(0, np.cumsum(lengths, dtype=np.int64))
+        return cls(frames.astype(np.uint16), nodes.astype(np.uint8), starts.astype(np.int64), bounds)
 
     @property
     def total(self) -> int:
@@ -62,28 +82,34 @@ class Stretches:
 class Space:
     """The busy cycles are the sweep's own space. The cycles asleep are a second stratum, for the field rate."""
 
-    def __init__(
-        self, machine: Machine, sites: Sequence[FaultSite], activity: NDArray[np.void], ends: Integers
-    ) -> None:
+    def __init__(self, machine: Machine, sites: Sequence[Site], activity: NDArray[np.void], ends: Integers) -> None:
         """`activity` is that of the fault-free frames, and `ends` has the cycle at which each ended."""
-        self.machine = machine
-        self.sites = [Site(machine, site) for site in sites]
-        self.bits = sum(site.bits for site in self.sites)
-        self.last_sleep = np.zeros((len(ends), machine.nodes), np.int64)  # when each node's work in a frame is done
-        self.busy_cycles = np.zeros_like(self.last_sleep)
-        busy, asleep, changes = list[_Row](), list[_Row](), iter(activity.tolist())
-        change = next(changes, None)
-        for frame, node in np.ndindex(*self.last_sleep.shape):
-            since, state = 0, ASLEEP
-            while change is not None and (change[0], change[2]) == (frame, node):
-                (asleep if state == ASLEEP else busy).append((frame, node, since, change[1] - since))
-                self.busy_cycles[frame, node] += 0 if state == ASLEEP else change[1] - since
-                since, state, change = change[1], change[3], next(changes, None)
-            asleep.append((frame, node, since, int(ends[frame]) - since))
-            self.last_sleep[frame, node] = since
-        self.busy, self.asleep = Stretches.of(busy), Stretches.of(asleep)
+        self.machine, self.sites = machine, sites
+        self.bits = sum(site.bits for site in sites)
+        # Each node starts each frame asleep, and each of its states lasts to the next or to the frame's end.
+        frames, nodes = np.divmod(np.arange(len(ends) * machine.nodes), machine.nodes)
+        changes = np.zeros(len(frames), activity.dtype)
+        changes["row"], changes["node"] = frames, nodes
+        changes = np.concatenate([changes, activity])
+        changes = changes[np.lexsort((changes["node"], changes["row"]))]
+        starts = changes["cycle"].astype(np.int64)
+        last = np.append(np.diff(changes["row"].astype(np.int64) << 8 | changes["node"]) != 0, True)
+        lengths = np.where(last, ends[changes["row"]], np.roll(starts, -1)) - starts
+        busy = changes["state"] != ASLEEP
+        self.busy, self.asleep = (
+            Stretches.of(changes["row"][some], changes["node"][some], starts[some], lengths[some])
+            for some in (busy, ~busy)
+        )
+        #: [frame, node]: when its work is done
+        self.last_sleep = starts[last].reshape(len(ends), machine.nodes)
+        #: [frame]: of all the nodes
+        self.busy_cycles = np.bincount(changes["row"], lengths * busy).astype(np.int64)
         # An exhaustive sweep takes the bits in this stride, so that its pace is even from shard to shard.
-        self._stride = next(n for n in range(int(0.618 * self.bits), 2 * self.bits) if math.gcd(n, self.bits) == 1)
+        self._stride = next(n for n in range(int(0.618 * self.bits), 2 * self.bits + 1) if math.gcd(n, self.bits) == 1)
+
+    def narrow(self, cycles: Stretches) -> None:
+        """Leaves only these of the busy cycles, and none asleep."""
+        self.busy, self.asleep = cycles, Stretches.of(*np.zeros((4, 0), np.int64))
 
     @property
     def size(self) -> int:
@@ -103,17 +129,20 @@ class Space:
         def below(count: int, purpose: str) -> Integers:
             return (seeds.words(seed, f"{name}/{purpose}", trials.start, len(trials)) % np.uint64(count)).astype(int)
 
+        if not cycles.total:
+            return np.zeros(0, FLIP)
         flips = self._at_bits(below(self.bits, "bit"))
         flips["trial"], flips["weight"] = np.arange(trials.start, trials.stop), 1
         cycles.place(flips, below(cycles.total, "cycle"))
         return flips
 
-    def enumerate(self, trials: range, golden_of: Callable[[int], Golden] | None) -> Iterator[Flips]:
+    def enumerate(self, trials: range, accesses: Callable[[int], Accesses] | None) -> Iterator[Flips]:
         """A range of all the points: by frame, node, bit and cycle. Each array that it yields is of one frame.
 
-        Given the golden runs, all the flips of a bit between two accesses to its word are one weighted flip.
+        Given each frame's accesses, all the flips of a bit between two accesses to its word are one weighted flip.
         """
-        firsts = np.append(0, np.cumsum(self.busy_cycles))  # of each node in each frame
+        groups = self.busy.frames.astype(np.int64) * self.machine.nodes + self.busy.nodes
+        firsts = self.busy.bounds[np.searchsorted(groups, np.arange(groups[-1] + 2))]  # of each node in each frame
         trial = trials.start
         while trial < trials.stop:
             group = int(np.searchsorted(firsts, trial // self.bits, side="right")) - 1
@@ -121,14 +150,14 @@ class Space:
             frame, node = divmod(group, self.machine.nodes)
             times = np.zeros(length, FLIP)
             self.busy.place(times, np.arange(first, first + length))
-            cycles = np.ascontiguousarray(times["cycle"])
+            cycles = times["cycle"].astype(np.int64)
             base, pieces, count = first * self.bits, [], 0
             while trial < min(trials.stop, base + length * self.bits) and count < _CHUNK:
                 line, begin = divmod(trial - base, length)
                 end = min(length, begin + trials.stop - trial)
                 (flip,) = self._at_bits(np.array([line * self._stride % self.bits]))
-                if golden_of is not None and flip["store"] in TRACKED:
-                    used = golden_of(frame).accesses(node, FaultSite(flip["store"]), flip["index"])
+                if accesses is not None and flip["store"] in WORD_SITES:
+                    used = accesses(frame).of(node, FaultSite(flip["store"]), flip["index"])
                     cuts = np.searchsorted(cycles, used, side="right")
                     stops = np.unique(np.append(cuts[(cuts > begin) & (cuts < end)], end))
                 else:
@@ -138,15 +167,15 @@ class Space:
                 piece["trial"] = base + line * length + stops - piece["weight"]
                 pieces.append(piece)
                 trial, count = trial + int(stops[-1]) - begin, count + len(piece) + 10
-            flips = np.concatenate(pieces)
+            flips = np.concatenate(pieces, dtype=FLIP)
             flips["frame"], flips["node"] = frame, node
             yield flips
 
     def _at_bits(self, numbers: Integers) -> Flips:
         flips, first = np.zeros(len(numbers), FLIP), 0
         for site in self.sites:
-            if (here := (numbers >= first) & (numbers < first + site.bits)).any():
-                flips["store"][here] = site.store
-                flips["index"][here], flips["bit"][here] = site.locate(numbers[here] - first)
+            here = (numbers >= first) & (numbers < first + site.bits) if len(self.sites) > 1 else slice(None)
+            flips["store"][here] = site.store
+            flips["index"][here], flips["bit"][here] = site.locate(numbers[here] - first)
             first += site.bits
         return flips

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from siftrig.campaign.sweep import keys, notes
-from siftrig.campaign.sweep.keys import ASLEEP, BUSY, PC_ROW, BitOutcome
+from siftrig.campaign.sweep.field import Field
+from siftrig.campaign.sweep.keys import PC_ROW, BitOutcome
 from siftrig.experiment.model import Experiment, Stage
-from siftrig.faults.upsets import SITES
+from siftrig.faults.upsets import SWEPT_SITES
 from siftrig.measure.stats.intervals import Estimate, EstimateEntry, clopper_pearson
 from siftrig.measure.summary.run import fault_counts, summarise
 from siftrig.measure.summary.sweep_types import (
@@ -60,15 +62,15 @@ class _Sweep:
     def trials(self, site: str | None = None, *outcomes: int) -> int:
         rows = self.tally.histogram(keys.OUTCOMES).items()
         return sum(
-            n for (at, outcome), n in rows if site in (None, SITES[at]) and (not outcomes or outcome in outcomes)
+            n for (at, outcome), n in rows if site in (None, SWEPT_SITES[at]) and (not outcomes or outcome in outcomes)
         )
 
-    def share(self, count: int, site: str | None = None, confidence: float | None = None) -> Estimate:
+    def share(self, count: int, site: str | None = None) -> Estimate:
         """Of the fault space. An exhaustive sweep is no sample: its bounds are what the untried flips could add."""
         trials, size = self.trials(site), self.size(site)
         if self.settings["exhaustive"]:
             return Estimate(count / trials if trials else None, count / size, (count + size - trials) / size)
-        return clopper_pearson(count, trials, confidence or self.experiment.confidence)
+        return clopper_pearson(count, trials, self.experiment.confidence)
 
     def entry(self, count: int, site: str | None = None) -> FlipsEntry:
         share, size = self.share(count, site), self.size(site)
@@ -86,42 +88,19 @@ class _Sweep:
             "failures": self.entry(self.trials(site, *_FAILURES), site),
         }
 
-    @property
-    def busy_share(self) -> float:
-        """Of the nodes' real time."""
-        space = self.settings["space"]
-        cycles = self.settings["frames"] * self.experiment.cluster.nodes * space["cycles_a_frame"]
-        return float(min(1, space["busy_cycles"] / cycles))
-
-    def field_rate(self, event: int, site: str | None = None) -> EstimateEntry | None:
-        """Events an hour: upsets an hour, times the chance that one causes it, over the time busy and the time asleep.
-
-        Where both strata are samples, each interval gets half of the error that is allowed.
-        """
-        rate, confidence = self.experiment.upset_rate, self.experiment.confidence
-        if rate is None:
-            return None
-        confidence = confidence if self.settings["exhaustive"] else (1 + confidence) / 2
-        hits = Counter[int]()
-        for (stratum, at, which), n in self.tally.histogram(keys.FIELD).items():
-            hits[stratum] += n if which == event and site in (None, SITES[at]) else 0
-        busy = self.share(hits[BUSY], None, confidence).times(self.busy_share)
-        asleep = clopper_pearson(hits[ASLEEP], self.tally.values(keys.DRAWS)[ASLEEP], confidence).times(
-            1 - self.busy_share
-        )
-        value = None if busy.value is None or asleep.value is None else busy.value + asleep.value
-        chance = Estimate(value, busy.low + asleep.low, busy.high + asleep.high)
-        return chance.times(rate * self.bits() * self.experiment.cluster.nodes).to_json()
+    @cached_property
+    def field(self) -> Field:
+        return Field(self.experiment, self.tally, self.settings)
 
     def event(self, name: str) -> SweepEventEntry:
         number = keys.events(self.experiment).index(name)
         by_site: dict[str, EstimateEntry | None] = {
-            site: self.field_rate(number, site) for site in self.settings["sites"]
+            site: self.field.rate(number, site) for site in self.settings["sites"]
         }
         return {
             **self.entry(self.tally.values(keys.EVENTS)[number]),
-            "lambda": self.field_rate(number),
-            "lambda_by_site": None if self.experiment.upset_rate is None else by_site,
+            "lambda": self.field.rate(number),
+            "lambda_by_site": by_site if self.field.entry() else None,
         }
 
     def stage(self, stage: Stage) -> SweepStageEntry:
@@ -170,10 +149,12 @@ class _Sweep:
         return [{"trial": s["frame"], "frame": s["workload"], "struck": s["struck"]} for s in samples]
 
     def to_json(self) -> SweepEntry:
-        settings, rate, asleep = self.settings, self.experiment.upset_rate, self.tally.values(keys.DRAWS)[ASLEEP]
+        settings = self.settings
         return {
             "exhaustive": settings["exhaustive"],
             "shortcuts": settings["shortcuts"],
+            "audited": self.tally.histogram(keys.AUDITED).total(),
+            "aim": settings["aim"],
             "frames": settings["frames"],
             "flawed_frames": self.tally.histogram(keys.FLAWED).total(),
             "nodes": self.experiment.cluster.nodes,
@@ -181,9 +162,8 @@ class _Sweep:
             **self.outcomes(None),
             "sites": [{"name": site, **self.outcomes(site)} for site in settings["sites"]],
             "stages": [self.stage(stage) for stage in self.experiment.stages],
-            "field": None
-            if rate is None
-            else {"upset_rate": rate, "busy_share": self.busy_share, "draws_asleep": asleep},
+            "field": self.field.entry(),
+            "lasting": self.field.lasting(),
             "vulnerable": {kind: self.ranking(kind) for kind in keys.RANKINGS},
             "map": self.register_map(),
             "examples": {outcome.name.lower(): self.examples(outcome) for outcome in _ERRORS},

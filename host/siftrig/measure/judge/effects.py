@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from siftrig.experiment.model import Fault
 from siftrig.faults.plan import Activations
-from siftrig.frame.contract import Fate, NodeFault, PartFault, Verdict, Vote
+from siftrig.frame.contract import Fate, NodeFault, PartFault, Status, Verdict, Vote
 from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask
 from siftrig.measure.judge.records import Records
-from siftrig.measure.judge.verdicts import StageVerdict
+from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
 
 
 def erring_nodes(records: Records, verdicts: list[StageVerdict]) -> NDArray[np.bool_]:
@@ -29,6 +29,12 @@ def erring_nodes(records: Records, verdicts: list[StageVerdict]) -> NDArray[np.b
             erred[rows, turn.node] |= verdict.delivered & ~fine & ~turn.vacant
     output = records.raw["output"]["head"]
     return erred | (output["fate"] != Fate.SENT.value) | (output["landed"] != 0)  # type: ignore[no-any-return]
+
+
+def was_passed_over(judged: PartVerdict) -> Mask:
+    """Where it was stopped, or its acceptance test refused its result."""
+    status, refused = judged.run["status"], judged.run["verdict"] == Verdict.REFUSED.value
+    return np.asarray(refused | ((status != Status.OK.value) & (status != Status.NOT_RUN.value)))
 
 
 def landed(records: Records, verdicts: list[StageVerdict], fault: Fault, activations: Activations) -> Mask:

@@ -34,15 +34,22 @@ def nibbles(words: NDArray[np.uint32], count: int) -> NDArray[np.intp]:
 class Records:
     """Whole missions, or else frames of one mission with the configuration that held before them.
 
-    A mission that its plant lost has zeros for the frames after that, and they are not `flown`.
+    A mission that its plant lost has zeros for the frames after that, and they are not `flown`. With `apart`, each
+    row is a frame of a mission of its own, and `config_before` has a row for each.
     """
 
     def __init__(
-        self, layout: Layout, records: Values, config_before: Values | None = None, *, flown: Mask | None = None
+        self,
+        layout: Layout,
+        records: Values,
+        config_before: Values | None = None,
+        *,
+        flown: Mask | None = None,
+        apart: bool = False,
     ) -> None:
         self.layout = layout
         self.raw = records
-        self.per_mission = min(layout.experiment.mission_frames, len(records))  # rows
+        self.per_mission = 1 if apart else min(layout.experiment.mission_frames, len(records))  # rows
         self.flown = np.ones(len(records), np.bool_) if flown is None else flown
         self._config_before = config_before
         self._turns: dict[tuple[str, int], Turn] = {}
@@ -82,7 +89,8 @@ class Records:
         rows = np.arange(len(self))
         latest = np.maximum.accumulate(np.where(fresh, rows, -1))
         result: Values = values[latest]
-        result[latest < rows - rows % self.per_mission] = initial
+        stale = latest < rows - rows % self.per_mission
+        result[stale] = initial if len(initial) == 1 else initial[stale]
         return result
 
     def delayed(self, values: Values, initial: Values) -> Values:

@@ -67,7 +67,9 @@ class MissionState:
     """What the judge carries from one part of a mission to the next. A new one stands for a clean start."""
 
     config: Values | None = None
-    previous: Values | None = None  # the `previous.` values, as the nodes hold them
+    previous: Values | None = (
+        None  # the `previous.` values, as the nodes hold them; or for each row, if those are `apart`
+    )
     started_oracles: set[str] = dataclasses.field(default_factory=set)  # stages whose persistent oracle has run
 
 
@@ -81,7 +83,7 @@ def judge(
     """`truths` has the outputs of the stages whose oracle is the vectors. `state` is brought up to the last frame."""
     verdicts: list[StageVerdict] = []
     state = state or MissionState()
-    previous = _previous(records, state)
+    previous = previous_values(records, state)
     for k, stage in enumerate(records.layout.experiment.stages):
         trial = _StageJudge(records, k, inputs, previous, verdicts, oracles.get(stage.name))
         verdicts.append(trial.verdict(truths.get(stage.name), state))
@@ -90,21 +92,22 @@ def judge(
     return verdicts
 
 
-def _previous(records: Records, state: MissionState) -> Values | None:
+def previous_values(records: Records, state: MissionState) -> Values | None:
+    """What `previous.` holds in each frame. `state` is brought up to the last."""
     source = records.layout.sources.get("previous")
     if source is None:
         return None
     before = initial_values(source) if state.previous is None else state.previous
-    values, state.previous = np.repeat(before, len(records)), before.copy()
+    after = np.repeat(before, len(records) // len(before))
     for k, stage in enumerate(records.layout.experiment.stages):
         names = [field.name for field in stage.outputs if field in source.fields]
         if names and records.layout.missions:
             fresh, voted = records.remembered(k)
-            first = np.zeros(1, voted.dtype)
+            first = np.zeros(len(before), voted.dtype)
             first[names] = before[names]
-            held = records.held(fresh, voted, first)
-            values[names], state.previous[names] = records.delayed(held, first)[names], held[-1:][names]
-    return values
+            after[names] = records.held(fresh, voted, first)[names]
+    state.previous = after[-len(before) :]
+    return records.delayed(after, before)
 
 
 def _always_run(part: Program | Block) -> set[str]:

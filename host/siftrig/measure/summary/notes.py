@@ -120,7 +120,7 @@ def notes(experiment: Experiment, summary: Measurements, rows: int | None) -> li
         found.append("Faults were injected: every rate here is a rate under those faults, and not a field rate.")
     if missed := summary["faults"]["missed"]:
         found.append(f"{counted(missed, 'planned fault')} did not land; these count as missed, not as injected.")
-    if not any(fault.site for fault in experiment.faults):
+    if not any(fault.is_upset for fault in experiment.faults):
         pairs = [pair for stage in summary["stages"] for pair in stage["pairs"]]
         if stopped := list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get("memory"))):
             found.append(

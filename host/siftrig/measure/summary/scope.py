@@ -17,7 +17,7 @@ def memory_of(experiment: Experiment, tally: Tally | None = None) -> list[str]:
         "persistent versions": any(version.persistent for stage in stages for version in stage.block.versions),
         "lasting faults": any(fault.duration != 1 for fault in faults),
         "faults at a set frame": missions and any(fault.frame is not None for fault in faults),
-        "upsets": missions and any(fault.site for fault in faults),
+        "upsets": missions and any(fault.is_upset for fault in faults),
         "clocks that drift apart": missions
         and (any(fault.kind == "clock" for fault in faults) or (cluster.drift_ppm and not cluster.synchronise)),
         "a plant": experiment.plant is not None,

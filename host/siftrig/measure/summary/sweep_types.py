@@ -52,6 +52,28 @@ class FieldEntry(TypedDict):
     draws_asleep: int
 
 
+class HiddenEntry(TypedDict):
+    """The upsets whose first error came after at most so long, and after more than a tenth of that."""
+
+    frames: int
+    seconds: float
+    p: EstimateEntry
+
+
+class LastingEntry(TypedDict):
+    """What becomes of upsets that are followed through a flight. Each estimate is a share of all upsets."""
+
+    frames: int
+    seconds: float
+    upsets: int
+    at_once: EstimateEntry
+    later: EstimateEntry
+    never: EstimateEntry
+    hidden: list[HiddenEntry]
+    noticed: EstimateEntry
+    retired: EstimateEntry | None
+
+
 class VulnerableEntry(TypedDict):
     """A register, a variable, a function or a flip-flop."""
 
@@ -80,6 +102,8 @@ class TrialEntry(TypedDict):
 class SweepEntry(OutcomesEntry):
     exhaustive: bool
     shortcuts: bool
+    audited: int
+    aim: dict[str, str]
     frames: int
     flawed_frames: int
     nodes: int
@@ -87,6 +111,7 @@ class SweepEntry(OutcomesEntry):
     sites: list[SiteEntry]
     stages: list[SweepStageEntry]
     field: FieldEntry | None
+    lasting: LastingEntry | None
     vulnerable: dict[str, list[VulnerableEntry]]
     map: list[RegisterEntry]
     examples: dict[str, list[TrialEntry]]

@@ -40,7 +40,9 @@ def count_faults(
         outcomes = np.maximum(of_frames[active.rows], Outcome.MASKED if fault.kind == "sensor" else Outcome.NO_EFFECT)
         outcomes[~landed(records, verdicts, fault, active)] = Outcome.MISSED
         writer.count(keys.FAULTS, np.full(len(outcomes), active.fault), outcomes)
-    writer.count(keys.FAULTS, plan.upset_faults, np.where(upsets_landed, of_frames[plan.upsets["row"]], Outcome.MISSED))
+    writer.count(
+        keys.FAULTS, plan.upsets["fault"], np.where(upsets_landed, of_frames[plan.upsets["row"]], Outcome.MISSED)
+    )
 
 
 def sample_timeline(writer: TallyWriter, records: Records, verdicts: list[StageVerdict], plan: Plan) -> None:
@@ -52,7 +54,9 @@ def sample_timeline(writer: TallyWriter, records: Records, verdicts: list[StageV
     entries = [
         (a.fault, row, a.node) for a in plan.activations for row in a.rows[a.rows < writer.mission_frames].tolist()
     ]
-    entries += zip(plan.upset_faults.tolist(), plan.upsets["row"].tolist(), plan.upsets["node"].tolist(), strict=True)
+    entries += zip(
+        plan.upsets["fault"].tolist(), plan.upsets["row"].tolist(), plan.upsets["node"].tolist(), strict=True
+    )
     for fault, row, node in entries:
         here, mark = injected.setdefault(row, []), FaultMark(kind=faults[fault].kind, node=node)
         here += [] if mark in here else [mark]

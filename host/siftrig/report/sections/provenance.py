@@ -79,6 +79,7 @@ def _fault(fault: Fault) -> Row:
     targets = [fault.stage, ", ".join(fault.versions or ()), "in common" if fault.common else None]
     targets += [f"{key} {value}" for key in ("node", "sensor") if (value := getattr(fault, key)) is not None]
     targets += [f"{counted(fault.bits, 'bit')} of {fault.site}"] if fault.site else []
+    targets += [f"{key} {name}" for key, name in fault.aim.named.items()]
     start = "any frame" if fault.frame is None else f"frame {fault.frame}"
     lasts = "permanent" if fault.duration is None else counted(fault.duration, "frame")
     target = "; ".join(filter(None, targets)) or "wherever it applies"

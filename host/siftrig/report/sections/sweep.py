@@ -13,12 +13,13 @@ from siftrig.measure.summary.sweep_types import (
     SweepStageEntry,
     VulnerableEntry,
 )
+from siftrig.measure.summary.sweep_words import is_of_skips, tried_words
 from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import about, count, estimate, interval_head, share
 from siftrig.report.parts import Figure, Part, Row, Section, Tone, Words, table
 from siftrig.report.plotting.svg import BLUE, INK, PALE, RED, SKY, WIDE, Axis, Plot, Shape, room_for
 from siftrig.report.sections.run import replay_command
-from siftrig.wording import counted, exactly, listed
+from siftrig.wording import counted, duration, exactly
 
 _TITLES = {"registers": "Registers", "variables": "Variables", "functions": "Functions", "flops": "Flip-flops"}
 _SHADES = ("#c3daf0", SKY, "#5c94c9", BLUE)
@@ -44,8 +45,9 @@ def _outcomes(summary: Summary) -> list[Part]:
         Row([name.replace("_", " "), count(entry["trials"]), *_cells(entry["p"]), *_cells(entry["absolute"], True)])
         for name, entry in sweep["outcomes"].items()
     ]
+    space = f"{sweep['bits']:,} bits × {sweep['busy_cycles']:,} busy cycles"
     note = (
-        f"The fault space is {sweep['bits']:,} bits × {sweep['busy_cycles']:,} busy cycles, over "
+        f"The fault space is {counted(sweep['space'], 'instruction') if is_of_skips(sweep) else space}, over "
         f"{counted(sweep['nodes'], 'node')} and {counted(sweep['frames'], 'frame')}. Compare programs by its flips: "
         "a share flatters the slower one. Masked: a node erred, and every stage still delivered."
     )
@@ -80,14 +82,45 @@ def _stage(stage: SweepStageEntry, summary: Summary) -> Section:
     return Section(f"Stage {stage['name']}", table("", columns, rows, note))
 
 
+def _lasting(summary: Summary) -> list[Part]:
+    lasting = summary["sweep"]["lasting"]
+    if lasting is None:
+        return []
+    rows = [
+        Row(["in its own frame", *_cells(lasting["at_once"])], "strong"),
+        Row(["later", *_cells(lasting["later"])], "strong"),
+    ]
+    rows += [
+        Row([f"  after {_span(each['frames'])} (up to {duration(each['seconds'])})", *_cells(each["p"])])
+        for each in lasting["hidden"]
+    ]
+    rows.append(Row(["  and the nodes notice it then", *_cells(lasting["noticed"])]))
+    rows += [Row(["  and they retire a node", *_cells(lasting["retired"])])] if lasting["retired"] else []
+    rows.append(Row([f"never, in {duration(lasting['seconds'])}", *_cells(lasting["never"])], "strong"))
+    note = (
+        f"From {counted(lasting['upsets'], 'upset')}, weighted by the real time that they stand for. The nodes notice "
+        "an error if a voter goes without a result or outvotes one, or a version is stopped or refused."
+    )
+    return table("", [("an upset's first error comes", "t"), *_columns(summary, "share of upsets")], rows, note)
+
+
+def _span(frames: int) -> str:
+    return "1 frame" if frames == 1 else f"{frames // 10 + 1:,} to {frames:,} frames"
+
+
 def _field(sweep: SweepEntry) -> Words:
+    if is_of_skips(sweep):
+        return Words("A skip makes the CPU take a no-operation in place of one instruction.", "quiet")
     if not (field := sweep["field"]):
         return Words("Give the experiment an `upset_rate` for each pair's and stage's rate in the field.", "quiet")
-    return Words(
-        f"Field rates are for {exactly(field['upset_rate'])} upsets per bit-hour. The nodes are busy for "
-        f"{share(field['busy_share'], 1)} of the time; {counted(field['draws_asleep'], 'more flip')} cover the rest.",
-        "quiet",
+    text, time = (
+        f"Field rates are for {exactly(field['upset_rate'])} upsets per bit-hour.",
+        share(field["busy_share"], 1),
     )
+    if not field["draws_asleep"]:
+        return Words(f"{text} The cycles that were swept are {time} of the nodes' time.", "quiet")
+    rest = counted(field["draws_asleep"], "more flip")
+    return Words(f"{text} The nodes are busy for {time} of the time; {rest} cover the rest.", "quiet")
 
 
 def _bars(title: str, ranking: list[VulnerableEntry]) -> Figure:
@@ -184,13 +217,13 @@ def _examples(summary: Summary, most: int, brief: bool) -> list[Part]:
 def sections(summary: Summary, *, brief: bool = False, only: str | None = None) -> list[Section]:
     """`brief` shortens the lists, for a terminal. `only` leaves the other stages out."""
     sweep = summary["sweep"]
-    sites = listed([site["name"] for site in sweep["sites"]])
-    size = f"{counted(sweep['trials'], 'trial')} in {sites}, on {summary['target']}, seed {summary['seed']}"
+    size = f"{tried_words(sweep)}, on {summary['target']}, seed {summary['seed']}"
     if not sweep["trials"]:
         return [Section("Sweep", [Words(size)])]
     return [
         Section("Sweep", [*_outcomes(summary), _field(sweep)], size),
         *(_stage(stage, summary) for stage in sweep["stages"] if only in (None, stage["name"])),
+        Section("Lasting upsets", _lasting(summary)),
         Section("Most vulnerable", _vulnerable(summary, 5 if brief else 20)),
         Section("Trials that caused an error", _examples(summary, 2 if brief else 5, brief)),
     ]

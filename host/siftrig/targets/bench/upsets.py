@@ -28,10 +28,12 @@ class ResolvedUpset:
 
 
 def refuse_what_boards_cannot_do(experiment: Experiment) -> None:
-    instead = "Run it on `hdl`."
+    instead = "Run it on `hdl` or `iss`."
     for fault in experiment.faults:
-        if fault.kind in ("stuck", "clock"):
+        if fault.kind in ("stuck", "skip", "clock"):
             raise BadInput(f"boards can't inject a `{fault.kind}` fault", instead, fault.place)
+        for key in fault.aim.named:
+            raise BadInput(f"boards can't aim a fault at a `{key}`", instead, fault.place)
         if fault.kind == "bitflip" and fault.site not in _SITES:
             hint = f"Their sites are {', '.join(_SITES)}. {instead}"
             raise BadInput(f"boards can't flip bits at the site `{fault.site}`", hint, fault.place)

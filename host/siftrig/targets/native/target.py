@@ -74,8 +74,8 @@ class NativeTarget:
         for fault in experiment.faults:
             if KINDS[fault.kind].layer in ("physical", "clock"):
                 cause = f"the native target has no hardware to inject a {fault.kind} fault into"
-                raise BadInput(cause, "Use --target hdl, or leave the fault out.", fault.place)
+                raise BadInput(cause, "Use --target hdl or iss, or leave the fault out.", fault.place)
         if experiment.cluster.drift_ppm:
             cause = f"{experiment.file}: the native target has no clocks to drift"
-            raise BadInput(cause, "Use --target hdl, or leave `drift_ppm` out.")
+            raise BadInput(cause, "Use --target hdl or iss, or leave `drift_ppm` out.")
         return _Deployment(image.build(with_host_stack(experiment), [process.platform("cluster.c", HANG_SECONDS)]))

@@ -79,7 +79,7 @@ def verilator(arguments: Sequence[str | Path], cwd: Path | None = None) -> tuple
 
 @cache
 def verilated(capacity: MemorySizes) -> Design:
-    inputs = [asset("hdl", "vendor.vlt"), simulation_file("harness", "taps.vlt"), *sources()]
+    inputs = [asset("hdl", "vendor.vlt"), simulation_file("harness", "rtl", "taps.vlt"), *sources()]
     options = [*VERILATOR_OPTIONS, "--prefix", "Vnode", "--top-module", "sift_node", "-Mdir", "."]
     options += [f"-G{name}={words}" for name, words in capacity.parameters.items()]
 

@@ -1,7 +1,8 @@
-"""Runs batches of frames on either RTL simulator, and returns their traces."""
+"""Runs batches of frames on a simulator of the RTL node, and returns their traces."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 
 from siftrig.errors import RigTrouble
 from siftrig.frame.contract import INPUT_COPIES, Status
-from siftrig.targets.rtl import sites
-from siftrig.targets.rtl.golden import Golden
+from siftrig.targets.rtl import aims, upsets
+from siftrig.targets.rtl.aims import Aimed
 from siftrig.targets.rtl.machine import Machine
 from siftrig.targets.rtl.regmap import FRACTION_BITS
 from siftrig.targets.rtl.simulator import Simulator
@@ -36,26 +37,38 @@ class SimulatedFrames:
 
 
 class RtlSession:
-    def __init__(self, machine: Machine, simulator: Simulator) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        simulator: Simulator,
+        modelled: bool,
+        aimed: Sequence[Aimed | None] = (),
+        aim_finder: RtlSession | None = None,
+    ) -> None:
+        """`aimed` is by fault. The `aim_finder` is a model, which is given the same frames without their upsets."""
         self.machine = machine
         self.simulator = simulator
+        self._aimed, self._aim_finder, self._aims = aimed, aim_finder, aims.requests(aimed)
         # Which nodes have had an injection, and whether any clock has been off, in the mission so far. They are kept
         # between batches because, under a plant, a mission spans many.
         self._injected = np.zeros(machine.nodes, np.bool_)
         self._clocks_off = np.zeros(1, np.bool_)
-        setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period)], wire.SETUP)
+        setup = np.array([(machine.nodes, *machine.fitted, machine.timetable.period, modelled)], wire.SETUP)
         simulator.ask(MessageKind.SETUP, setup, machine.code())
 
     def run(self, batch: Batch) -> Trace:
         if batch.injections is not None:
             simulated = self.play(batch, batch.injections)
             return replace(self.traced(batch, simulated, batch.injections), landed=simulated.landed)
+        stretches = np.zeros(0, wire.STRETCH)
+        if self._aim_finder is not None and (len(batch.upsets) or self.machine.layout.missions):
+            stretches = self._aim_finder.stretches(batch, self._aims if len(batch.upsets) else self._aims[:0])
         if not len(batch.upsets):
             return self.traced(batch, self.play(batch))
-        injections, upsets, descriptions = sites.resolve(self.machine, batch)
+        injections, numbers, descriptions = upsets.resolve(self.machine, self._aimed, stretches, batch)
         simulated = self.play(batch, injections)
         landed = np.zeros(len(batch.upsets), np.bool_)
-        landed[upsets] = simulated.landed
+        landed[numbers] = simulated.landed
         return replace(self.traced(batch, simulated, injections), landed=landed, struck=tuple(descriptions))
 
     def traced(self, batch: Batch, simulated: SimulatedFrames, injections: NDArray[np.void] = _NO_INJECTIONS) -> Trace:
@@ -66,36 +79,21 @@ class RtlSession:
 
     def play(self, batch: Batch, injections: NDArray[np.void] = _NO_INJECTIONS) -> SimulatedFrames:
         """Runs the frames with these injections, in place of the batch's upsets."""
-        records, end_states, landed, log = self.simulator.ask(MessageKind.FRAMES, *self._frames(batch), injections)
-        shape, changes = (len(batch), self.machine.nodes), np.frombuffer(log, wire.STATE_CHANGE)
+        records, end_states, landed, log = self.simulator.ask(MessageKind.FRAMES, *self.frames(batch), injections)
+        shape = len(batch), self.machine.nodes
         return SimulatedFrames(
             np.frombuffer(records, self.machine.layout.record).reshape(shape),
             np.frombuffer(end_states, wire.END_STATE).reshape(shape),
             np.frombuffer(landed, np.bool_),
-            changes[np.lexsort((changes["node"], changes["row"]))].astype(ACTIVITY),
+            np.frombuffer(log, wire.STATE_CHANGE).view(ACTIVITY),
         )
 
-    def golden(self, batch: Batch, busy_cycles: int) -> Golden:
-        """Runs the batch, and records its last frame as the golden run, into which `trials` then injects.
+    def stretches(self, batch: Batch, aims: NDArray[np.void]) -> NDArray[np.void]:
+        """Runs the frames on the model, and gives the cycles of these aims."""
+        return np.frombuffer(self.simulator.ask(MessageKind.AIM, *self.frames(batch), aims)[0], wire.STRETCH)
 
-        The batch starts a mission, or follows on from the previous golden frame.
-        """
-        busy = np.array([busy_cycles], "<u8")
-        records, accesses, pc_changes = self.simulator.ask(MessageKind.GOLDEN, *self._frames(batch), busy)
-        return Golden(
-            self.machine,
-            bytes(records),
-            np.frombuffer(accesses, wire.ACCESS),
-            np.frombuffer(pc_changes, wire.PC_CHANGE),
-        )
-
-    def trials(self, flips: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.void]]:
-        """Whether each flip changes the golden frame's records, and [trial, node] records of those that do."""
-        differs, records = self.simulator.ask(MessageKind.TRIALS, flips)
-        different = np.frombuffer(records, self.machine.layout.record).reshape(-1, self.machine.nodes)
-        return np.frombuffer(differs, np.bool_), different
-
-    def _frames(self, batch: Batch) -> tuple[NDArray[np.void], NDArray[np.uint8]]:
+    def frames(self, batch: Batch) -> tuple[NDArray[np.void], NDArray[np.uint8]]:
+        """The batch as a simulator takes it: each frame's tag and rates, and each node's inbox."""
         count, nodes = len(batch), self.machine.nodes
         frames = np.zeros(count, wire.FRAME)
         frames["tag"] = batch.commands["head"]["tag"][:, 0]

@@ -8,20 +8,12 @@
 
 #include "node.h"
 
-struct Results {
-    std::vector<uint32_t> records;
-    std::vector<EndState> end_states;
-    std::vector<uint8_t> landed;
-    std::vector<StateChange> changes;
-};
+namespace rtl {
 
-// Sees each edge of each node that is clocked.
+// Sees each node at the start of the frame, and before each edge at which it is clocked.
 struct Observer {
-    virtual void begin() = 0;
-    virtual void bus(Cycle cycle, const Lines &lines) = 0;
+    virtual void begin(Node &node) = 0;
     virtual void before(Node &node) = 0;
-    virtual void after(Node &node) = 0;
-    virtual void end(Cycle cycle) = 0;
 
   protected:
     ~Observer() = default;
@@ -32,7 +24,7 @@ class Cluster {
     const Setup setup;
     std::deque<Node> nodes;
 
-    Cluster(const Setup &given, const std::vector<uint32_t> &code) : setup(given) {
+    Cluster(const Setup &given, const Words &code) : setup(given) {
         for (unsigned n = 0; n < setup.nodes; n++)
             nodes.emplace_back(setup, n);
         for (uint32_t i = 0; i < code.size(); i++) {
@@ -53,21 +45,21 @@ class Cluster {
     }
 
     // The cluster's whole state. It is valid only between frames.
-    std::vector<uint32_t> save() {
-        std::vector<uint32_t> state(setup.nodes * nodes[0].state_words());
+    Words save() {
+        Words state(setup.nodes * nodes[0].state_words());
         for (Node &node : nodes)
             node.save(&state[node.number * node.state_words()]);
         return state;
     }
 
-    void restore(const std::vector<uint32_t> &state) {
+    void restore(const Words &state) {
         for (Node &node : nodes)
             node.restore(&state[node.number * node.state_words()]);
     }
 
     // Runs one frame, and appends to `results`. `inboxes` holds node 0's inbox, then node 1's, and so on.
-    void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, const Injection *injection,
-             const Injection *last_injection, Results &results, Observer *observer = nullptr) {
+    void run(uint32_t row, const Frame &frame, const uint32_t *inboxes, Injections injections, Results &results,
+             Observer *observer = nullptr) {
         if (frame.tag == 1)
             restore(clean);
         for (uint32_t i = 0; i < setup.inbox; i++)
@@ -77,7 +69,7 @@ class Cluster {
 
         for (Node &node : nodes)
             node.cycle = 0, node.set_rate(frame.rates[node.number]);
-        play(row, frame.tag * setup.period, injection, last_injection, results, observer);
+        play(row, frame.tag * setup.period, injections.first, injections.last, results, observer);
         for (Node &node : nodes)
             node.set_rate(0);
 
@@ -93,7 +85,7 @@ class Cluster {
     }
 
   private:
-    std::vector<uint32_t> clean; // the state after booting
+    Words clean; // the state after booting
 
     Lines bus() const {
         Lines lines;
@@ -124,8 +116,11 @@ class Cluster {
         unsigned passed = 0, always_clocked = 0; // masks of nodes; one with a stuck timer bit can't skip edges
         uint8_t states[MAX_NODES] = {};
         EndState end_states[MAX_NODES] = {};
-        if (observer)
-            observer->begin();
+        const size_t first_change = results.changes.size();
+        for (Node &node : nodes) {
+            if (observer)
+                observer->begin(node);
+        }
 
         Cycle cycle = 0;
         for (;;) {
@@ -169,7 +164,6 @@ class Cluster {
             if (active.size && (observer || !stuck.empty()))
                 until = cycle + 1;
             if (observer) {
-                observer->bus(cycle, lines);
                 for (Node *node : active)
                     observer->before(*node);
             }
@@ -177,10 +171,6 @@ class Cluster {
             HostLink::progress(setup.nodes + stuck.size());
             for (const Injection &held : stuck)
                 nodes[held.node].apply(held);
-            if (observer) {
-                for (Node *node : active)
-                    observer->after(*node);
-            }
         }
 
         results.landed.resize(results.landed.size() + (last_injection - injection)); // due after the frame's end
@@ -191,7 +181,9 @@ class Cluster {
             end_states[node.number].time = node.m.time_o, end_states[node.number].cycle = cycle;
             results.end_states.push_back(end_states[node.number]);
         }
-        if (observer)
-            observer->end(cycle);
+        std::stable_sort(results.changes.begin() + first_change, results.changes.end(),
+                         [](const StateChange &a, const StateChange &b) { return a.node < b.node; });
     }
 };
+
+} // namespace rtl

@@ -4,21 +4,16 @@
 // for a rising edge directly. That also leaves the whole state in one plain struct, which memcpy can save. The cocotb
 // target runs the same RTL through eval(), and the tests require identical traces from the two.
 #pragma once
-#include <algorithm>
 #include <cstddef>
 
+#include "../frame.h"
 #include "design.h"
-#include "link.h"
-#include "sift_map.h"
 
 #define NODE(name) sift_node__DOT__##name
 #define CPU(name) sift_node__DOT__u_cpu__DOT__u_core__DOT__##name
 #define MEMORY(name) sift_node__DOT__##name##__DOT__mem_q
 
-using Cycle = uint32_t; // numbers the clock edges of a frame, from 0
-constexpr Cycle NEVER = UINT32_MAX;
-constexpr unsigned MAX_NODES = SIFT_MAP_MAX_NODES, FRACTION = SIFT_MAP_FRACTION_BITS;
-constexpr uint64_t TIME_MASK = (uint64_t(1) << (32 + FRACTION)) - 1;
+namespace rtl {
 
 // The struct starts with the flip-flops, the logic between them and the register file. The memories follow.
 constexpr size_t CORE_WORDS = (offsetof(Model, CPU(cpuregs)) + sizeof(Model::CPU(cpuregs))) / 4;
@@ -110,12 +105,7 @@ class Node {
     }
 
     // The first edge before which the timer shows `ticks` or later, if nothing sets it meanwhile.
-    Cycle reaches(uint32_t ticks) const {
-        if (int32_t(uint32_t(m.time_o >> FRACTION) - ticks) >= 0)
-            return cycle;
-        uint64_t short_by = ((uint64_t(ticks) << FRACTION) - m.time_o) & TIME_MASK;
-        return rate ? std::min<uint64_t>(cycle + (short_by + rate - 1) / rate, NEVER) : NEVER;
-    }
+    Cycle reaches(uint32_t ticks) const { return timer_reaches(m.time_o, rate, cycle, ticks); }
 
     // The next edge at which more than the time changes, unless somebody writes to the node.
     Cycle due() const {
@@ -134,17 +124,23 @@ class Node {
             return m.MEMORY(u_ram)[index];
         case FaultSite::CODE:
             return m.MEMORY(u_code)[index];
-        case FaultSite::DATAFILE:
-            return mailbox(index / setup.mailbox)[index % setup.mailbox];
         default:
-            return m.MEMORY(u_host_link__DOT__u_outbox)[index];
+            return mailbox(index / setup.mailbox)[index % setup.mailbox];
         }
     }
 
+    uint32_t *inbox() { return &m.MEMORY(u_host_link__DOT__u_inbox)[0]; }
+    uint32_t *outbox() { return &m.MEMORY(u_host_link__DOT__u_outbox)[0]; }
     uint32_t *mailbox(unsigned sender) { return &m.MEMORY(u_data_file)[sender * MAILBOX_WORDS]; }
 
     // Makes an injection, and returns whether the bits read back as intended. restore() undoes one in code.
     bool inject(const Injection &injection) {
+        if (injection.store == FaultSite::SKIP) {
+            const bool fetching = m.FLOP_u_cpu_u_core_mem_valid && m.FLOP_u_cpu_u_core_mem_instr;
+            m.FLOP_u_code_rdata_q = fetching ? NO_OPERATION : m.FLOP_u_code_rdata_q;
+            settle();
+            return fetching;
+        }
         if (injection.store == FaultSite::CODE)
             modified_code.emplace(modified_code.begin(), injection.index, word(FaultSite::CODE, injection.index));
         return apply(injection);
@@ -156,12 +152,12 @@ class Node {
         if (injection.store == FaultSite::FLOPS)
             storage = {reinterpret_cast<char *>(&m) + FLOPS[injection.index].offset, FLOPS[injection.index].size};
         else if (injection.store == FaultSite::PC) // the core keeps the pc in two registers
-            m.CPU(reg_pc) = changed(m.CPU(reg_pc), injection);
+            m.CPU(reg_pc) = injected(m.CPU(reg_pc), injection);
         else
             storage.first = &word(injection.store, injection.index);
         uint64_t value = 0;
         std::memcpy(&value, storage.first, storage.second);
-        uint64_t wanted = changed(value, injection);
+        uint64_t wanted = injected(value, injection);
         std::memcpy(storage.first, &wanted, storage.second);
         settle();
         return !std::memcmp(storage.first, &wanted, storage.second);
@@ -183,11 +179,10 @@ class Node {
         HostLink::progress(state_words() / 64);
     }
 
-    // (index, original value) of each word of code that an injection has changed, latest first.
-    std::vector<std::pair<uint32_t, uint32_t>> modified_code;
-
   private:
     const Setup &setup;
+    // (index, original value) of each word of code that an injection has changed, latest first.
+    std::vector<std::pair<uint32_t, uint32_t>> modified_code;
 
     // Bit 0 of `Clocks` is the node's clock, and bit 1 the CPU's, which stops in sleep.
     template <unsigned Clocks> __attribute__((flatten, noinline)) static void edge(Model &model) {
@@ -203,16 +198,10 @@ class Node {
         Vnode___024root___eval_nba(&model);
     }
 
-    static uint64_t changed(uint64_t value, const Injection &injection) {
-        if (injection.effect == FaultModel::FLIP)
-            return value ^ injection.mask;
-        return injection.effect == FaultModel::STUCK_AT_1 ? value | injection.mask : value & ~injection.mask;
-    }
-
     template <class Visit> void each_part(Visit visit) {
         visit(&m, CORE_WORDS);
         visit(&word(FaultSite::RAM, 0), setup.ram);
-        visit(&word(FaultSite::OUTBOX, 0), setup.outbox);
+        visit(outbox(), setup.outbox);
         for (unsigned sender = 0; sender < setup.nodes; sender++)
             visit(mailbox(sender), setup.mailbox);
     }
@@ -257,3 +246,5 @@ struct ActiveSet {
         return cycle;
     }
 };
+
+} // namespace rtl
