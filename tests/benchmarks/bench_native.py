@@ -9,39 +9,50 @@ import time
 from pathlib import Path
 
 import siftrig
+from siftrig.assets import asset
 from siftrig.toolchain import headers, tools
 from support.processes import resident_mb
 from support.rig import COMMAND
 
 HERE = Path(__file__).parent
 EXPERIMENT = HERE / "workload" / "experiment.yaml"
+AIR_DATA = asset("firmware", "examples", "air-data", "experiment.yaml")
 
 
-def bare_loop(folder, frames):
-    """Frames a second, with the compiler and the flags that the versions get."""
-    for name, text in headers.stage_headers(siftrig.load(EXPERIMENT)).items():
+def bare_loop(folder, file, loop, frames):
+    """Frames a second, with the compiler and the flags that the versions get. Each function is renamed."""
+    experiment = siftrig.load(file)
+    for name, text in headers.stage_headers(experiment).items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
-    cc = [tools.zig(), "cc", "-O2", "-mcpu=baseline", f"-I{folder}"]
-    objects = []
-    for name, bias in {"low": -1, "true_to_spec": 0, "high": 1, "reference": 0}.items():
-        objects.append(folder / f"{name}.o")
-        compiling = [*cc, "-c", f"-Dlag={name}", f"-DBIAS={bias}", HERE / "workload" / "lag.c", "-o", objects[-1]]
-        subprocess.run(compiling, check=True, env=tools.environment())
-    subprocess.run([*cc, HERE / "bare_loop.c", *objects, "-o", folder / "bare"], check=True, env=tools.environment())
+    cc, objects = [tools.zig(), "cc", "-O2", "-mcpu=baseline", f"-I{folder}"], []
+    for stage in experiment.stages:
+        for program in (*stage.block.versions, stage.oracle):
+            objects.append(folder / f"{program.name}.o")
+            defines = [f"-D{name}={value}" for name, value in ((stage.name, program.name), *program.defines)]
+            subprocess.run(
+                [*cc, "-c", *defines, *program.sources, "-o", objects[-1]], check=True, env=tools.environment()
+            )
+    subprocess.run([*cc, HERE / loop, *objects, "-lm", "-o", folder / "bare"], check=True, env=tools.environment())
     started = time.perf_counter()
     subprocess.run([folder / "bare", str(frames)], check=True, preexec_fn=lambda: pin(1))
     return frames / (time.perf_counter() - started)
+
+
+def short_versions(folder):
+    bare = bare_loop(folder, AIR_DATA, "bare_air_data.c", 10**7)
+    one, _, _ = measured(folder, "native", 10**7, 1, AIR_DATA)
+    print(f"air-data / bare C loop, one core: {one / bare:.2f} ({one:,.0f} against {bare:,.0f} frames a second)")
 
 
 def pin(cores):
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
 
-def measured(folder, target, frames, cores):
+def measured(folder, target, frames, cores, file=EXPERIMENT):
     """Frames a second, peak memory in MB, and the stored run in KB. Every process of the run shares the cores."""
     out, peak = Path(tempfile.mkdtemp(dir=folder)), [0]
-    command = [*COMMAND, "run", EXPERIMENT, "--target", target, "--frames", str(frames), "--out", out, "--json"]
+    command = [*COMMAND, "run", file, "--target", target, "--frames", str(frames), "--out", out, "--json"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=lambda: pin(cores)
     ) as process:
@@ -53,14 +64,15 @@ def measured(folder, target, frames, cores):
 
         threading.Thread(target=watch, daemon=True).start()
         summary = json.load(process.stdout)
-    assert summary["stages"][0]["correct"] == frames
+    assert summary["stages"][0]["executions"] == frames
     return frames / summary["seconds"]["run"], max(peak), (out / "run.sqlite").stat().st_size / 1e3
 
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        bare = bare_loop(folder, 10**7)
+        short_versions(folder)
+        bare = bare_loop(folder, EXPERIMENT, "bare_loop.c", 10**7)
         one, _, _ = measured(folder, "native", 3 * 10**7, 1)
         print(f"native / bare C loop, one core: {one / bare:.2f} ({one:,.0f} against {bare:,.0f} frames a second)")
         _, short_mb, short_kb = measured(folder, "native", 10**7, 2)

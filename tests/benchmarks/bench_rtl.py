@@ -1,4 +1,4 @@
-"""iss against hdl against cocotb, and the executive's share of the cycles: `python tests/benchmarks/bench_rtl.py [SECONDS]`.
+"""iss, hdl and cocotb, and the executive's share of the cycles: `python tests/benchmarks/bench_rtl.py [SECONDS]`.
 
 Each target runs, judges and counts frames of the workload on one core, with its simulator already started.
 """

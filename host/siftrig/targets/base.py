@@ -27,6 +27,8 @@ class Capability(Flag):
     REAL_TIME = auto()
     #: More clusters can be started at will, here or on another machine. Physical boards can't.
     MORE_CLUSTERS = auto()
+    #: It keeps no time, and is fast enough for the judge to matter: its sessions take `Batch.screen`.
+    SCREENING = auto()
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,17 @@ from siftrig.faults.upsets import UPSET
 
 
 @dataclass(frozen=True)
+class Screen:
+    """A pattern for a frame's records. A place is a row of (node, word of its record)."""
+
+    mask: NDArray[np.uint32]  # [node, word]: the bits that must be as in `pattern`
+    pattern: NDArray[np.uint32]
+    equal: NDArray[np.intp]  # [pair, 2] of places whose words must be equal
+    inputs: NDArray[np.intp]  # [pair] of (node, word of its record, the word of the inputs that it must equal)
+    values: tuple[tuple[int, int, np.dtype[np.void]], ...]  # the place and the type of each value to be copied out
+
+
+@dataclass(frozen=True)
 class Batch:
     """Consecutive frames. A frame whose tag is 1 starts a mission, from a clean cluster.
 
@@ -27,6 +38,8 @@ class Batch:
     golden_run: Trace | None = None
     #: With `Capability.CYCLE_INJECTION`, in place of `upsets`: flips whose cycles and bits have been chosen already.
     injections: NDArray[np.void] | None = None
+    #: With `Capability.SCREENING`, for frames that all have the same commands.
+    screen: Screen | None = None
 
     def __len__(self) -> int:
         return len(self.commands)
@@ -43,6 +56,8 @@ class Trace:
     #: Of the RTL node only: `ACTIVITY` rows, one whenever a node wakes, sleeps, or enters or leaves users' code.
     activity: NDArray[np.void] | None = None
     skew_ns: NDArray[np.float64] | None = None  # [frame]: between the sound nodes' timers, at the frame's end
+    fits: NDArray[np.bool_] | None = None  # [frame]: with a screen, whether the records fit it
+    values: tuple[NDArray[np.void], ...] = ()  # with a screen, each of its values in each frame
 
 
 #: From `cycle` of frame `row` onwards, node `node` is asleep (0), in the executive (1) or in users' code (2).

@@ -84,6 +84,9 @@ _IRREGULAR_MEMBERS = {
     r"(set|long)jmp": "libc/machine/ARCH/setjmp.S",
 }
 
+#: The members that firmware/runtime/sqrt.c replaces on x86-64, with its flags for each.
+_SQUARE_ROOTS = {"libm/math/s_sqrt.c": (), "libm/math/sf_sqrt.c": ("-DSIFT_SINGLE",)}
+
 #: zig's division routines are renamed, because divide.c wraps them under their original names.
 _ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
 #: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
@@ -124,6 +127,8 @@ def member(platform: Platform, name: str) -> Object:
     """Compiles what `provider` named."""
     if name in _RUNTIME:
         return compile_runtime(platform, name)
+    if name in _SQUARE_ROOTS and architecture(platform) == "x86":
+        return compile_runtime(platform, "sqrt.c", _SQUARE_ROOTS[name])
     if name in _LIBCXX:
         flags = ["-O2", "-w", "-std=gnu++23", "-D_LIBCPP_BUILDING_LIBRARY"]
         return compile_file(zig_for(platform), name, flags, tools.zig().parent / "lib/libcxx/src")

@@ -27,6 +27,11 @@ def _bits(scalars: NDArray[Any]) -> NDArray[Any]:
     return scalars.view(f"<u{scalars.dtype.itemsize}")
 
 
+def words(values: Values) -> NDArray[np.uint32]:
+    """[row, word]: a view of contiguous structs. Copying these is many times faster than copying member by member."""
+    return values.view("<u4").reshape(len(values), values.itemsize // 4)
+
+
 def same(fields: Sequence[Field], a: Values, b: Values) -> Mask:
     """Where these fields are equal bit for bit."""
     return _every(fields, (_bits(a[f.name]) == _bits(b[f.name]) for f in fields))
@@ -55,7 +60,7 @@ def _near(a: NDArray[Any], b: NDArray[Any], absolute: float, relative: float, *,
             near = (a == b) | ((distance <= limit) & np.isfinite(a) & np.isfinite(b))
     else:
         distance = _bits(np.maximum(a, b) - np.minimum(a, b))  # exact, at any width
-        near = distance <= min(int(absolute), np.iinfo(distance.dtype).max)
+        near = distance <= min(int(absolute), 256**distance.itemsize - 1)
         if relative:
             near |= distance <= np.maximum(float(absolute), scaled())
     return near

@@ -56,23 +56,8 @@ class SystemJudge:
         rows: slice | Mask = slice(None) if flown.all() else flown
         starts = np.zeros(len(records), np.bool_)
         starts[:: records.per_mission] = not going_on
-        known = [_Known.of(verdict, rows) for verdict in verdicts]
-        chain = _Chain(
-            self._feedback,
-            self._oracles,
-            self._run_feedback,
-            self._last,
-            inputs[rows],
-            starts[rows],
-            known,
-            [each.outputs for each in known],
-        )
-        try:
-            outputs = chain.outputs({name: truth[rows] for name, truth in truths.items()})
-        except BadInput as error:
-            error.add_note("That was in the oracles' own chain, where each is given what the others returned.")
-            raise
-        self._last = [each[-1:].copy() for each in outputs]
+        known = [Known.of(verdict, rows) for verdict in verdicts]
+        outputs = self.chain(inputs[rows], starts[rows], known, {name: truth[rows] for name, truth in truths.items()})
         truth = outputs if flown.all() else [_spread(each, flown) for each in outputs]
         wrong, missing = np.zeros_like(flown), np.zeros_like(flown)
         for fields, verdict, right in zip(self._experiment.system_outputs, verdicts, truth, strict=True):
@@ -80,6 +65,18 @@ class SystemJudge:
                 wrong |= verdict.delivered & ~compare.right(fields, verdict.value, right)
                 missing |= ~verdict.delivered
         return SystemVerdict(truth, flown & wrong, flown & missing & ~wrong)
+
+    def chain(self, inputs: Values, starts: Mask, known: list[Known], truths: Mapping[str, Values]) -> list[Values]:
+        """Each oracle's outputs in the chain, for frames of which `starts` start a mission."""
+        guesses = [each.outputs for each in known]
+        chain = _Chain(self._feedback, self._oracles, self._run_feedback, self._last, inputs, starts, known, guesses)
+        try:
+            outputs = chain.outputs(truths)
+        except BadInput as error:
+            error.add_note("That was in the oracles' own chain, where each is given what the others returned.")
+            raise
+        self._last = [each[-1:].copy() for each in outputs]
+        return outputs
 
 
 def _spread(values: Values, where: Mask) -> Values:
@@ -89,7 +86,7 @@ def _spread(values: Values, where: Mask) -> Values:
 
 
 @dataclass(frozen=True)
-class _Known:
+class Known:
     """What the stage's judge has had of the oracle already. The chain asks again only where its own input differs."""
 
     inputs: Values
@@ -97,7 +94,7 @@ class _Known:
     asked: Mask
 
     @classmethod
-    def of(cls, verdict: StageVerdict, rows: slice | Mask) -> _Known:
+    def of(cls, verdict: StageVerdict, rows: slice | Mask) -> Known:
         return cls(verdict.inputs[rows], verdict.truth[rows], ~verdict.inherited[rows])
 
 
@@ -111,7 +108,7 @@ class _Chain:
     _last: list[Values]  # by stage: the outputs of the frame before the first, if its mission goes on
     _inputs: Values
     _starts: Mask  # the frames that start a mission
-    _known: list[_Known]
+    _known: list[Known]
     _outputs: list[Values]  # by stage; until its turn comes, what its judge was told stands in
 
     @property
@@ -168,8 +165,8 @@ class _Chain:
             return oracle(self._given(k), self._starts)
         outputs, new = self._known[k].outputs, self._new(k)
         if new.any():
-            outputs = outputs.copy()
-            outputs[new] = oracle(self._given(k)[new], new[new])
+            rows, outputs = np.flatnonzero(new), compare.words(outputs).copy().view(outputs.dtype)[:, 0]
+            compare.words(outputs)[rows] = compare.words(oracle(self._given(k).take(rows), new[rows]))
         return outputs
 
     def _frame_by_frame(self) -> None:

@@ -57,6 +57,17 @@ class Tally:
         for name, hashes in other.distinct.items():
             self.add_distinct(DistinctKey(name), hashes)
 
+    def add_alike(self, one: Tally, times: int) -> None:
+        """Adds the counts of some missions that are each like the one in that tally, but none of their samples."""
+        if not times:
+            return
+        self.frames += one.frames * times
+        self.missions += one.missions * times
+        for name, ratio in one.ratios.items():
+            self.ratios[name].update({row: count * times for row, count in ratio.items()})
+        for name, counts in one.counts.items():
+            self.counts[name].update({row: count * times for row, count in counts.items()})
+
     def ratio(self, key: RatioKey) -> Ratio:
         return Counter({MissionCount(*row): missions for row, missions in self.ratios.get(key.name, {}).items()})
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from siftrig.faults.plan import Plan
 from siftrig.measure.judge.compare import Mask
@@ -28,6 +29,7 @@ class Evidence:
     verdicts: list[StageVerdict]
     system: SystemVerdict | None = None  # None unless every stage has an oracle
     ends: bool = True  # or else the frames are a part of a mission that goes on
+    numbers: NDArray[np.intp] | None = None  # of each frame in the run, if they are independent and not consecutive
 
     @property
     def losses(self) -> Mask:
@@ -38,7 +40,9 @@ class Evidence:
         """Adds these frames to a tally of earlier ones. The parts of one mission share a `so_far`."""
         records, verdicts, trace, layout = self.records, self.verdicts, self.trace, self.records.layout
         experiment, so_far = layout.experiment, {} if so_far is None else so_far
-        writer = TallyWriter(tally, self.first, experiment.mission_frames, self.drawn.strata, self.ends, so_far)
+        writer = TallyWriter(
+            tally, self.first, experiment.mission_frames, self.drawn.strata, self.ends, so_far, self.numbers
+        )
         tally.frames += int(records.flown.sum())
         tally.missions += len(records) // records.per_mission if self.ends else 0
         for k, verdict in enumerate(verdicts):

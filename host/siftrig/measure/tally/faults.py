@@ -66,7 +66,7 @@ def sample_timeline(writer: TallyWriter, records: Records, verdicts: list[StageV
 
     def describe(row: int) -> Iterator[TimelineSample]:
         yield {
-            "frame": writer.first + row,
+            "frame": writer.frame(row),
             "faults": injected.get(row, []),
             "erred": np.flatnonzero(erred[row]).tolist(),
             "failed": [verdict.stage.name for verdict, mask in zip(verdicts, failed, strict=True) if mask[row]],

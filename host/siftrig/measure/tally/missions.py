@@ -22,7 +22,7 @@ def count_system(writer: TallyWriter, system: SystemVerdict, verdicts: list[Stag
 
     def describe(row: int) -> Iterator[SystemSample]:
         yield {
-            "frame": writer.first + row,
+            "frame": writer.frame(row),
             "outcome": "undetected" if system.undetected[row] else "detected",
             "failed": [verdict.stage.name for verdict in verdicts if verdict.failed[row]],
         }

@@ -179,7 +179,7 @@ def _sample(writer: TallyWriter, verdict: StageVerdict, errors: list[Mask], inpu
     def describe(row: int) -> Iterator[FrameSample]:
         numbers = _numbers(verdict.inputs[row]) | _numbers(inputs[row])
         yield {
-            "frame": writer.first + row,
+            "frame": writer.frame(row),
             "outcome": "detected" if verdict.detected[row] else "undetected" if verdict.undetected[row] else "correct",
             "erred": [name for name, mask in zip(names, errors, strict=True) if mask[row]],
             "inputs": dict(list(numbers.items())[:_MOST_SAMPLED_INPUTS]),

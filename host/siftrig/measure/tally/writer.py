@@ -61,6 +61,7 @@ class TallyWriter:
     strata: NDArray[Any] | None = None  # of each frame
     ends: bool = True  # these frames end their missions
     so_far: MissionSoFar = field(default_factory=dict)
+    numbers: NDArray[np.intp] | None = None  # of each frame in the run, if they are independent and not consecutive
 
     @property
     def offset(self) -> int:
@@ -143,9 +144,13 @@ class TallyWriter:
                 hashes = np.unique(words[part][counted[part]] @ _hash_factors(words.shape[1]))
                 self.tally.add_distinct(key, set(hashes[:MANY].tolist()))
 
+    def frame(self, row: int) -> int:
+        """Its number in the run."""
+        return self.first + row if self.numbers is None else int(self.numbers[row])
+
     def when(self, row: int) -> MissionSample:
-        mission, at = divmod(self.first + row, self.mission_frames)
-        return {"frame": self.first + row, "mission": mission, "at": at}
+        mission, at = divmod(self.frame(row), self.mission_frames)
+        return {"frame": self.frame(row), "mission": mission, "at": at}
 
     def sample(self, key: SampleKey[Entry], where: Mask, describe: Callable[[int], Iterable[Entry]]) -> None:
         """Keeps what `describe` says of the earliest rows, while there is room."""

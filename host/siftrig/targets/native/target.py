@@ -6,17 +6,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from siftrig.errors import BadInput
 from siftrig.experiment.fault_kinds import KINDS
 from siftrig.experiment.model import Experiment
 from siftrig.frame.layout import Layout
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.native import process
-from siftrig.targets.trace import Batch, Trace
+from siftrig.targets.trace import Batch, Screen, Trace
 from siftrig.toolchain import image
 from siftrig.toolchain.platform import Build
 
 HANG_SECONDS = 0.1
+_BYTE = np.dtype([("byte", "u1")])
 _BATCH_BYTES = 1 << 21  # of records; the judge is fastest on what stays in the cache
 
 
@@ -31,6 +34,8 @@ class _Session:
     cluster: process.NativeProcess
 
     def run(self, batch: Batch) -> Trace:
+        if batch.screen is not None:
+            return self._screened(batch, batch.screen)
         shape, layout = batch.commands.shape, self.layout
         commands, inputs, records = self.cluster.arrays(
             (shape, layout.command), (shape[:1], layout.inputs), (shape[::-1], layout.record)
@@ -39,6 +44,28 @@ class _Session:
         process.put(inputs, batch.inputs)
         self.cluster.request(len(batch))
         return Trace(records.T)
+
+    def _screened(self, batch: Batch, screen: Screen) -> Trace:
+        """firmware/ports/native/screen.h has the layout."""
+        (count, nodes), layout = batch.commands.shape, self.layout
+        plane = count * layout.record.itemsize // 4
+        pairs = [
+            screen.equal[..., 0] * plane + screen.equal[..., 1],
+            np.column_stack([screen.inputs[:, 0] * plane + screen.inputs[:, 1], screen.inputs[:, 2]]),
+            np.array([(node * plane + word, dtype.itemsize // 4) for node, word, dtype in screen.values]),
+        ]
+        table = [np.array([len(each) for each in pairs]), screen.mask, screen.pattern, *pairs]
+        head = batch.commands[0].tobytes() + b"".join(each.astype("<u4").tobytes() for each in table)
+        dtypes = [np.dtype("<u4"), *(dtype for _, _, dtype in screen.values)]
+        ends = np.cumsum([4 * nodes * plane, *(count * dtype.itemsize for dtype in dtypes)]).tolist()
+        first, inputs, third = self.cluster.arrays(
+            ((len(head),), _BYTE), ((count,), layout.inputs), ((ends[-1],), _BYTE)
+        )
+        process.put(first, np.frombuffer(head, _BYTE))
+        process.put(inputs, batch.inputs)
+        self.cluster.request(count, 1)
+        differs, *values = (np.ndarray(count, dtype, third, at) for dtype, at in zip(dtypes, ends, strict=False))
+        return Trace(np.ndarray((nodes, count), layout.record, third).T, fits=differs == 0, values=tuple(values))
 
 
 @dataclass(frozen=True)
@@ -68,7 +95,7 @@ class _Deployment:
 
 class NativeTarget:
     name = "native"
-    capabilities = Capability.MORE_CLUSTERS
+    capabilities = Capability.MORE_CLUSTERS | Capability.SCREENING
 
     def deploy(self, experiment: Experiment) -> _Deployment:
         for fault in experiment.faults:
