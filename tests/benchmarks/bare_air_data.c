@@ -9,6 +9,16 @@
     void program(const stage##_in *, stage##_out *);                                                                   \
     program(&stage##_given, &stage##_found)
 
+/* The nodes' libm calls these for arguments that air-data never has. */
+#define NEVER_CALLED(name)                                                                                             \
+    void name(void) {                                                                                                  \
+        abort();                                                                                                       \
+    }
+NEVER_CALLED(__math_invalid)
+NEVER_CALLED(__math_divzero)
+NEVER_CALLED(__math_oflow)
+NEVER_CALLED(__math_uflow)
+
 int main(int argc, char **argv) {
     uint64_t random = 1;
     for (long frames = argc > 1 ? atol(argv[1]) : 0; frames > 0; frames--) {

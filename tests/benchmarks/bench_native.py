@@ -10,7 +10,8 @@ from pathlib import Path
 
 import siftrig
 from siftrig.assets import asset
-from siftrig.toolchain import headers, tools
+from siftrig.targets.native import process
+from siftrig.toolchain import headers, library, tools
 from support.processes import resident_mb
 from support.rig import COMMAND
 
@@ -19,7 +20,7 @@ EXPERIMENT = HERE / "workload" / "experiment.yaml"
 AIR_DATA = asset("firmware", "examples", "air-data", "experiment.yaml")
 
 
-def bare_loop(folder, file, loop, frames):
+def bare_loop(folder, file, loop, frames, maths=()):
     """Frames a second, with the compiler and the flags that the versions get. Each function is renamed."""
     experiment = siftrig.load(file)
     for name, text in headers.stage_headers(experiment).items():
@@ -33,16 +34,23 @@ def bare_loop(folder, file, loop, frames):
             subprocess.run(
                 [*cc, "-c", *defines, *program.sources, "-o", objects[-1]], check=True, env=tools.environment()
             )
-    subprocess.run([*cc, HERE / loop, *objects, "-lm", "-o", folder / "bare"], check=True, env=tools.environment())
+    subprocess.run(
+        [*cc, HERE / loop, *objects, *maths, "-lm", "-o", folder / "bare"], check=True, env=tools.environment()
+    )
     started = time.perf_counter()
     subprocess.run([folder / "bare", str(frames)], check=True, preexec_fn=lambda: pin(1))
     return frames / (time.perf_counter() - started)
 
 
 def short_versions(folder):
-    bare = bare_loop(folder, AIR_DATA, "bare_air_data.c", 10**7)
-    one, _, _ = measured(folder, "native", 10**7, 1, AIR_DATA)
-    print(f"air-data / bare C loop, one core: {one / bare:.2f} ({one:,.0f} against {bare:,.0f} frames a second)")
+    """Its oracles call `pow` eight times a frame, and the host's is much faster than the nodes' own."""
+    one, _, _ = measured(folder, "native", 2 * 10**7, 1, AIR_DATA)
+    platform = process.platform("cluster.c", 1)
+    shared = [library.member(platform, library.provider(name)).path for name in ("pow", "log", "exp")]
+    for name, objects in (("the host's libm", ()), ("the nodes' libm", shared)):
+        bare = bare_loop(folder, AIR_DATA, "bare_air_data.c", 10**7, objects)
+        rates = f"{one:,.0f} against {bare:,.0f} frames a second"
+        print(f"air-data / bare C loop with {name}, one core: {one / bare:.2f} ({rates}; at least 0.4 is wanted)")
 
 
 def pin(cores):
@@ -55,15 +63,15 @@ def measured(folder, target, frames, cores, file=EXPERIMENT):
     command = [*COMMAND, "run", file, "--target", target, "--frames", str(frames), "--out", out, "--json"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=lambda: pin(cores)
-    ) as process:
+    ) as running:
 
         def watch():
-            while process.poll() is None:
-                peak.append(resident_mb(process.pid))
+            while running.poll() is None:
+                peak.append(resident_mb(running.pid))
                 time.sleep(0.2)
 
         threading.Thread(target=watch, daemon=True).start()
-        summary = json.load(process.stdout)
+        summary = json.load(running.stdout)
     assert summary["stages"][0]["executions"] == frames
     return frames / summary["seconds"]["run"], max(peak), (out / "run.sqlite").stat().st_size / 1e3
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import siftrig
 from support.rig import cli, run
 from support.toy import errors
 
@@ -188,3 +189,22 @@ def test_a_long_mission_runs_in_flat_memory_and_shows_its_progress(case, tmp_pat
     assert done.returncode == 0, done.stderr
     shown = [int(line) for line in done.stdout.split()]
     assert shown == sorted(shown) and any(0 < frames < 180_000 for frames in shown)
+
+
+def test_every_bit_of_a_lookup_table_does_harm_sooner_or_later(tmp_path, case):
+    """Each of the 1,024 entries is read in one frame of 1,024. Each node has all three tables, and reads one."""
+    options = {"faults": 30_000, "jobs": 1, "html": False}
+    whole = siftrig.sweep(case("lookup-table"), site="code", out=tmp_path / "whole", follow=5000, **options)["sweep"]
+    assert all(3.2e-3 < pair["lambda"]["value"] < 4e-3 for pair in whole["stages"][0]["pairs"])
+    aimed = siftrig.sweep(case("lookup-table"), variable="table", out=tmp_path / "aimed", follow=5000, **options)[
+        "sweep"
+    ]
+    lasting = aimed["lasting"]
+
+    def unread(frames):
+        return (1 - 1 / 1024) ** frames
+
+    assert aimed["bits"] == 3 * 32768 and holds(lasting["later"], (1 - unread(5000)) / 3)
+    assert holds(lasting["hidden"][3]["p"], (unread(100) - unread(1000)) / 3) and lasting["hidden"][3]["seconds"] == 20
+    assert lasting["noticed"] == lasting["later"] and lasting["retired"] is None
+    assert aimed["stages"][0]["pairs"][0]["lambda"]["value"] == pytest.approx(32768 * 1e-7, rel=0.06)

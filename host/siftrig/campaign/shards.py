@@ -58,9 +58,9 @@ class ShardSizer:
             self._fixed_seconds = max(0.0, min(intercepts))
         wanted = max(wanted_seconds, _LEAST_IN_FIXED_COSTS * (self._fixed_seconds or 0))
         quanta = int(min(count * wanted / max(seconds, 1e-6), 16 * self.size)) // self._quantum
-        # One size alone can't tell a fixed cost from slow work.
-        least = 2 if self._fixed_seconds is None and count == self._quantum else 1
-        self.size = max(least, quanta) * self._quantum
+        # One size alone can't tell a fixed cost from slow work, so a larger one is tried.
+        least = 2 * count // self._quantum if self._fixed_seconds is None and self._recent else 1
+        self.size = max(1, least, quanta) * self._quantum
 
 
 def next_look(done: int, quantum: int) -> int:

@@ -91,9 +91,8 @@ def test_the_field_rate_counts_an_upset_of_a_constant_that_has_already_been_used
     rates = []
     for use in (body, "unsigned sum = in->x;"):
         files = {"blend.c": version("blend", f"{use}\nout->y = sum;", "const unsigned table[200] = {1, 2, 3};")}
-        found = swept(simplex(tmp_path, files=files, upset_rate=1, stage={"deadline_us": 150}), ["code"], 5000, 1)[
-            "sweep"
-        ]
+        file = simplex(tmp_path, files=files, upset_rate=1, mission_hours=1e-5, stage={"deadline_us": 150})
+        found = swept(file, ["code"], 5000, 1)["sweep"]
         rates.append(found["stages"][0]["undetected"]["lambda"]["value"])
     assert rates[0] - rates[1] == pytest.approx(200 * 32, rel=0.12)
 

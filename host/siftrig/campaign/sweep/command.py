@@ -148,7 +148,7 @@ def _check(
 
 def _default_follow(rig: Rig, busy_cycles: int) -> int:
     """As many frames as the model runs in about a tenth of a second, within bounds; and no more than a flight has."""
-    affordable = min(max(200_000_000 // busy_cycles // 100 * 100, 100), 20_000)
+    affordable = min(max(200_000_000 // (busy_cycles + 10_000) // 100 * 100, 100), 20_000)
     return min(affordable, rig.experiment.flight_frames, rig.stimulus.rows or affordable)
 
 

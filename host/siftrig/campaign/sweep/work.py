@@ -28,6 +28,7 @@ from siftrig_sim.wire import FaultSite
 
 #: A sampled sweep follows each trial, and a draw asleep for each. An exhaustive one follows so many of each kind.
 EXHAUSTIVE_DRAWS = 100_000
+_TRIALS_A_GOLDEN_RUN = 128
 _MOST_DRAWN = 1 << 18
 _MOST_FOLLOWED_BYTES = 1 << 27  # of one frame's records
 _AUDITED_FRAMES = 8  # about so many frames are simulated on the RTL each time that the trials double
@@ -45,12 +46,14 @@ class Sweep:
 
     @property
     def quantum(self) -> int:
-        return 1
+        """Each shard visits every workload. The model can't keep thousands of golden runs, and records them again."""
+        return _TRIALS_A_GOLDEN_RUN * self.frames if self.shortcuts and not self.exhaustive else 1
 
     @property
     def first_shard(self) -> int:
-        """Each shard visits every workload, and the whole flight if it follows its upsets."""
-        return max(16 * self.frames, 1 << 15 if self.follow else 1 << 13) if self.shortcuts else 16
+        """One that follows its upsets also runs the whole flight."""
+        least = (1 << 15 if self.follow else 1 << 13) if self.shortcuts else 16
+        return -(-least // self.quantum) * self.quantum
 
     @property
     def aimed(self) -> list[Aimed]:
@@ -91,14 +94,7 @@ class _Counter:
 
     def run_shard(self, shard: range, tally: Tally, _underway: Underway | None = None) -> Iterator[int]:
         work = self.work
-        # The model can't keep every golden run of many frames, and records the others again for each part.
-        size = (
-            len(shard)
-            if work.exhaustive
-            else self.most_followed
-            if work.follow
-            else max(_MOST_DRAWN, 128 * work.frames)
-        )
+        size = len(shard) if work.exhaustive else self.most_followed if work.follow else max(_MOST_DRAWN, work.quantum)
         for trials in (range(start, min(start + size, shard.stop)) for start in shard[::size]):
             part = Tally()  # so that an error leaves nothing half counted
             if trials.start == 0:

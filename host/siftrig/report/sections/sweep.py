@@ -87,25 +87,26 @@ def _lasting(summary: Summary) -> list[Part]:
     if lasting is None:
         return []
     rows = [
-        Row(["in its own frame", *_cells(lasting["at_once"])], "strong"),
-        Row(["later", *_cells(lasting["later"])], "strong"),
+        Row(["in its own frame", *_cells(lasting["at_once"]), ""], "strong"),
+        Row(["later", *_cells(lasting["later"]), ""], "strong"),
     ]
     rows += [
-        Row([f"  after {_span(each['frames'])} (up to {duration(each['seconds'])})", *_cells(each["p"])])
+        Row([f"  after {_span(each['frames'])}", *_cells(each["p"]), duration(each["seconds"])])
         for each in lasting["hidden"]
     ]
-    rows.append(Row(["  and the nodes notice it then", *_cells(lasting["noticed"])]))
-    rows += [Row(["  and they retire a node", *_cells(lasting["retired"])])] if lasting["retired"] else []
-    rows.append(Row([f"never, in {duration(lasting['seconds'])}", *_cells(lasting["never"])], "strong"))
+    rows.append(Row(["  and the nodes notice", *_cells(lasting["noticed"]), ""]))
+    rows += [Row(["  and retire a node", *_cells(lasting["retired"]), ""])] if lasting["retired"] else []
+    rows.append(Row(["never", *_cells(lasting["never"]), duration(lasting["seconds"])], "strong"))
     note = (
-        f"From {counted(lasting['upsets'], 'upset')}, weighted by the real time that they stand for. The nodes notice "
-        "an error if a voter goes without a result or outvotes one, or a version is stopped or refused."
+        f"From {counted(lasting['upsets'], 'upset')}, weighted by the real time that they stand for. Each span of "
+        "frames starts where the last ends. The nodes notice an error if a voter goes without a result or outvotes "
+        "one, or a version is stopped or refused."
     )
-    return table("", [("an upset's first error comes", "t"), *_columns(summary, "share of upsets")], rows, note)
+    return table("", [("first error", "t"), *_columns(summary, "share"), ("within", "n")], rows, note)
 
 
 def _span(frames: int) -> str:
-    return "1 frame" if frames == 1 else f"{frames // 10 + 1:,} to {frames:,} frames"
+    return "1 frame" if frames == 1 else f"up to {frames:,} frames"
 
 
 def _field(sweep: SweepEntry) -> Words:

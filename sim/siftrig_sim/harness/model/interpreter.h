@@ -20,7 +20,7 @@ inline void Node::write_code(uint32_t index, uint32_t word) {
     to.kind = plain ? to.kind : ILLEGAL;
 }
 
-template <bool Observed> Node::Stop Node::interpret(Cycle limit) {
+template <bool Observed> __attribute__((flatten)) Node::Stop Node::interpret(Cycle limit) {
     const Cycle from = progress.cycle;
     const uint32_t first = (core.next_pc - SIFT_AREA_CODE) / 4;
     if (core.reset || core.grace || core.next_pc % 4 || first >= setup.code ||
@@ -74,14 +74,21 @@ template <bool Observed> Node::Stop Node::interpret(Cycle limit) {
 #define SET_RD(value, edge)                                                                                            \
     x[at->rd] = (value);                                                                                               \
     NOTE(at->rd, edge, WRITE)
+// The empty assembly keeps the compiler from merging the jumps, which are predicted better apart.
+#define DISPATCH()                                                                                                     \
+    do {                                                                                                               \
+        const void *label = labels[at->kind];                                                                          \
+        __asm__ volatile("" : "+r"(label) : "i"(__COUNTER__));                                                         \
+        goto *label;                                                                                                   \
+    } while (false)
 #define NEXT(cycles)                                                                                                   \
     left -= (cycles), at++;                                                                                            \
-    goto *labels[at->kind]
+    DISPATCH()
 #define JUMP_TO(target, cycles)                                                                                        \
     at = (target);                                                                                                     \
     NOTE(map.code + (at - program), (cycles) - 2, FETCH);                                                              \
     left -= (cycles);                                                                                                  \
-    goto *labels[at->kind]
+    DISPATCH()
 
 #define OPERATION(name)                                                                                                \
     name##_LABEL : {                                                                                                   \
@@ -199,6 +206,7 @@ leave:
 #undef NOTE
 #undef BEGIN
 #undef SET_RD
+#undef DISPATCH
 #undef NEXT
 #undef JUMP_TO
 #undef OPERATION
