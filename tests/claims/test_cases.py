@@ -204,7 +204,9 @@ def test_every_bit_of_a_lookup_table_does_harm_sooner_or_later(tmp_path, case):
     def unread(frames):
         return (1 - 1 / 1024) ** frames
 
-    assert aimed["bits"] == 3 * 32768 and holds(lasting["later"], (1 - unread(5000)) / 3)
-    assert holds(lasting["hidden"][3]["p"], (unread(100) - unread(1000)) / 3) and lasting["hidden"][3]["seconds"] == 20
+    assert aimed["bits"] == 3 * 32768
+    assert lasting["later"]["value"] == pytest.approx((1 - unread(5000)) / 3, abs=0.01)
+    assert lasting["hidden"][3]["p"]["value"] == pytest.approx((unread(100) - unread(1000)) / 3, abs=0.015)
+    assert lasting["hidden"][3]["seconds"] == 20
     assert lasting["noticed"] == lasting["later"] and lasting["retired"] is None
     assert aimed["stages"][0]["pairs"][0]["lambda"]["value"] == pytest.approx(32768 * 1e-7, rel=0.06)

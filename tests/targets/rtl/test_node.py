@@ -10,7 +10,7 @@ from siftrig.experiment.load import load
 from siftrig.faults.upsets import UPSET
 from siftrig.frame.contract import Status
 from siftrig.targets.base import SessionOptions
-from siftrig.targets.rtl import HdlTarget, design, harness, sites
+from siftrig.targets.rtl import HdlTarget, design, harness
 from siftrig.toolchain import symbols, tools
 from siftrig_sim.wire import INJECTION, FaultModel, FaultSite
 from support.rig import run, version, write_experiment
@@ -58,7 +58,8 @@ def test_a_version_can_affect_only_itself(tmp_path):
 
 def test_the_executive_takes_under_a_quarter_of_the_busy_cycles(request):
     with opened(request.config.rootpath / "tests/benchmarks/workload/experiment.yaml") as runner:
-        _, lengths, states = sites.spans(runner.missions(0, 1).trace.activity)
+        activity = runner.missions(0, 1).trace.activity
+    lengths, states = np.diff(activity["cycle"].astype(int)), activity["state"][:-1]
     executive, versions = (lengths[states == state].sum() for state in (1, 2))
     assert 5000 < versions / 3 < 6000 and executive / (executive + versions) < 0.25
 
@@ -115,13 +116,14 @@ def test_upsets_land_in_the_stage_that_they_name(tmp_path):
     ]
     files = {f"{name}.c": version(name, f"out->{name}_y = in->x * 3;") for name in ("first", "second")}
     keys = {"rate_hz": 500, "inputs": {"x": {"type": "i32", "constant": 1}}, "stages": stages}
+    keys["faults"] = [{"kind": "bitflip", "site": "pc", "probability": 0}]
     with opened(
         write_experiment(tmp_path, keys | {"cluster": {"nodes": 2, "drift_ppm": 1, "synchronise": False}}, files)
     ) as runner:
         batch = batch_of(runner, 3)
         golden_run = runner.session.run(batch)
         upsets = [
-            (row, node, FaultSite.PC, 0, 1, stage, 0.3, 0.99)
+            (row, node, 0, FaultSite.PC, 0, 1, stage, 0.3, 0.99)
             for row, (node, stage) in enumerate([(0, 0), (0, 1), (1, 0)])
         ]
         trace = runner.session.run(replace(batch, upsets=np.array(upsets, UPSET), golden_run=golden_run))
@@ -145,12 +147,14 @@ def test_the_flip_flops_are_found_from_the_design():
     assert not [path for path in flops if "dbg" in path or "cpuregs" in path]
 
 
-@pytest.mark.parametrize("unit", harness.UNITS)
-def test_the_harness_has_no_warnings(tmp_path, unit):
+@pytest.mark.parametrize(("unit", "by_zig"), [*((unit, False) for unit in harness.UNITS), ("main.cpp", True)])
+def test_the_harness_has_no_warnings(tmp_path, unit, by_zig):
+    """zig's clang builds it where there is no other compiler, and is stricter about the model's computed jumps."""
+    compiler = (str(tools.zig()), "c++") if by_zig else tools.host_cxx()
     node = design.verilated(design.CAPACITIES[0])
     for name, text in harness.headers(node, design.CAPACITIES[0]).items():
         (tmp_path / name).write_text(text)
-    command = [*harness.command(tools.host_cxx(), node, unit), "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
+    command = [*harness.command(compiler, node, unit), "-Wall", "-Wextra", "-Werror", "-O0", "-c", "-o", "unit.o"]
     status, output = tools.run(command, tmp_path)
     assert status == 0, output
 

@@ -20,6 +20,9 @@ def verdict(sweep: SweepEntry, confidence: float) -> str:
         span = f"{low} to {high}" if failures["trials"] else f"fewer than {high}"
         possible = f"{figure(sweep['space'])} possible {'skips' if is_of_skips(sweep) else 'flips'}"
         text += f": {span} of the {possible} would fail one ({percent(confidence)} interval)"
+    if (lasting := sweep["lasting"]) and (later := lasting["later"])["value"]:
+        span = f"{at_least(later['low'])} to {at_most(later['high'])}"
+        text += f"; a share of {span} of all upsets does its first harm later, within {duration(lasting['seconds'])}"
     return f"{text}."
 
 

@@ -39,6 +39,10 @@ def _columns(summary: Summary, *heads: str) -> list[tuple[str, str]]:
     return [column for head in heads for column in ((head, "n"), (interval_head(summary["confidence"]), "i"))]
 
 
+def _unit(summary: Summary) -> str:
+    return "skips" if is_of_skips(summary["sweep"]) else "flips"
+
+
 def _outcomes(summary: Summary) -> list[Part]:
     sweep = summary["sweep"]
     rows = [
@@ -48,11 +52,14 @@ def _outcomes(summary: Summary) -> list[Part]:
     space = f"{sweep['bits']:,} bits × {sweep['busy_cycles']:,} busy cycles"
     note = (
         f"The fault space is {counted(sweep['space'], 'instruction') if is_of_skips(sweep) else space}, over "
-        f"{counted(sweep['nodes'], 'node')} and {counted(sweep['frames'], 'frame')}. Compare programs by its flips: "
-        "a share flatters the slower one. Masked: a node erred, and every stage still delivered."
+        f"{counted(sweep['nodes'], 'node')} and {counted(sweep['frames'], 'frame')}. Compare programs by its "
+        f"{_unit(summary)}: a share flatters the slower one. Masked: a node erred, and every stage still delivered."
     )
     parts = table(
-        "", [("outcome", "t"), ("trials", "n"), *_columns(summary, "share", "flips in the space")], rows, note
+        "",
+        [("outcome", "t"), ("trials", "n"), *_columns(summary, "share", f"{_unit(summary)} in the space")],
+        rows,
+        note,
     )
     rows = [
         Row(
@@ -77,7 +84,11 @@ def _stage(stage: SweepStageEntry, summary: Summary) -> Section:
 
     rows = [*(row(pair["name"], pair) for pair in stage["pairs"]), row("the stage", stage["failed"], True)]
     rows += [row("of that, undetected", stage["undetected"])] if stage["undetected"] else []
-    columns = [("errors of", "t"), ("trials", "n"), *_columns(summary, "flips in the space", "field λ per hour")]
+    columns = [
+        ("errors of", "t"),
+        ("trials", "n"),
+        *_columns(summary, f"{_unit(summary)} in the space", "field λ per hour"),
+    ]
     note = "" if stage["undetected"] else "No oracle: a wrong result that wins the vote is not counted."
     return Section(f"Stage {stage['name']}", table("", columns, rows, note))
 
@@ -124,12 +135,12 @@ def _field(sweep: SweepEntry) -> Words:
     return Words(f"{text} The nodes are busy for {time} of the time; {rest} cover the rest.", "quiet")
 
 
-def _bars(title: str, ranking: list[VulnerableEntry]) -> Figure:
+def _bars(title: str, ranking: list[VulnerableEntry], unit: str) -> Figure:
     longest = max(entry["errors"]["high"] for entry in ranking)
     x = Axis.linear(0, longest, room_for(entry["name"] for entry in ranking), WIDE - 12)
-    bottom, title = 6 + _CELL * len(ranking), f"{title}: the flips that cause an error"
+    bottom, title = 6 + _CELL * len(ranking), f"{title}: the {unit} that cause an error"
     plot = Plot(title, bottom + 42)
-    plot.across(x, 2, bottom, "flips in the fault space")
+    plot.across(x, 2, bottom, f"{unit} in the fault space")
     for at, entry in enumerate(ranking):
         top = 5 + _CELL * at
         plot.name(x.start, top + 7, entry["name"])
@@ -194,8 +205,8 @@ def _vulnerable(summary: Summary, most: int) -> list[Part]:
         ]
         columns = [(_TITLES[kind].lower(), "t"), ("failed a stage", "n"), ("masked", "n")]
         note = f"And {len(ranking) - most:,} more, which --json lists." if len(ranking) > most else ""
-        parts += [_bars(_TITLES[kind], ranking[:most])] if ranking else []
-        parts += table("", [*columns, *_columns(summary, "such flips in the space")], rows, note)
+        parts += [_bars(_TITLES[kind], ranking[:most], _unit(summary))] if ranking else []
+        parts += table("", [*columns, *_columns(summary, f"such {_unit(summary)} in the space")], rows, note)
     return parts
 
 
@@ -211,7 +222,12 @@ def _examples(summary: Summary, most: int, brief: bool) -> list[Part]:
         for example in examples[:most]
     ]
     note = f"To see one: {replay_command(folder, '--trial K')}" if brief else "The earliest few of each outcome."
-    columns = [("trial", "n"), ("outcome", "t"), ("frame", "n"), ("flipped", "t")]
+    columns = [
+        ("trial", "n"),
+        ("outcome", "t"),
+        ("frame", "n"),
+        ("skipped" if is_of_skips(summary["sweep"]) else "flipped", "t"),
+    ]
     return table("", columns, rows, note if brief else f"{note} Add --waves for a waveform.")
 
 
