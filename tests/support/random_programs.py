@@ -132,7 +132,25 @@ def program(rng):
     return np.array(monitor() + [instruction(rng) for _ in range(CODE - BODY)], "<u4")
 
 
-def frames(rng, count, nodes, mission_frames):
+def talker(rng, nodes):
+    """A loop that never faults, and keeps mixing what it reads from the others and the host into what it sends."""
+    words = monitor()
+    while len(words) < CODE - 8:
+        word, place = 4 * int(rng.integers(MAILBOX)), 4 * int(rng.integers(36, OUTBOX))
+        sender = 30 if nodes > 1 and rng.random() < 0.5 else 28
+        mix = [r_type(1, 0, 5, 5, 7), r_type(0, 0, 5, 5, 6)]
+        options = [
+            [load(6, sender, word), *mix],
+            [store(5, 29, word)],
+            [load(6, 27, place), *mix, store(5, 27, place)],
+            [load(6, 26, 4 * int(rng.integers(INBOX))), *mix],
+            [i_type(0x13, 6, 7, 7, 1)] * int(rng.integers(1, 4)),
+        ]
+        words += options[rng.integers(len(options))]
+    return np.array(words + [jal(0, 4 * (BODY - at)) for at in range(len(words), CODE)], "<u4")
+
+
+def frames(rng, count, nodes, mission_frames, *, sandboxed=0.5):
     """Each node has its own registers, entry, window and deadline, and often a clock that is far off."""
     made = np.zeros(count, wire.FRAME)
     made["tag"] = np.arange(count) % mission_frames + 1
@@ -145,7 +163,7 @@ def frames(rng, count, nodes, mission_frames):
     inboxes[..., list(BASES)] = list(BASES.values())
     inboxes[..., 32] = rng.integers(150, 2 * PERIOD, shape[:2])
     inboxes[..., 33] = Area.RAM + 4 * rng.integers(RAM - 3, RAM + 3, shape[:2])
-    inboxes[..., 34] = rng.integers(1, 250, shape[:2]) * (rng.random(shape[:2]) < 0.5)
+    inboxes[..., 34] = rng.integers(1, 250, shape[:2]) * (rng.random(shape[:2]) < sandboxed)
     return made, inboxes
 
 

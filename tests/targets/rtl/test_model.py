@@ -26,26 +26,40 @@ def played(simulator, frames, inboxes, injections):
     }
 
 
+def in_lock_step(folder, code, nodes, *given):
+    found = []
+    for model in (False, True):
+        with random.loaded(code, nodes, folder, model=model) as simulator:
+            found.append(played(simulator, *given))
+    for key, on_rtl in found[0].items():
+        assert next((pair for pair in zip(on_rtl, found[1][key], strict=True) if pair[0] != pair[1]), None) is None, key
+    return found[0]
+
+
+@pytest.mark.parametrize("nodes", [2, 3])
+def test_random_talk_between_nodes_and_through_the_host_s_turn(tmp_path, nodes):
+    rng = np.random.default_rng(nodes)
+    frames, inboxes = random.frames(rng, 150, nodes, 3, sandboxed=0)
+    injections = random.injections(rng, rng.integers(150, size=100), nodes, [FaultSite.DATAFILE], (0, 1, 2))
+    records = in_lock_step(tmp_path, random.talker(rng, nodes), nodes, frames, inboxes, injections)["records"]
+    assert len({record[-1] for record in records}) > 200
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_random_programs_in_lock_step(tmp_path, seed):
     rng, nodes, count = np.random.default_rng(seed), 1 + seed % 4, 1200
     code, (frames, inboxes) = random.program(rng), random.frames(rng, count, nodes, 1 + seed % 3 * 3)
     injections = random.injections(rng, rng.integers(count // 3, count, count), nodes, MODELLED, (0, 0, 1, 2))
-    found = []
-    for model in (False, True):
-        with random.loaded(code, nodes, tmp_path, model=model) as simulator:
-            found.append(played(simulator, frames, inboxes, injections))
-    for key, on_rtl in found[0].items():
-        assert next((pair for pair in zip(on_rtl, found[1][key], strict=True) if pair[0] != pair[1]), None) is None, key
-    causes = {record[32] for record in found[0]["records"]}
+    causes = {record[32] for record in in_lock_step(tmp_path, code, nodes, frames, inboxes, injections)["records"]}
     assert {Status.OK, Status.DEADLINE, Status.TRAP, Status.MEMORY} <= causes
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_trials_of_random_programs_are_as_in_full_on_the_rtl(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "talks"), [*((seed, False) for seed in range(8)), (1, True)])
+def test_trials_of_random_programs_are_as_in_full_on_the_rtl(tmp_path, seed, talks):
     """Such frames set their timers and end with nodes awake, which a real schedule seldom does."""
     rng, nodes, count = np.random.default_rng(100 + seed), 1 + seed % 4, 60
-    code, (frames, inboxes) = random.program(rng), random.frames(rng, count, nodes, 1)
+    code = random.talker(rng, nodes) if talks else random.program(rng)
+    frames, inboxes = random.frames(rng, count, nodes, 1, sandboxed=0 if talks else 0.5)
     flips = random.injections(rng, rng.integers(count, size=2500), nodes, [*FaultSite, *[FaultSite.FLOPS] * 7])
     with random.loaded(code, nodes, tmp_path, model=False) as rtl:
         golden = played(rtl, frames, inboxes, flips[:0])
