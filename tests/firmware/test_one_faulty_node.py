@@ -191,7 +191,9 @@ def fly(case, layout, server, faulty, rows):
     return np.delete(records.reshape(-1, 2, case.nodes), faulty, axis=2)
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize(
+    "case", [CASES[0], *(pytest.param(case, marks=pytest.mark.slow) for case in CASES[1:])], ids=str
+)
 def test_no_sound_node_is_retired_and_every_promise_holds(tmp_path, case):
     experiment = experiment_of(case, tmp_path)
     platform = process.platform("cluster.c", 1)

@@ -73,6 +73,7 @@ def predictions(folder, kind, frames=100_000):
 
 
 @pytest.mark.parametrize("kind", ["drop", "late", "garble", "babble", "silent", "reset"])
+@pytest.mark.slow
 def test_every_scheme_and_voter(tmp_path, kind):
     for name, stage in predictions(tmp_path, kind).items():
         column = {"drop": 1, "late": 1, "garble": 2, "babble": 3}.get(kind)
