@@ -10,6 +10,8 @@ from support.toy import errors, outcomes, toy, versions
 TARGETS = ["native", "hdl", pytest.param("qemu:nucleo-f401re,hifive1-revb,microbit", marks=pytest.mark.qemu)]
 FRAMES = 20
 
+pytestmark = pytest.mark.slow
+
 
 def permanent(kind, frame, **keys):
     return {"kind": kind, "frame": frame, "duration": "permanent", **keys}
@@ -209,3 +211,12 @@ def test_two_nodes_that_fall_silent_in_one_role_are_no_design_fault(tmp_path):
 
 def test_a_stale_message_is_not_taken_for_a_new_one_in_the_longest_mission():
     assert MISSION_FRAMES < 2 ** (32 - TAG_SHIFT)
+
+
+@pytest.mark.qemu
+def test_the_exchange_counts_alike_on_every_kind_of_node(tmp_path):
+    faults = [{"kind": "two_faced", "node": 1}, {"kind": "corrupt", "probability": 0.2}]
+    file = toy(tmp_path, chained=True, cluster={"nodes": 4, "interactive_consistency": True}, faults=faults)
+    found = [run(file, target, frames=12)["stages"] for target in ("native", "iss", "qemu:microbit")]
+    counts = [[(outcomes(stage), errors(stage)) for stage in stages] for stages in found]
+    assert counts[0] == counts[1] == counts[2] and any(counts[0][0][1])
