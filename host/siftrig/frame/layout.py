@@ -122,7 +122,11 @@ class Layout:
         """The source that holds an input or an output, or last frame's value of one."""
         if previous:
             return self.sources["previous"]
-        return next(s for s in self.sources.values() if any(field.name == name for field in s.fields))
+        return self._holders[name]
+
+    @cached_property
+    def _holders(self) -> dict[str, Source]:
+        return {f.name: source for source in self.sources.values() if source.kind != "previous" for f in source.fields}
 
     def read_by(self, stage: Stage) -> list[Source]:
         keys = {self.source_of(read.field.name, read.previous).key for read in stage.reads}
@@ -131,7 +135,9 @@ class Layout:
     def readers(self, k: int) -> list[int]:
         """The stages that read stage k within a frame. A stage without any is a last stage."""
         source = self.sources[f"stage{k}"]
-        return [j for j, stage in enumerate(self.experiment.stages) if source in self.read_by(stage)]
+        return [
+            j for j, stage in enumerate(self.experiment.stages) if any(each is source for each in self.read_by(stage))
+        ]
 
     def has_digests(self, k: int) -> bool:
         """Whether stage k's messages say what their senders were given, which diagnosis needs if that can differ."""

@@ -98,9 +98,10 @@ def previous_values(records: Records, state: MissionState) -> Values | None:
     if source is None:
         return None
     before = initial_values(source) if state.previous is None else state.previous
+    remembered = {field.name for field in source.fields}
     after = np.repeat(before, len(records) // len(before))
     for k, stage in enumerate(records.layout.experiment.stages):
-        names = [field.name for field in stage.outputs if field in source.fields]
+        names = [field.name for field in stage.outputs if field.name in remembered]
         if names and records.layout.missions:
             fresh, voted = records.remembered(k)
             first = np.zeros(len(before), voted.dtype)
@@ -136,8 +137,8 @@ class _StageJudge:
         self.inherited = ~records.flown
         self.has_input = ~self.inherited
         for source in layout.read_by(stage):
-            wanted = [read.field for read in stage.reads if read.previous == (source.kind == "previous")]
-            self.reads[source.key] = source, tuple(field for field in source.fields if field in wanted)
+            wanted = {read.field.name for read in stage.reads if read.previous == (source.kind == "previous")}
+            self.reads[source.key] = source, tuple(field for field in source.fields if field.name in wanted)
             self.reference[source.key] = previous if source.kind == "previous" and previous is not None else inputs
             if source.kind == "stage":
                 verdict = self.upstream[source.key]

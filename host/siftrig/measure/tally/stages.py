@@ -162,9 +162,9 @@ def _count_times(
 
 
 def _numbers(row: np.void) -> dict[str, float | None]:
-    """A struct's scalars, with the first element of each array."""
+    """A struct's first few scalars, with the first element of each array."""
     found: dict[str, float | None] = {}
-    for name in row.dtype.names or ():
+    for name in (row.dtype.names or ())[:_MOST_SAMPLED_INPUTS]:
         if row.dtype[name].names:
             found |= {f"{name}.{inner}": value for inner, value in _numbers(row[name]).items()}
         else:
