@@ -355,5 +355,9 @@ class Experiment:
 
         return tuple(tuple(for_system(f) for f in stage.outputs if f.name not in read) for stage in self.stages)
 
+    def oracle_keeps_state(self, stage: Stage) -> bool:
+        """Whether the stage's oracle must be taken through each mission in order."""
+        return isinstance(stage.oracle, Program) and stage.oracle.persistent and self.mission_frames > 1
+
     def stage(self, name: str) -> Stage:
         return next(stage for stage in self.stages if stage.name == name)

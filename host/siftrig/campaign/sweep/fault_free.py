@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from siftrig.campaign.sweep.effects import FaultEffects, alarms_in, distinct_rows, errors_in
-from siftrig.experiment.model import Experiment, Program, PythonName
+from siftrig.experiment.model import PythonName
 from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.judge.records import Records
@@ -27,11 +27,6 @@ def _once_each(oracle: Oracle) -> Oracle:
     return ask
 
 
-def _persistent(experiment: Experiment) -> set[str]:
-    stages = experiment.stages if experiment.mission_frames > 1 else ()
-    return {stage.name for stage in stages if isinstance(stage.oracle, Program) and stage.oracle.persistent}
-
-
 class FaultFree:
     """Whole missions, or a part of one that goes on from `state`."""
 
@@ -44,7 +39,7 @@ class FaultFree:
         #: [frame, column]: what is wrong already
         self.errors = errors_in(records, self.verdicts)
         self._alarms = alarms_in(records, self.verdicts)
-        self._persistent = _persistent(experiment)
+        self._persistent = {stage.name for stage in experiment.stages if experiment.oracle_keeps_state(stage)}
         self._stateless = {
             stage.name: _once_each(oracles[stage.name]) if isinstance(stage.oracle, PythonName) else oracles[stage.name]
             for stage in experiment.stages
@@ -102,14 +97,9 @@ class FaultFree:
         for n, trial in enumerate(new[first].tolist()):
             earlier = np.arange(rows[trial] - rows[trial] % length, rows[trial])
             history = np.concatenate(
-                [golden.inputs[earlier[self._has_input(k)[earlier]]], verdict.inputs[trial : trial + 1]],
+                [golden.inputs[earlier[golden.has_input[earlier]]], verdict.inputs[trial : trial + 1]],
                 dtype=golden.inputs.dtype,
             )
             answers[n] = self._oracles[verdict.stage.name](history, np.arange(len(history)) == 0)[-1]
         truth[new] = answers[back]
         return bool(len(new))
-
-    def _has_input(self, k: int) -> Mask:
-        read = {read.stage for read in self.verdicts[k].stage.reads if not read.previous}
-        delivered = [verdict.delivered for verdict in self.verdicts if verdict.stage.name in read]
-        return np.asarray(np.all([self.records.flown, *delivered], axis=0))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from siftrig.errors import BadInput
-from siftrig.experiment.model import Experiment, Program, Read, Stage
+from siftrig.experiment.model import Experiment, Read, Stage
 from siftrig.frame.feedback import Feedback, member
 from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask, Values
@@ -125,8 +125,7 @@ class _Chain:
         return self._outputs
 
     def _persistent(self, k: int) -> bool:
-        oracle = self._stages[k].oracle
-        return isinstance(oracle, Program) and oracle.persistent and self._feedback.experiment.mission_frames > 1
+        return self._feedback.experiment.oracle_keeps_state(self._stages[k])
 
     def _value(self, read: Read) -> Values:
         name = read.field.name

@@ -48,6 +48,7 @@ class StageVerdict:
     inputs: Values  # what it should have been given
     truth: Values  # the oracle's outputs for those; without an oracle, the vote
     value: Values
+    has_input: Mask  # it was flown, and every stage that it reads delivered
     delivered: Mask
     inherited: Mask  # or never flown: either way the frame is not an execution
     detected: Mask
@@ -146,7 +147,7 @@ class _StageJudge:
                 self.inherited |= verdict.failed | verdict.inherited
                 self.has_input &= verdict.delivered
         self.inputs = self._assembled(self.reference, slice(None), len(records))
-        self.persistent = isinstance(stage.oracle, Program) and stage.oracle.persistent and layout.missions
+        self.persistent = layout.experiment.oracle_keeps_state(stage)
 
     def _assembled(self, values: Mapping[str, Values], rows: slice | Mask, count: int) -> Values:
         assembled = np.zeros(count, self.stage.in_dtype)
@@ -182,6 +183,7 @@ class _StageJudge:
             self.inputs,
             value if truth is None else truth,
             value,
+            self.has_input,
             delivered,
             self.inherited,
             counted & ~delivered,

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftrig import seeds
+from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, MANY, Tally, sample_limit
 from siftrig.measure.tally.keys import (
@@ -137,7 +138,7 @@ class TallyWriter:
 
     def distinct(self, key: DistinctKey, rows: Values, counted: Mask) -> None:
         """Counts the different rows, by a hash of their bytes, which must have zeros for padding."""
-        words = rows.view("<u4").reshape(len(rows), -1)
+        words = compare.words(rows)
         # The first few rows are usually enough to show that there are many.
         for part in (slice(2 * MANY), slice(2 * MANY, None)):
             if not self.tally.has_many(key):
