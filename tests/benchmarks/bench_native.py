@@ -43,7 +43,7 @@ def bare_loop(folder, file, loop, frames, maths=()):
 
 
 def short_versions(folder):
-    """Its oracles call `pow` eight times a frame, and the host's is much faster than the nodes' own."""
+    """Its oracles call `pow` up to nine times a frame, and the host's is much faster than the nodes' own."""
     one, _, _ = measured(folder, "native", 2 * 10**7, 1, AIR_DATA)
     platform = process.platform("cluster.c", 1)
     shared = [library.member(platform, library.provider(name)).path for name in ("pow", "log", "exp")]
