@@ -4,13 +4,13 @@ import importlib
 import io
 import logging
 import os
-import signal
 import sys
 from typing import Annotated
 
 import typer
 
 from siftrig.errors import RigTrouble, SiftrigError
+from siftrig.interrupts import raise_on_sigterm
 from siftrig.recorded_warnings import log_python_warnings
 
 # Each module has a Typer `app`. Only the module of the command given is imported, which keeps start-up short.
@@ -67,7 +67,7 @@ def main() -> None:
     logging.basicConfig(format="siftrig: %(message)s", handlers=[_StandardError()])
     logging.getLogger("siftrig").setLevel(logging.INFO)
     log_python_warnings()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a CI job's time-out leaves a run as Ctrl-C does
+    raise_on_sigterm(KeyboardInterrupt())  # a CI job's time-out leaves a run as Ctrl-C does
     try:
         _application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="siftrig")
     except SiftrigError as error:

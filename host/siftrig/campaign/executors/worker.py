@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import signal
 import sys
 import threading
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from siftrig.campaign.work import Done, run_shard
 from siftrig.errors import RigTrouble, SiftrigError
+from siftrig.interrupts import raise_on_sigterm
 from siftrig.measure.tally.counts import Tally
 from siftrig.recorded_warnings import log_python_warnings
 
@@ -72,5 +72,5 @@ def serve(connection: Connection) -> None:
 
 if __name__ == "__main__":
     # Asked to stop, it leaves through its sessions' exits, which free ports and finish waveforms.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    raise_on_sigterm(SystemExit(0))
     serve(Connection(int(sys.argv[1])))
