@@ -45,6 +45,7 @@ typedef uint32_t sift_key;
 
 enum { SIFT_BOOL, SIFT_UNSIGNED, SIFT_SIGNED, SIFT_FLOAT };
 
+/* A field; or, where its elements are not all compared alike, a run of those that are. */
 typedef struct {
     uint16_t offset_bytes, count;
     uint8_t kind, size_bytes;
@@ -52,6 +53,7 @@ typedef struct {
     sift_key within;  /* for a float this is 0: exact agreement */
     double agree;     /* otherwise, when they are within the larger of this */
     double rel_agree; /* and this times the larger magnitude */
+    double period;    /* 0 unless it wraps */
 } sift_field;
 
 typedef struct {

@@ -77,6 +77,24 @@ SIFT_INLINE double sift_difference(const sift_field *field, sift_key a, sift_key
     return sift_real_of_bits(field, sift_bits_of_key(field, a)) - sift_real_of_bits(field, sift_bits_of_key(field, b));
 }
 
+SIFT_INLINE bool sift_wraps(const sift_field *field) {
+    return SIFT_USES_PERIODS && field->period != 0;
+}
+
+/* The shorter way round, from half a period back to half a period on. A huge difference is left as it is. */
+SIFT_COLD double sift_round_the_circle(double difference, double period) {
+    double turns = difference / period;
+    if (!(turns > -(double)SIFT_MOST_TURNS && turns < SIFT_MOST_TURNS))
+        return difference;
+    return difference - period * (int32_t)(turns < 0 ? turns - 0.5 : turns + 0.5);
+}
+
+/* From b to a, for finite values: round the circle, if the field wraps. */
+SIFT_INLINE double sift_offset(const sift_field *field, sift_key a, sift_key b) {
+    double difference = sift_difference(field, a, b);
+    return sift_wraps(field) ? sift_round_the_circle(difference, field->period) : difference;
+}
+
 /* How far apart values of this magnitude may be, and agree. */
 SIFT_INLINE double sift_threshold(const sift_field *field, sift_key magnitude) {
     if (field->rel_agree == 0)
@@ -95,8 +113,11 @@ SIFT_INLINE bool sift_keys_agree(const sift_field *field, sift_key a, sift_key b
     if (field->by_key)
         return field->kind == SIFT_FLOAT && !(size_a | size_b); /* 0.0 and -0.0 */
 #if SIFT_USES_REALS
-    if (sift_finite(field, a) && sift_finite(field, b))
-        return sift_difference(field, high, low) <= sift_threshold(field, size_a > size_b ? size_a : size_b);
+    if (sift_finite(field, a) && sift_finite(field, b)) {
+        double offset = sift_offset(field, high, low);
+        return (sift_wraps(field) && offset < 0 ? -offset : offset) <=
+               sift_threshold(field, size_a > size_b ? size_a : size_b);
+    }
 #endif
     return false;
 }
@@ -125,8 +146,18 @@ SIFT_INLINE bool sift_has_nan(const sift_type *type, const sift_word *value) {
 /* A corruption id says which wrong value an injected fault makes. 1 to 9 are the versions' own. */
 enum { SIFT_COMMON_CORRUPTION = 10, SIFT_FIRST_LIE_CORRUPTION = 11 };
 
+#if SIFT_USES_PERIODS
+/* Moves an integer that wraps on by `share` / 2^32 of its period, or back by the rest if its type has no room. */
+SIFT_COLD sift_key sift_turned(const sift_field *field, sift_key key, uint32_t share) {
+    uint64_t period = (uint64_t)field->period, most = sift_sign(field) | (sift_sign(field) - 1);
+    uint64_t step = (period >> 32) * share + ((period & 0xFFFFFFFFu) * share >> 32);
+    step += !step;
+    return (sift_key)(step <= most - key ? key + step : key - (period - step));
+}
+#endif
+
 /* Makes every scalar wrong, and far from what any other id (1 to 13) makes of it. An integer moves by a little more
- * than id/16 of its range; the excess grows as the id squared, so that two faults in a row never add up to a third. A
+ * than id/16 of its range or period; the excess grows as the id squared, so that two faults in a row never add up to a third. A
  * float becomes 2^(96 + 2 id), negated if it was already that large. A bool has only one wrong value. */
 SIFT_COLD void sift_corrupt(const sift_type *type, sift_word *value, unsigned corruption_id) {
     SIFT_ASSERT(corruption_id >= 1 && corruption_id < SIFT_FIRST_LIE_CORRUPTION + 3);
@@ -137,6 +168,10 @@ SIFT_COLD void sift_corrupt(const sift_type *type, sift_word *value, unsigned co
             bool wide = field->size_bytes == 8;
             if (field->kind == SIFT_BOOL) {
                 bits = !bits;
+#if SIFT_USES_PERIODS
+            } else if (field->kind != SIFT_FLOAT && sift_wraps(field)) {
+                bits = sift_bits_of_key(field, sift_turned(field, sift_key_of(field, value, i), move));
+#endif
             } else if (field->kind != SIFT_FLOAT) {
                 bits += (sift_key)(wide ? (uint64_t)move << 32 | move : move >> (32 - 8 * field->size_bytes));
             } else {

@@ -7,7 +7,7 @@
  * them.
  */
 #pragma once
-#include "values.h"
+#include "circle.h"
 
 /* The array lies outside the struct: with it inside, the compiler keeps `n` in memory and can unroll nothing. */
 typedef struct {
@@ -27,6 +27,10 @@ SIFT_INLINE void sift_sorted_keys(const sift_field *field, unsigned i, const sif
         }
         keys[k] = key;
     }
+#if SIFT_USES_PERIODS
+    if (sift_wraps(field))
+        sift_order_round_the_circle(field, keys, sift_count(group, c->n));
+#endif
 }
 
 /* Scalar by scalar, the lower median of a group that is not empty. */
@@ -128,18 +132,28 @@ static sift_key sift_average(const sift_field *field, unsigned i, const sift_can
                 prior += priors ? priors[j] : 1;
         for (unsigned j = 0; j < n && product != 0; j++)
             if (j != k && sift_finite(field, keys[j])) {
-                double distance = sift_difference(field, keys[j], keys[k]);
+                double distance = sift_offset(field, keys[j], keys[k]);
                 product = distance == 0 ? 0 : product * (distance / unit) * (distance / unit);
             }
         double weight = prior / (1 + product);
         if (weight > 0) {
             total += weight;
-            moment += weight * sift_difference(field, keys[k], median);
+            moment += weight * sift_offset(field, keys[k], median);
         }
     }
     double offset = total > 0 ? moment / total : 0;
     if (offset == 0 || offset - offset != 0)
         return median;
+    sift_key least = keys[0], most = keys[n - 1];
+#if SIFT_USES_PERIODS
+    if (sift_wraps(field) && sift_straddle(field, keys, n)) {
+        if (field->kind != SIFT_FLOAT)
+            offset = (double)(int64_t)(offset < 0 ? offset - 0.5 : offset + 0.5);
+        offset = sift_customary_offset(field, keys, n, median, offset);
+        least = 0;
+        most = sift_sign(field) | (sift_sign(field) - 1);
+    }
+#endif
     if (field->kind == SIFT_FLOAT) {
         double mean = sift_real_of_bits(field, sift_bits_of_key(field, median)) + offset;
         sift_word bits[2];
@@ -147,9 +161,9 @@ static sift_key sift_average(const sift_field *field, unsigned i, const sift_can
         sift_set_bits(&alone, bits, 0,
                       field->size_bytes == 8 ? (sift_key)(sift_real){.f64 = mean}.u64 : (sift_real){.f32 = mean}.u32);
         sift_key key = sift_key_of(&alone, bits, 0);
-        return key < keys[0] ? keys[0] : key > keys[n - 1] ? keys[n - 1] : key;
+        return key < least ? least : key > most ? most : key;
     }
-    sift_key room = offset > 0 ? keys[n - 1] - median : median - keys[0];
+    sift_key room = offset > 0 ? most - median : median - least;
     double rounded = (offset > 0 ? offset : -offset) + 0.5;
     sift_key step = rounded < (double)room ? (sift_key)rounded : room;
     return offset > 0 ? median + step : median - step;

@@ -30,7 +30,7 @@ class CField(ctypes.Structure):
         *((name, ctypes.c_uint16) for name in ("offset", "count")),
         *((name, ctypes.c_uint8) for name in ("kind", "size", "by_key")),
         ("within", ctypes.c_uint64),
-        *((name, ctypes.c_double) for name in ("agree", "rel_agree")),
+        *((name, ctypes.c_double) for name in ("agree", "rel_agree", "period")),
     )
 
 
@@ -43,9 +43,8 @@ class Voters:
     def _described(field):
         within = 0 if field.type[0] == "f" else int(field.agree)
         kind = "buif".index(field.type[0])
-        return ctypes.byref(
-            CField(0, 1, kind, field.dtype.itemsize, by_key(field), within, field.agree, field.rel_agree)
-        )
+        reals = field.agree, field.rel_agree, field.period
+        return ctypes.byref(CField(0, 1, kind, field.dtype.itemsize, by_key(field, *field.margins), within, *reals))
 
     @staticmethod
     def _slots(field, values):
@@ -74,7 +73,7 @@ class Voters:
 def voters(tmp_path_factory):
     folder = tmp_path_factory.mktemp("voters")
     (folder / "sift_contract.h").write_text(contract.c_header())
-    features = "".join(f"#define SIFT_USES_{name} 1\n" for name in ("64_BITS", "REALS", "WEIGHTED"))
+    features = "".join(f"#define SIFT_USES_{name} 1\n" for name in ("64_BITS", "REALS", "WEIGHTED", "PERIODS"))
     (folder / "sift_sizes.h").write_text(features + "#define SIFT_UNROLL 0\n")
     flags = [
         "-O1",
@@ -242,3 +241,84 @@ def test_the_judge_and_the_voter_have_one_rule_of_agreement(voters, couple):
         first, second = (np.array([(value,)], dtype_of([field])) for value in (a, b))
     expected = voters.agree(field, first["v"][0], second["v"][0])
     assert compare.agree([field], first, second)[0] == compare.agree([field], second, first)[0] == expected
+
+
+#: A type, a period, and the values at which a turn may start in it.
+CIRCLES = [("f32", 360, [0, -180, 720]), ("f64", 360, [0, -180]), ("u16", 36000, [0]), ("i16", 65536, [-32768])]
+CIRCLES += [("u32", 2**32, [0]), ("i16", 40000, [-20000]), ("u8", 256, [0]), ("i64", 10**12, [0, -(10**12)])]
+
+
+def arc(a, b, period):
+    apart = (Fraction(a) - Fraction(b)) % period
+    return min(apart, period - apart)
+
+
+@st.composite
+def headings(draw):
+    """A field that wraps, a truth, and results of which most are within a tolerance of it."""
+    name, period, starts = draw(st.sampled_from(CIRCLES))
+    tolerance, n = period // 40, draw(st.integers(1, 9))
+    truth = draw(st.sampled_from([0, period // 2]) | st.integers(0, period - 1))
+
+    def written(angle):
+        start = draw(st.sampled_from(starts))
+        return (angle - start) % period + start
+
+    right = [written(truth + draw(st.integers(-tolerance, tolerance))) for _ in range(n // 2 + 1)]
+    wrong = st.none() | scalars(name) | st.integers(0, period - 1).map(written)
+    results = draw(st.permutations(right + [draw(wrong) for _ in range(n - len(right))]))
+    return Field("v", name, tolerance=tolerance, agree=2 * tolerance, period=period), truth, results
+
+
+@seeded
+@given(headings())
+def test_a_right_majority_gives_a_right_result_round_the_circle(voters, drawn):
+    field, truth, results = drawn
+    for rule in (MAJORITY, PLURALITY, MEDIAN):
+        voted = voters.vote(rule, field, results)
+        assert arc(voted, truth, field.period) <= field.tolerance
+        assert voters.vote(rule, field, results[::-1]) == voted
+    ballots = [(np.array([v is not None]), np.array([(v or 0,)], dtype_of([field]))) for v in results]
+    found, value = compare.consensus([field], ballots, len(results))
+    assert found[0] and arc(value["v"][0].item(), truth, field.period) <= field.tolerance
+
+
+@seeded
+@given(headings())
+def test_the_voters_and_the_judge_measure_the_shorter_way_round(voters, drawn):
+    field, _, results = drawn
+    for a, b in combinations(numbers(results), 2):
+        judged = compare.agree([field], *(np.array([(v,)], dtype_of([field])) for v in (a, b)))[0]
+        assert voters.agree(field, a, b) == judged
+        if abs(a - b) < 1000 * field.period and a == int(a) and b == int(b):
+            assert judged == (arc(a, b, field.period) <= field.agree)
+
+
+@seeded
+@given(headings())
+def test_a_mean_of_right_results_is_right_round_the_circle(voters, drawn):
+    field, truth, results = drawn
+    near = [v for v in numbers(results) if abs(v) < 3 * field.period and arc(v, truth, field.period) <= field.tolerance]
+    assert arc(voters.vote(WEIGHTED, field, near), truth, field.period) <= field.tolerance + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "results", "mean"),
+    [
+        ("f64", [359, 3], 1),
+        ("f64", [357, 1], 359),
+        ("f64", [179, -177], -179),
+        ("u16", [359, 1], 0),
+        ("f32", [-3, 1], -1),
+    ],
+)
+def test_a_mean_is_written_as_the_versions_write_their_angles(voters, name, results, mean):
+    assert voters.vote(WEIGHTED, Field("v", name, agree=10, period=360), results) == mean
+
+
+@pytest.mark.parametrize(("name", "period", "starts"), [*CIRCLES, ("i16", 360, [0]), ("i32", 4096, [0])])
+def test_a_corrupted_angle_is_wrong_round_the_circle_too(voters, name, period, starts):
+    field = Field("v", name, agree=period // 40, period=period)
+    for value in (starts[0], starts[0] + period - 1):
+        wrong = [value, *(voters.corrupt(field, value, corruption_id) for corruption_id in range(1, 14))]
+        assert not any(voters.agree(field, a, b) for a, b in combinations(wrong, 2))

@@ -11,7 +11,7 @@ from siftrig.experiment import schema
 from siftrig.experiment.blocks import several
 from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, targets_of
 from siftrig.experiment.location import SourceLocation
-from siftrig.experiment.model import Aim, Experiment, Fault, Field, Site
+from siftrig.experiment.model import Aim, Experiment, Fault, Field, Margins, Site
 from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, shown
 
@@ -142,20 +142,20 @@ def _check_tolerances(fault: Fault, experiment: Experiment, at: SourceLocation) 
         return
     for stage in {stage.name: stage for stage, _ in targets_of(fault, experiment)}.values():
         fields = stage.outputs if fault.kind == "corrupt" else tuple(read.field for read in stage.reads)
-        if all(field.tolerance >= _least_error(field) for field in fields):
-            field = fields[0]
+        if all(each.tolerance >= _least_error(field, each) for field in fields for each in field.margins):
+            field, first = fields[0], fields[0].margins[0]
             cause = (
-                f"a {fault.kind} fault in {stage.name} may move {field.name} by as little as {_least_error(field):g}, "
-                f"which its tolerance of {field.tolerance:g} counts as right"
+                f"a {fault.kind} fault in {stage.name} may move {field.name} by as little as "
+                f"{_least_error(field, first):g}, which its tolerance of {first.tolerance:g} counts as right"
             )
             raise at.refuse(cause, f"Narrow the tolerance, or give {field.name} a wider type than {field.type}.")
 
 
-def _least_error(field: Field) -> float:
+def _least_error(field: Field, margins: Margins) -> float:
     """The smallest error that a `corrupt` or `voter` fault can cause in this field.
 
-    The executive corrupts an integer by adding 1 to 15 sixteenths of its type's range.
+    The executive corrupts an integer by adding 1 to 15 sixteenths of its type's range, or of its period.
     """
     if field.type == "bool" or scalars.is_float(field.type):
         return float("inf")
-    return float(2 ** (int(field.type[1:]) - 4))
+    return float(max(1, (margins.period or 2 ** int(field.type[1:])) // 16))

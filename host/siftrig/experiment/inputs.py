@@ -24,25 +24,61 @@ def constant(field: Field, value: Any, at: SourceLocation, *, finite: bool = Fal
         raise at.refuse(str(error)) from None
 
 
+def read_field(name: str, given: schema.Input | schema.Output, at: SourceLocation) -> Field:
+    """Its name, type and shape."""
+    dimensions = given.count if isinstance(given.count, list) else []
+    count = math.prod(dimensions) if isinstance(given.count, list) else given.count
+    if count is not None and count > limits.STAGE_BYTES:
+        raise at["count"].refuse(f"{name} has {count:,} elements, over the limit of {limits.STAGE_BYTES}")
+    return Field(name, given.type, count, dimensions=tuple(dimensions) if len(dimensions) > 1 else ())
+
+
+def by_element(field: Field, given: list[Any], at: SourceLocation) -> list[Any]:
+    """The entries of a setting that is given for each element."""
+    if field.count is None:
+        raise at.refuse(f"{field.name} is no array, so `{at.keys[-1]}` can't be given by element", "Give it a `count`.")
+    try:
+        return list(values.flattened(field, given))
+    except scalars.Unfit as error:
+        raise at.refuse(f"`{at.keys[-1]}` needs an entry for each element: {error}") from None
+
+
+def _uniform(field: Field, pair: list[Any], at: SourceLocation) -> tuple[Any, Any]:
+    low, high = (constant(Field(field.name, field.type), end, at, finite=True) for end in pair)
+    if low > high:
+        raise at.refuse(f"{field.name}: uniform is [low, high], but {low} is above {high}")
+    return low, high
+
+
+def _normal(field: Field, pair: list[Any], at: SourceLocation) -> tuple[Any, Any]:
+    mean, deviation = (constant(Field(field.name, "f64"), n, at, finite=True) for n in pair)
+    low, high = scalars.bounds(field.type)
+    if deviation < 0:
+        raise at.refuse(f"{field.name}: normal is [mean, standard deviation], and {deviation} is negative")
+    if not low <= mean <= high:
+        raise at.refuse(f"{field.name}: the mean {mean:g} is out of the range of {field.type}")
+    return mean, deviation
+
+
+def _pairs(field: Field, given: list[Any], at: SourceLocation) -> tuple[Any, ...]:
+    """The two arguments of `uniform` or `normal`."""
+    checked = _uniform if at.keys[-1] == "uniform" else _normal
+    if given and not isinstance(given[0], list):
+        return checked(field, given, at)
+    pairs = by_element(field, given, at)
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        raise at.refuse(f"{field.name}: `{at.keys[-1]}` needs two numbers for each element", "Write [[0, 1], [5, 9]].")
+    return tuple(zip(*(checked(field, pair, at) for pair in pairs), strict=True))
+
+
 def _distribution(field: Field, given: schema.Distribution, at: SourceLocation) -> Distribution | None:
     kinds = [kind for kind in schema.Distribution.model_fields if getattr(given, kind) is not None]
     if len(kinds) > 1:
         raise at[kinds[1]].refuse(f"{field.name} has more than one distribution: {listed(kinds)}", "Keep one.")
     if given.uniform is not None:
-        low, high = (constant(field, end, at["uniform"], finite=True) for end in given.uniform)
-        if low > high:
-            raise at["uniform"].refuse(f"{field.name}: uniform is [low, high], but {low} is above {high}")
-        return Distribution("uniform", (low, high))
+        return Distribution("uniform", _pairs(field, given.uniform, at["uniform"]))
     if given.normal is not None:
-        mean, deviation = (constant(Field(field.name, "f64"), n, at["normal"], finite=True) for n in given.normal)
-        low, high = scalars.bounds(field.type)
-        if deviation < 0:
-            raise at["normal"].refuse(
-                f"{field.name}: normal is [mean, standard deviation], and {deviation} is negative"
-            )
-        if not low <= mean <= high:
-            raise at["normal"].refuse(f"{field.name}: the mean {mean:g} is out of the range of {field.type}")
-        return Distribution("normal", (mean, deviation))
+        return Distribution("normal", _pairs(field, given.normal, at["normal"]))
     if given.choice is not None:
         if len({isinstance(option, list) for option in given.choice}) > 1:
             raise at["choice"].refuse(f"{field.name}: the choices must be all numbers or all whole arrays")
@@ -56,7 +92,7 @@ def read_inputs(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Input,
     inputs = []
     for name, entry in file.inputs.items():
         given = schema.Input(type=entry) if isinstance(entry, str) else entry
-        field = Field(at[name].identifier(name, "an input"), given.type, given.count)
+        field = read_field(at[name].identifier(name, "an input"), given, at[name])
         distribution = _distribution(field, given, at[name])
         if distribution is None and not (file.vectors or file.profile or file.plant or file.strata):
             hint = "Give it uniform, normal, choice or constant; or give the experiment vectors, a profile or a plant."

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,22 @@ Rule = Literal["majority", "plurality", "median", "weighted"]
 Site = Literal["registers", "pc", "ram", "code", "datafile", "flops"]
 
 
+#: One number for a whole field, or one for each element. A 64-bit integer stays one, to be stored exactly.
+ByElement = int | float | tuple[int | float, ...]
+
+
+class Margins(NamedTuple):
+    """Consecutive elements of a field that are compared alike."""
+
+    first: int
+    elements: int
+    tolerance: int | float
+    rel_tolerance: float
+    agree: int | float
+    rel_agree: float
+    period: int | float
+
+
 @dataclass(frozen=True)
 class Field:
     """An input or an output. A value is right within max(tolerance, rel_tolerance * |truth|)."""
@@ -26,18 +43,46 @@ class Field:
     name: str
     type: str
     count: int | None = None  # None for a scalar
-    tolerance: int | float = 0  # a 64-bit integer stays one, to be stored exactly
-    rel_tolerance: float = 0
-    agree: int | float = 0
-    rel_agree: float = 0
-    initial: int | float | tuple[int | float, ...] = 0  # what `previous.NAME` holds in a mission's first frame
-    system_tolerance: int | float | None = None  # against the oracles' own chain; None: `tolerance`
-    system_rel_tolerance: float | None = None
+    tolerance: ByElement = 0
+    rel_tolerance: ByElement = 0
+    agree: ByElement = 0
+    rel_agree: ByElement = 0
+    initial: ByElement = 0  # what `previous.NAME` holds in a mission's first frame
+    system_tolerance: ByElement | None = None  # against the oracles' own chain; None: `tolerance`
+    system_rel_tolerance: ByElement | None = None
+    period: ByElement = 0  # 0: it does not wrap
+    dimensions: tuple[int, ...] = ()  # if there are several. Their product is `count`, and the last varies fastest
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """An array is flat here, whatever its `shape`."""
         base = TYPES[self.type][0]
         return np.dtype(base) if self.count is None else np.dtype((base, (self.count,)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As users' code sees it."""
+        return self.dimensions or (() if self.count is None else (self.count,))
+
+    @property
+    def for_system(self) -> Field:
+        """With its system tolerances in place of its own."""
+        absolute, relative = self.system_tolerance, self.system_rel_tolerance
+        return replace(
+            self,
+            tolerance=self.tolerance if absolute is None else absolute,
+            rel_tolerance=self.rel_tolerance if relative is None else relative,
+        )
+
+    @cached_property
+    def margins(self) -> tuple[Margins, ...]:
+        """Only one, unless a setting is given by element."""
+        count, found = self.count or 1, list[Margins]()
+        settings = self.tolerance, self.rel_tolerance, self.agree, self.rel_agree, self.period
+        columns = [setting if isinstance(setting, tuple) else (setting,) * count for setting in settings]
+        for alike, run in groupby(zip(*columns, strict=True)):
+            found.append(Margins(found[-1].first + found[-1].elements if found else 0, len(list(run)), *alike))
+        return tuple(found)
 
 
 def struct_of(members: Iterable[tuple[str, np.dtype[Any]]]) -> np.dtype[np.void]:
@@ -62,7 +107,7 @@ def dtype_of(fields: Iterable[Field]) -> np.dtype[np.void]:
 
 @dataclass(frozen=True)
 class Distribution:
-    """How an input is drawn. The arguments are as the file gives them."""
+    """How an input is drawn. The arguments are as the file gives them; one that is given by element is a tuple."""
 
     kind: Literal["uniform", "normal", "choice", "constant"]
     arguments: tuple[Any, ...]
@@ -344,16 +389,7 @@ class Experiment:
         read = {read.field.name for stage in self.stages for read in stage.reads if not read.previous}
         if self.plant is not None:
             read = read - {taken.name for taken in self.plant.aircraft.outputs} if self.plant.aircraft else set()
-
-        def for_system(output: Field) -> Field:
-            absolute, relative = output.system_tolerance, output.system_rel_tolerance
-            return replace(
-                output,
-                tolerance=output.tolerance if absolute is None else absolute,
-                rel_tolerance=output.rel_tolerance if relative is None else relative,
-            )
-
-        return tuple(tuple(for_system(f) for f in stage.outputs if f.name not in read) for stage in self.stages)
+        return tuple(tuple(f.for_system for f in stage.outputs if f.name not in read) for stage in self.stages)
 
     def oracle_keeps_state(self, stage: Stage) -> bool:
         """Whether the stage's oracle must be taken through each mission in order."""

@@ -28,7 +28,12 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 Index = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1, le=limits.STAGE_BYTES)]
+Dimensions = Annotated[list[Count], Field(min_length=1, max_length=3)]
 Two = Annotated[list[Value], Field(min_length=2, max_length=2)]
+# By element: a flat list, or one nested as the field's dimensions are.
+Array = list[Value | list[Value | list[Value]]]
+Margins = Margin | list[Margin | list[Margin | list[Margin]]]
+Pairs = Two | list[Array]
 
 
 def _described(description: str, default: Any = None, **options: Any) -> Any:
@@ -42,17 +47,17 @@ class _Keys(BaseModel):
 class Distribution(_Keys):
     """How an input is drawn: one of these keys."""
 
-    uniform: Two | None = _described("[low, high]; for integers both ends are included.")
-    normal: Two | None = _described("[mean, standard deviation].")
-    choice: Annotated[list[Value | list[Value]], Field(min_length=1)] | None = _described("Equally likely values.")
-    constant: Value | list[Value] | None = _described("One value.")
+    uniform: Pairs | None = _described("[low, high], or one such an element. For integers both ends are included.")
+    normal: Pairs | None = _described("[mean, standard deviation], or one such an element.")
+    choice: Annotated[list[Value | Array], Field(min_length=1)] | None = _described("Equally likely values.")
+    constant: Value | Array | None = _described("One value.")
 
 
 class Input(Distribution):
     """An input: its type, and how it is drawn unless vectors, a profile or a plant give it."""
 
     type: TypeName
-    count: Count | None = _described("Makes it an array of this many.")
+    count: Count | Dimensions | None = _described("Makes it an array of this many, or of these dimensions.")
     node: Index | None = _described("The one node that it reaches. The others learn it by interactive consistency.")
 
 
@@ -60,14 +65,15 @@ class Output(_Keys):
     """An output of a stage."""
 
     type: TypeName
-    count: Count | None = _described("Makes it an array of this many.")
-    tolerance: Margin = _described("How far from the oracle's value a right one may be.", 0)
-    rel_tolerance: Margin = _described("The same, as a share of the oracle's value. The wider of the two holds.", 0)
-    agree: Margin | None = _described("How far apart two values may be and agree in a vote. Default: 2 × tolerance.")
-    rel_agree: Margin | None = _described("The same, as a share. Default: 2 × rel_tolerance.")
-    system_tolerance: Margin | None = _described("How far it may be from the oracles' own chain. Default: tolerance.")
-    system_rel_tolerance: Margin | None = _described("The same, as a share. Default: rel_tolerance.")
-    initial: Value | list[Value] = _described("What `previous.NAME` holds in a mission's first frame.", 0)
+    count: Count | Dimensions | None = _described("Makes it an array of this many, or of these dimensions.")
+    tolerance: Margins = _described("How far from the oracle's value a right one may be.", 0)
+    rel_tolerance: Margins = _described("The same, as a share of the oracle's value. The wider of the two holds.", 0)
+    agree: Margins | None = _described("How far apart two values may be and agree in a vote. Default: 2 × tolerance.")
+    rel_agree: Margins | None = _described("The same, as a share. Default: 2 × rel_tolerance.")
+    system_tolerance: Margins | None = _described("How far it may be from the oracles' own chain. Default: tolerance.")
+    system_rel_tolerance: Margins | None = _described("The same, as a share. Default: rel_tolerance.")
+    period: Margins = _described("It wraps, as an angle does: 360 for degrees.", 0)
+    initial: Value | Array = _described("What `previous.NAME` holds in a mission's first frame.", 0)
 
 
 class Program(_Keys):

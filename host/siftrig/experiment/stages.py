@@ -7,9 +7,9 @@ from typing import Literal
 
 from siftrig.experiment import limits, schema
 from siftrig.experiment.blocks import read_block, read_program, several
-from siftrig.experiment.inputs import constant
 from siftrig.experiment.location import SourceLocation
-from siftrig.experiment.model import Field, Input, Program, PythonName, Read, Scheme, Stage
+from siftrig.experiment.model import Input, Program, PythonName, Read, Scheme, Stage
+from siftrig.experiment.outputs import read_output
 from siftrig.formats.text import choices, shown
 
 # A stage's header is on the include path, where it would hide these.
@@ -34,7 +34,7 @@ def read_stages(
                 other = f"an output of {readable[name].stage}" if readable[name].stage else "an input"
                 hint = "Rename one: `in` finds inputs and outputs by their names alone."
                 raise at[k]["out"][name].refuse(f"{given.name}'s output {name} has the same name as {other}", hint)
-            readable[name] = Read(_output(name, entry, at[k]["out"][name]), given.name)
+            readable[name] = Read(read_output(name, entry, at[k]["out"][name]), given.name)
     stages = []
     for k, given in enumerate(file.stages):
         stage = Stage(
@@ -66,33 +66,6 @@ def _check_name(name: str, names: dict[str, str], at: SourceLocation) -> None:
     if (other := names.get(name.lower())) is not None:
         raise at.refuse(f"two stages are named {name}" + ("" if other == name else f" and {other}, alike but for case"))
     names[name.lower()] = name
-
-
-def _output(name: str, entry: schema.Output | str, at: SourceLocation) -> Field:
-    given = schema.Output(type=entry) if isinstance(entry, str) else entry
-    at.identifier(name, "an output")
-    margins = (
-        given.tolerance,
-        given.rel_tolerance,
-        given.agree,
-        given.rel_agree,
-        given.system_tolerance,
-        given.system_rel_tolerance,
-    )
-    if given.type == "bool" and any(margins):
-        raise at.refuse(f"{name} is a bool, which is either right or wrong: it takes no tolerance")
-    return Field(
-        name,
-        given.type,
-        given.count,
-        tolerance=given.tolerance,
-        rel_tolerance=given.rel_tolerance,
-        agree=2 * given.tolerance if given.agree is None else given.agree,
-        rel_agree=2 * given.rel_tolerance if given.rel_agree is None else given.rel_agree,
-        initial=constant(Field(name, given.type, given.count), given.initial, at["initial"], finite=True),
-        system_tolerance=given.system_tolerance,
-        system_rel_tolerance=given.system_rel_tolerance,
-    )
 
 
 def _reads(given: schema.Stage, readable: dict[str, Read], at: SourceLocation) -> tuple[Read, ...]:

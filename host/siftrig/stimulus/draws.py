@@ -14,6 +14,7 @@ from siftrig.experiment.model import Distribution, Field
 from siftrig.formats import scalars
 
 Rows = slice | NDArray[np.intp]
+Cells = tuple[Rows, slice]  # frames, and elements
 
 # NumPy's normal generator uses a varying number of random words for each value, so it can't jump ahead to a frame.
 # Normals are drawn in blocks of this size instead, each with its own seed.
@@ -38,16 +39,23 @@ class Draws:
             return np.array(arguments[0], base)
         if distribution.kind == "choice":
             options = np.array(arguments, base)
-            picks = self._below(len(options), rows).view(np.int64)
+            picks = self._below(len(options), (rows, slice(None))).view(np.int64)
             drawn = options[picks] if options.ndim == 1 else options[picks[:, 0]]
-        elif distribution.kind == "normal":
-            drawn = self._normal(arguments[0], arguments[1], rows)
-        elif scalars.is_float(self.field.type):
-            drawn = self._between(arguments[0], arguments[1], rows)
+        elif isinstance(arguments[0], tuple):
+            pairs = enumerate(zip(*arguments, strict=True))
+            drawn = np.hstack([self._spread(distribution.kind, pair, (rows, slice(n, n + 1))) for n, pair in pairs])
         else:
-            low, high = arguments
-            drawn = (self._below(high - low + 1, rows) + np.uint64(low % 2**64)).astype(base)
+            drawn = self._spread(distribution.kind, arguments, (rows, slice(None)))
         return drawn[:, 0] if self.field.count is None else drawn
+
+    def _spread(self, kind: str, pair: tuple[Any, ...], cells: Cells) -> NDArray[Any]:
+        """`uniform` or `normal`."""
+        if kind == "normal":
+            return self._normal(pair[0], pair[1], cells)
+        low, high = pair
+        if scalars.is_float(self.field.type):
+            return self._between(low, high, cells)
+        return (self._below(high - low + 1, cells) + np.uint64(low % 2**64)).astype(self.field.dtype.base)
 
     def _words(self, attempt: int) -> NDArray[np.uint64]:
         if attempt not in self._attempts:
@@ -55,20 +63,20 @@ class Draws:
             self._attempts[attempt] = words.reshape(self.shape)
         return self._attempts[attempt]
 
-    def _below(self, span: int, rows: Rows) -> NDArray[np.uint64]:
+    def _below(self, span: int, cells: Cells) -> NDArray[np.uint64]:
         """Exactly uniform on [0, span). A word past the last whole bucket is drawn again, from the next stream."""
-        words = self._words(0)[rows]
+        words = self._words(0)[cells]
         if span in (1, 2**64):
             return words if span > 1 else np.zeros_like(words)
         bucket, attempt = np.uint64(2**64 // span), 0
         drawn = words // bucket
         while (spare := drawn >= np.uint64(span)).any():
             attempt += 1
-            drawn[spare] = self._words(attempt)[rows][spare] // bucket
+            drawn[spare] = self._words(attempt)[cells][spare] // bucket
         return drawn
 
-    def _between(self, low: float, high: float, rows: Rows) -> NDArray[np.float64]:
-        drawn = (self._words(0)[rows] >> np.uint64(11)).view(np.int64).astype(np.float64)
+    def _between(self, low: float, high: float, cells: Cells) -> NDArray[np.float64]:
+        drawn = (self._words(0)[cells] >> np.uint64(11)).view(np.int64).astype(np.float64)
         drawn *= 2.0**-53
         if math.isinf(high - low):
             return low * (1 - drawn) + high * drawn
@@ -86,10 +94,10 @@ class Draws:
             generator.standard_normal(out=drawn[start : start + _NORMAL_BLOCK])
         return drawn[skipped:].reshape(self.shape)
 
-    def _normal(self, mean: float, deviation: float, rows: Rows) -> NDArray[Any]:
+    def _normal(self, mean: float, deviation: float, cells: Cells) -> NDArray[Any]:
         low, high = scalars.bounds(self.field.type)
         with np.errstate(over="ignore"):
-            drawn = self._normals[rows] * deviation + mean
+            drawn = self._normals[cells] * deviation + mean
         if scalars.is_float(self.field.type):
             return np.clip(drawn, low, high, out=drawn)
         top = float(high) if float(high) == high else math.nextafter(high, 0)  # no float is 2^64 − 1

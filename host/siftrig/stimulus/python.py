@@ -104,7 +104,8 @@ def _signature(name: PythonName, function: Any) -> inspect.Signature:
 def unpack(records: NDArray[np.void], fields: Sequence[Field]) -> list[Values]:
     """Structs as Python's own numbers and lists, whose arithmetic does not overflow."""
     names = [field.name for field in fields]
-    columns = [(records[f.name] != 0 if f.type == "bool" else records[f.name]).tolist() for f in fields]
+    arrays = [records[f.name] != 0 if f.type == "bool" else records[f.name] for f in fields]
+    columns = [array.reshape(len(array), *f.shape).tolist() for array, f in zip(arrays, fields, strict=True)]
     rows = zip(*columns, strict=True) if columns else [()] * len(records)
     return [Values(zip(names, row, strict=True)) for row in rows]
 
@@ -182,7 +183,8 @@ def _outputs(fields: tuple[Field, ...], result: Any) -> list[Any]:
     elif not isinstance(result, np.ndarray | np.generic) and all(_has(result, field.name) for field in fields):
         given = [getattr(result, field.name) for field in fields]  # a named tuple or a dataclass
     elif isinstance(result, tuple | list) or np.ndim(result):
-        whole_array = len(fields) == 1 and fields[0].count is not None and not (len(result) == 1 and np.ndim(result[0]))
+        in_a_tuple = len(result) == 1 and np.ndim(result[0]) and fields[0].dimensions[:1] != (1,)
+        whole_array = len(fields) == 1 and fields[0].count is not None and not in_a_tuple
         given = [result] if whole_array else list(result)
     else:
         given = [result]

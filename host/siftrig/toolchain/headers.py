@@ -105,7 +105,7 @@ def stage_header(stage: Stage) -> str:
 def _members(fields: Iterable[Field], indent: str) -> list[str]:
     def declaration(field: Field) -> str:
         c_type = "sift_bool" if field.type == "bool" else TYPES[field.type][1]
-        return f"{indent}{c_type} {field.name}{'' if field.count is None else f'[{field.count}]'};"
+        return f"{indent}{c_type} {field.name}{''.join(f'[{length}]' for length in field.shape)};"
 
     return [declaration(field) for field in fields]
 

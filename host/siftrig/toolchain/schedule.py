@@ -122,10 +122,11 @@ def features(layout: Layout) -> dict[str, int]:
     stages = layout.experiment.stages
     blocks = [block for stage in stages for block in _blocks(stage)]
     rules = {rule if isinstance(rule, str) else "users" for block in blocks for rule in rules_of(block)}
-    outputs = [field for stage in stages for field in stage.outputs]
+    outputs = [(field, each) for stage in stages for field in stage.outputs for each in field.margins]
     return {
         "USES_64_BITS": any(f.dtype.base.itemsize == 8 for source in layout.sources.values() for f in source.fields),
-        "USES_REALS": "weighted" in rules or not all(by_key(field) for field in outputs),
+        "USES_REALS": "weighted" in rules or not all(by_key(field, each) for field, each in outputs),
+        "USES_PERIODS": any(each.period for _, each in outputs),
         **{f"USES_{rule.upper()}": rule in rules for rule in ("plurality", "weighted", "couples", "users")},
         "USES_ROUNDS": any(block.scheme == "scop" for block in blocks),
         "USES_NESTING": len(blocks) > len(stages),
@@ -153,7 +154,8 @@ def _echo_bytes(layout: Layout) -> int:
 
 def _unrolled_size(layout: Layout) -> int:
     read = [source for stage in layout.experiment.stages for source in layout.read_by(stage)] + layout.output_sources
-    votes = sum(len(source.fields) * _candidates(layout, source) ** 2 for source in read if source.kind == "stage")
+    voted = [(field, source) for source in read if source.kind == "stage" for field in source.fields]
+    votes = sum(len(field.margins) * _candidates(layout, source) ** 2 for field, source in voted)
     return votes + sum(stage.width * (10 + len(stage.reads)) for stage in layout.experiment.stages)
 
 
@@ -203,8 +205,8 @@ def budget(layout: Layout, step: Step, programs: Sequence[LinkedProgram]) -> Bud
 
 
 def _size(fields: Sequence[Field]) -> int:
-    """Scalars, with a 64-bit one counted twice: at least as many as words."""
-    return sum((field.count or 1) * (2 if field.dtype.base.itemsize == 8 else 1) for field in fields)
+    """Scalars, with a 64-bit one counted twice: at least as many as words. One that wraps is slow to corrupt."""
+    return sum((f.count or 1) * (8 if f.period else 2 if f.dtype.base.itemsize == 8 else 1) for f in fields)
 
 
 def _call(
@@ -219,15 +221,22 @@ def _call(
 
 
 def _agreement(stage: Stage) -> int:
-    return sum((field.count or 1) * (_SCALAR if by_key(field) else _REAL) for field in stage.outputs)
+    runs = [(field, each) for field in stage.outputs for each in field.margins]
+    return sum(each.elements * (_SCALAR if by_key(field, each) else _REAL) for field, each in runs) + _wrapping(stage)
+
+
+def _wrapping(stage: Stage) -> int:
+    """To take each element that wraps round the circle, once."""
+    return 2 * _REAL * sum(each.elements for field in stage.outputs for each in field.margins if each.period)
 
 
 def _vote(stage: Stage, block: Block, programs: Sequence[LinkedProgram]) -> Budget:
     n, rules = len(block.members), rules_of(block)
     comparisons = n * n if block.scheme == "scop" or "plurality" in rules else n
     cycles = _CALL + (n * n // 4 + 2 * n) * _SCALAR * _size(stage.outputs) + comparisons * _agreement(stage)
+    cycles += 2 * (n + 1) * _wrapping(stage)
     if "weighted" in rules:
-        cycles += (n + 1) ** 2 * 3 * _REAL * sum(field.count or 1 for field in stage.outputs)
+        cycles += (n + 1) ** 2 * (3 * _REAL * sum(field.count or 1 for field in stage.outputs) + _wrapping(stage))
     calls = [
         _call(stage, v, "voter", (n + 1) * _size(stage.outputs), programs) for v in rules if isinstance(v, Program)
     ]

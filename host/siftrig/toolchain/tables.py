@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from siftrig.experiment.model import Block, Field, Program, Stage
+from siftrig.experiment.model import Block, Field, Margins, Program, Stage
 from siftrig.frame.layout import Layout, Source, Struct, parts, span, spread
 from siftrig.frame.schemes import first_round, initial_values, rounds_of, rules_of
 from siftrig.toolchain.platform import LinkedProgram
@@ -16,9 +16,9 @@ _KINDS = {"b": "SIFT_BOOL", "u": "SIFT_UNSIGNED", "i": "SIFT_SIGNED", "f": "SIFT
 _SOURCES = {"inputs": "INPUTS", "relayed": "RELAY", "stage": "STAGE", "previous": "PREVIOUS"}
 
 
-def by_key(field: Field) -> bool:
-    """Whether agreement on this field can be decided without floating point."""
-    return field.rel_agree == 0 and (field.agree == 0 or not field.type.startswith("f"))
+def by_key(field: Field, margins: Margins) -> bool:
+    """Whether agreement on these elements can be decided without floating point."""
+    return not (margins.rel_agree or margins.period or (margins.agree and field.type.startswith("f")))
 
 
 def program_row(linked: LinkedProgram, deadline_us: float) -> str:
@@ -28,12 +28,14 @@ def program_row(linked: LinkedProgram, deadline_us: float) -> str:
     return f"{{{', '.join(f'{address:#x}u' for address in addresses)}, {sizes}}}"
 
 
-def field_row(field: Field, offset: int) -> str:
-    """A `sift_field` initialiser."""
+def field_rows(field: Field, offset: int) -> Iterator[str]:
+    """A `sift_field` initialiser for each run of elements that are compared alike."""
     size = field.dtype.base.itemsize
-    within = 0 if field.type.startswith("f") else min(int(field.agree), 2 ** (8 * size) - 1)
-    thresholds = f"{within}u, {float(field.agree).hex()}, {float(field.rel_agree).hex()}"
-    return f"{{{offset}, {field.count or 1}, {_KINDS[field.type[0]]}, {size}, {int(by_key(field))}, {thresholds}}}"
+    for each in field.margins:
+        within = 0 if field.type.startswith("f") else min(int(each.agree), 2 ** (8 * size) - 1)
+        where = f"{offset + size * each.first}, {each.elements}, {_KINDS[field.type[0]]}, {size}"
+        reals = ", ".join(float(real).hex() for real in (each.agree, each.rel_agree, each.period))
+        yield f"{{{where}, {int(by_key(field, each))}, {within}u, {reals}}}"
 
 
 class Tables:
@@ -79,8 +81,8 @@ class Tables:
 
     def _source(self, source: Source) -> str:
         layout = self._layout
-        fields = self._array("sift_field", [field_row(f, span(source.dtype, f.name).offset) for f in source.fields])
-        shape = {"fields": fields, "n_fields": len(source.fields), "words": source.dtype.itemsize // 4}
+        rows = [row for f in source.fields for row in field_rows(f, span(source.dtype, f.name).offset)]
+        shape = {"fields": self._array("sift_field", rows), "n_fields": len(rows), "words": source.dtype.itemsize // 4}
         members = {"kind": f"SIFT_FROM_{_SOURCES[source.kind]}", "type": self._struct("sift_type", shape)}
         more: dict[str, object] = {}
         if source.kind in ("stage", "relayed"):

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from siftrig.experiment.model import Stage
+from siftrig.experiment.model import Field, Stage
+from siftrig.experiment.values import nested
 from siftrig.frame.contract import Vote
 from siftrig.frame.layout import Layout, span
 from siftrig.measure.judge.compare import Values
@@ -37,6 +38,7 @@ class _Unpacker:
     names: tuple[str, ...]
     places: tuple[int | slice, ...]
     packing: struct.Struct
+    matrices: tuple[Field, ...]  # those of several dimensions
 
     @classmethod
     def of(cls, stage: Stage) -> _Unpacker:
@@ -46,12 +48,15 @@ class _Unpacker:
             form += f"{field.count or 1}{_CODES[field.type]}"
             places.append(count if field.count is None else slice(count, count + field.count))
             count += field.count or 1
-        return cls(tuple(field.name for field in stage.outputs), tuple(places), struct.Struct(form))
+        matrices = tuple(field for field in stage.outputs if field.dimensions)
+        return cls(tuple(field.name for field in stage.outputs), tuple(places), struct.Struct(form), matrices)
 
     def read(self, value: bytes, into: dict[str, Any]) -> None:
         numbers = list(self.packing.unpack_from(value))
         for name, place in zip(self.names, self.places, strict=True):
             into[name] = numbers[place]
+        for field in self.matrices:
+            into[field.name] = nested(field, into[field.name])
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siftrig.experiment.model import Field
+from siftrig.experiment.model import Field, Margins
+from siftrig.frame.contract import MOST_TURNS
 
 Mask = NDArray[np.bool_]
 Values = NDArray[np.void]
@@ -43,15 +45,33 @@ def differs(a: NDArray[Any], b: NDArray[Any]) -> Mask:
     return unequal if unequal.ndim == 1 else np.asarray(unequal.any(axis=1))
 
 
-def _near(a: NDArray[Any], b: NDArray[Any], absolute: float, relative: float, *, symmetric: bool) -> Mask:
-    """`relative` is a share of b's magnitude or, if `symmetric`, of the larger of the two."""
+def _round_the_circle(difference: NDArray[np.float64], period: float) -> NDArray[np.float64]:
+    """As the executive's `sift_round_the_circle`, to the last bit."""
+    turns = difference / period
+    return np.where(
+        np.abs(turns) < MOST_TURNS, difference - period * np.trunc(turns + np.copysign(0.5, turns)), difference
+    )
+
+
+def _difference(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
+    if a.dtype.kind == "f":
+        return np.asarray(a.astype(np.float64) - b)
+    return np.asarray(np.where(a < b, -1.0, 1.0) * _bits(np.maximum(a, b) - np.minimum(a, b)))
+
+
+def _near(a: NDArray[Any], b: NDArray[Any], margins: Margins, *, symmetric: bool) -> Mask:
+    """Whether a is right, if b is the truth; or, if `symmetric`, whether the two agree."""
+    absolute, relative = (margins.agree, margins.rel_agree) if symmetric else (margins.tolerance, margins.rel_tolerance)
 
     def scaled() -> NDArray[np.float64]:
         size = np.abs(b.astype(np.float64))
         return relative * (np.maximum(size, np.abs(a.astype(np.float64))) if symmetric else size)
 
     near: Mask
-    if not absolute and not relative:
+    if margins.period:
+        with np.errstate(invalid="ignore", over="ignore"):
+            near = (a == b) | (np.abs(_round_the_circle(_difference(a, b), margins.period)) <= absolute)
+    elif not absolute and not relative:
         near = a == b
     elif a.dtype.kind == "f":
         with np.errstate(invalid="ignore", over="ignore"):
@@ -66,15 +86,38 @@ def _near(a: NDArray[Any], b: NDArray[Any], absolute: float, relative: float, *,
     return near
 
 
+def _elements(field: Field, margins: Margins) -> tuple[EllipsisType | slice, ...]:
+    return (...,) if len(field.margins) == 1 else (..., slice(margins.first, margins.first + margins.elements))
+
+
+def _all_near(fields: Sequence[Field], a: Values, b: Values, *, symmetric: bool) -> Mask:
+    runs = [(field, margins, _elements(field, margins)) for field in fields for margins in field.margins]
+    matches = (_near(a[f.name][at], b[f.name][at], margins, symmetric=symmetric) for f, margins, at in runs)
+    return _every([field for field, _, _ in runs], matches)
+
+
 def right(fields: Sequence[Field], value: Values, truth: Values) -> Mask:
     """Where every field is within its tolerance of the truth. A NaN is never right."""
-    matches = (_near(value[f.name], truth[f.name], f.tolerance, f.rel_tolerance, symmetric=False) for f in fields)
-    return _every(fields, matches)
+    return _all_near(fields, value, truth, symmetric=False)
 
 
 def agree(fields: Sequence[Field], a: Values, b: Values) -> Mask:
     """Where every field agrees, by the rule of the executive's `sift_agree`. A property test holds the two equal."""
-    return _every(fields, (_near(a[f.name], b[f.name], f.agree, f.rel_agree, symmetric=True) for f in fields))
+    return _all_near(fields, a, b, symmetric=True)
+
+
+def _circular_median(ordered: NDArray[Any], counts: NDArray[Any], period: float) -> NDArray[Any]:
+    """From [voter, …] in order, of which the first `counts` are present. The circle is cut at its widest gap."""
+    middle = np.maximum(counts - 1, 0) // 2
+    with np.errstate(invalid="ignore", over="ignore"):
+        offsets = _round_the_circle(_difference(ordered, np.take_along_axis(ordered, middle, 0)), period)
+        offsets[np.indices(ordered.shape)[0] >= counts] = np.nan
+        near = np.abs(offsets) <= period
+        points = np.sort(np.where(near, offsets, np.nan), axis=0)
+        gaps = np.diff(points, axis=0, prepend=np.fmax.reduce(points, keepdims=True) - period)
+        first = np.take_along_axis(points, np.nan_to_num(gaps, nan=-1).argmax(axis=0, keepdims=True), 0)
+        order = np.argsort(offsets + period * (near & (offsets < first)), axis=0, kind="stable")
+    return np.asarray(np.take_along_axis(ordered, np.take_along_axis(order, middle, 0), 0)[0])
 
 
 def consensus(fields: Sequence[Field], voters: Sequence[tuple[Mask, Values]], electorate: Any) -> tuple[Mask, Values]:
@@ -99,7 +142,11 @@ def consensus(fields: Sequence[Field], voters: Sequence[tuple[Mask, Values]], el
     for field in fields:
         column = np.stack([other[field.name][rows] for _, other in voters])
         column[~present] = np.nan if column.dtype.kind == "f" else np.iinfo(column.dtype).max
-        median[field.name] = np.sort(column, axis=0)[middle, np.arange(len(rows))]
+        column.sort(axis=0)
+        median[field.name] = column[middle, np.arange(len(rows))]
+        for margins in (margins for margins in field.margins if margins.period):
+            at, counts = _elements(field, margins), present.sum(axis=0).reshape(1, -1, *[1] * (column.ndim - 2))
+            median[field.name][at] = _circular_median(column[at], counts, margins.period)
     votes = sum(
         has & (same(fields, other[rows], median) | agree(fields, other[rows], median))
         for has, (_, other) in zip(present, voters, strict=True)

@@ -11,15 +11,19 @@ _EXCHANGE = "Set `cluster.interactive_consistency: true`, on 4 nodes or more."
 
 
 def _inexact(field: Field) -> bool:
-    return bool(field.agree or field.rel_agree)
+    return any(each.agree or each.rel_agree or each.period for each in field.margins)
 
 
 def _narrower(field: Field) -> list[str]:
     """The settings under which whatever agrees with a right result is right, if that is within `agree` / 2 itself."""
-    absolute = 2 * field.tolerance / 3
-    relative = 2 * field.rel_tolerance / (3 + 2 * field.rel_tolerance)
-    settings = (("agree", field.agree, absolute), ("rel_agree", field.rel_agree, relative))
-    return [f"`{key}: {at_least(most).replace(',', '')}`" for key, given, most in settings if given > most]
+    settings = {
+        "agree": [(each.agree, 2 * each.tolerance / 3) for each in field.margins],
+        "rel_agree": [
+            (each.rel_agree, 2 * each.rel_tolerance / (3 + 2 * each.rel_tolerance)) for each in field.margins
+        ],
+    }
+    exceeded = {key: [most for given, most in pairs if given > most] for key, pairs in settings.items()}
+    return [f"`{key}: {at_least(min(limits)).replace(',', '')}`" for key, limits in exceeded.items() if limits]
 
 
 def _two_decide(block: Block) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from siftrig.experiment.model import Distribution, Experiment, Fault, Field, Program, PythonName, Stage
+from siftrig.experiment.model import ByElement, Distribution, Experiment, Fault, Field, Program, PythonName, Stage
 from siftrig.frame.formatting import show
 from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import share
@@ -18,16 +18,16 @@ def _drawn(distribution: Distribution) -> str:
     arguments = [list(argument) if isinstance(argument, tuple) else argument for argument in distribution.arguments]
     match distribution.kind, arguments:
         case "uniform", [low, high]:
-            return f"uniform from {low} to {high}"
+            return f"uniform from {show(low)} to {show(high)}"
         case "normal", [mean, deviation]:
-            return f"normal, with mean {mean} and standard deviation {deviation}"
+            return f"normal, with mean {show(mean)} and standard deviation {show(deviation)}"
         case "constant", [value]:
             return f"always {show(value)}"
     return f"{distribution.kind} {show(arguments)}"
 
 
 def _type(field: Field) -> str:
-    return field.type + (f"[{field.count}]" if field.count else "")
+    return field.type + "".join(f"[{length}]" for length in field.shape)
 
 
 def _inputs(experiment: Experiment) -> list[Part]:
@@ -59,10 +59,14 @@ def _strata(experiment: Experiment) -> list[Part]:
 
 
 def _stage(stage: Stage) -> Row:
+    def figures(setting: ByElement, scale: int = 1) -> str:
+        return show([exactly(scale * n) for n in setting]) if isinstance(setting, tuple) else exactly(scale * setting)
+
     def output(field: Field) -> str:
-        margins = [exactly(field.tolerance)] if field.tolerance else []
-        margins += [f"{exactly(100 * field.rel_tolerance)}%"] if field.rel_tolerance else []
-        return f"{field.name}, {'within ' + ' or '.join(margins) if margins else 'exactly'}"
+        margins = [figures(field.tolerance)] if field.tolerance else []
+        margins += [f"{figures(field.rel_tolerance, 100)}%"] if field.rel_tolerance else []
+        wraps = f", with a period of {figures(field.period)}" if field.period else ""
+        return f"{field.name}, {'within ' + ' or '.join(margins) if margins else 'exactly'}{wraps}"
 
     block, oracle = stage.block, stage.oracle
     judges = [] if block.scheme in ("rb", "nscp") else [v.name if isinstance(v, Program) else v for v in block.voters]

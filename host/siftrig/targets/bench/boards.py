@@ -135,9 +135,8 @@ def _stack_bytes(experiment: Experiment) -> int:
     used = [name for name, wanted in schedule.features(layout).items() if wanted]
     size = 672 + 448 * (max(depth(spread(stage)) for stage in experiment.stages) - 1)
     size += 224 if used or layout.missions or layout.relayed or layout.exchange else 0
-    return size + sum(
-        {"USES_USERS": 352, "USES_ROUNDS": 352, "USES_REALS": 128, "USES_WEIGHTED": 192}.get(n, 0) for n in used
-    )
+    more = {"USES_USERS": 352, "USES_ROUNDS": 352, "USES_REALS": 128, "USES_WEIGHTED": 192, "USES_PERIODS": 320}
+    return size + sum(more.get(name, 0) for name in used)
 
 
 def _steps_header(experiment: Experiment) -> str:
