@@ -13,7 +13,17 @@ from support.toy import toy
 
 
 def test_the_public_names():
-    assert set(siftrig.__all__) >= {"BadInput", "RigTrouble", "Run", "SiftrigError", "load", "open_run", "run", "sweep"}
+    assert set(siftrig.__all__) >= {
+        "BadInput",
+        "RigTrouble",
+        "Run",
+        "SiftrigError",
+        "check",
+        "load",
+        "open_run",
+        "run",
+        "sweep",
+    }
     assert (errors.BadInput, errors.RigTrouble) == (siftrig.BadInput, siftrig.RigTrouble)
 
 

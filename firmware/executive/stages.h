@@ -38,7 +38,11 @@ SIFT_INLINE void sift_run_version(const sift_stage *stage, const sift_part *part
     sift_restore(part->program, kept ? sift_node()->stores + store->place[kept == 2] : NULL);
     sift_place_input(stage);
     sift_fill(SIFT_ARGUMENTS + stage->out_at, 0, type->words);
+    if (SIFT_WATERMARKS)
+        sift_paint_stack();
     sift_termination termination = sift_execute(part->program, entry, stage->console);
+    if (SIFT_WATERMARKS)
+        sift_read_watermarks(part->program, (sift_watermarks *)(sift_result_of(part) + type->words));
     run->status = termination.status;
     run->ticks = termination.ticks;
     if (store && entry == part->program->entry) {

@@ -66,6 +66,8 @@ typedef struct {
     uint32_t entry, data_load, data, end, console; /* addresses; `console` is 0 unless it prints */
     uint32_t data_words, bss_words;
     uint32_t deadline_us;
+    uint32_t init_deadline_us; /* 0 unless it is set up in a call of its own */
+    uint32_t heap_wanted;      /* the address of its `sift_heap_wanted`, or 0 */
 } sift_program;
 
 /* Where a persistent version's static data is kept between frames. In a recovery block the two places differ, and the

@@ -157,8 +157,8 @@ SIFT_COLD sift_key sift_turned(const sift_field *field, sift_key key, uint32_t s
 #endif
 
 /* Makes every scalar wrong, and far from what any other id (1 to 13) makes of it. An integer moves by a little more
- * than id/16 of its range or period; the excess grows as the id squared, so that two faults in a row never add up to a third. A
- * float becomes 2^(96 + 2 id), negated if it was already that large. A bool has only one wrong value. */
+ * than id/16 of its range or period; the excess grows as the id squared, so that two faults in a row never add up to a
+ * third. A float becomes 2^(96 + 2 id), negated if it was already that large. A bool has only one wrong value. */
 SIFT_COLD void sift_corrupt(const sift_type *type, sift_word *value, unsigned corruption_id) {
     SIFT_ASSERT(corruption_id >= 1 && corruption_id < SIFT_FIRST_LIE_CORRUPTION + 3);
     uint32_t move = (corruption_id << 28) + corruption_id * corruption_id * 1664525u;

@@ -101,16 +101,18 @@ static void mark(uint8_t which) {
 
 sift_termination port_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us) {
     sift_termination termination = {SIFT_STATUS_MEMORY, 0, (uint32_t)entry & ~1u};
+    const bool initialising = SIFT_USES_INIT && SIFT_CALL->fresh == SIFT_FRESH_INIT;
     mark(SIFT_MARK_ENTERED);
     if (calls >= SIFT_MAX_SKIPPED_CALLS || !(request.argument >> calls & 1)) {
-        /* Injection times are chosen from the ticks in the record, which leave out a voter's. So nothing is injected
-         * into a voter, which is the only call that has candidates (n > 0). */
-        sift_sandbox.injection_count = SIFT_CALL->n ? 0 : request.injection_count;
+        /* Injection times are chosen from the ticks in the record, which leave out `init` and a voter. So nothing is
+         * injected into those. A voter's is the only call that has candidates (n > 0). */
+        sift_sandbox.injection_count = initialising || SIFT_CALL->n ? 0 : request.injection_count;
         sandbox_call(entry, arena_end, deadline_us);
         termination = (sift_termination){sift_sandbox.status, sift_sandbox.ticks, sift_sandbox.pc};
         unreported += termination.ticks;
     }
-    SIFT_CALL->n = 0;
+    if (!initialising)
+        SIFT_CALL->n = 0;
     calls++;
     mark(SIFT_MARK_LEFT);
     return termination;

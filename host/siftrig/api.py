@@ -1,4 +1,4 @@
-"""The Python interface: load an experiment, run or sweep it, and open a stored run."""
+"""The Python interface: load an experiment, check, run or sweep it, and open a stored run."""
 
 from __future__ import annotations
 
@@ -99,6 +99,23 @@ def sweep(
             loaded, options, sites=sites, faults=faults, frames=frames, shortcuts=shortcuts, aim=aim, follow=follow
         )
     )
+
+
+def check(
+    experiment: Experiment | PathLike,
+    *,
+    target: PathLike | None = None,
+    frames: int | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    html: bool = True,
+) -> dict[str, Any]:
+    """Does what `siftrig check` does, and gives what its `--json` prints. A finding raises nothing: see `passed`."""
+    from siftrig.campaign.check import command as checking
+
+    loaded = load(experiment) if isinstance(experiment, str | os.PathLike) else experiment
+    spec, folder = None if target is None else os.fspath(target), None if out is None else Path(out)
+    return dict(checking.check(loaded, target=spec, frames=frames, seed=seed, out=folder, html=html))
 
 
 def open_run(path: PathLike) -> Run:

@@ -39,6 +39,23 @@ def recorded_warnings(kept: list[str]) -> Iterator[None]:
         log.removeHandler(recorder)
 
 
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a command that prepares one experiment several times."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        before = len(seen)
+        seen.add(record.getMessage())
+        return len(seen) > before
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
 def log_python_warnings() -> None:
     """For siftrig's own processes: what users' Python or NumPy warns of goes through the log, and so is recorded."""
 

@@ -1,35 +1,22 @@
-"""Small experiments in which a claim can easily reach past its evidence. Each is in `cases/`, with a known answer."""
+"""Small experiments in which a claim can easily reach past its evidence. Each has a known answer."""
 
 import json
 import math
 import resource
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import siftrig
+from support.cases import copy_case
 from support.rig import cli, run
 from support.toy import errors
-
-CASES = Path(__file__).with_name("cases")
 
 
 @pytest.fixture
 def case(tmp_path):
-    """The file of a case, with some text of it replaced."""
-
-    def copied(name, *changes):
-        folder, _, file = name.partition("/")
-        path = shutil.copytree(CASES / folder, tmp_path / folder, dirs_exist_ok=True) / (file or "experiment.yaml")
-        for old, new in changes:
-            assert old in path.read_text()
-            path.write_text(path.read_text().replace(old, new))
-        return path
-
-    return copied
+    return lambda name, *changes: copy_case("claims", name, tmp_path, changes)
 
 
 def holds(estimate, truth):

@@ -207,3 +207,35 @@ def test_refused(tmp_path, words):
 )
 def test_just_inside_a_rule(tmp_path, changes):
     assert len(load(write(tmp_path, **changes)).faults) == len(changes.get("faults", []))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"cluster": {"retire_after": 2}}, "`retire_after` has no effect: mission_frames is 1"),
+        ({"cluster": {"synchronise": False}}, "`synchronise` has no effect"),
+        ({"inputs": {"x": {"type": "u8", "constant": 1}, "z": {"type": "u8", "constant": 1}}}, "`z` has no effect"),
+        ({"stages": [stage(out={"y": {"type": "i32", "initial": 3}})]}, "no stage reads previous.y"),
+        ({"stages": [stage(out={"y": {"type": "i32", "tolerance": 0.1}})]}, "so it is still exact"),
+        ({"stages": [stage(accept="d.c")]}, "`accept` has no effect: the scheme nvp"),
+        ({"stages": [stage(voter={"sources": "d.c", "persistent": True})], "mission_frames": 2}, "starts afresh each"),
+        ({"require": {"calc": {"lambda_below": 1, "extrapolate": True}}}, "no mission_hours"),
+    ],
+)
+def test_a_setting_that_can_have_no_effect_gets_a_warning(tmp_path, changes, words):
+    (warning,) = load(write(tmp_path, **changes)).warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        ({"type": "f32", "period": 360, "tolerance": 180}, "could never be wrong"),
+        ({"type": "f32", "period": 360, "rel_tolerance": 0.01}, "a share of its value means nothing"),
+        ({"type": "u8", "period": 360}, "a whole number from 2 to 256"),
+        ({"type": "f32", "tolerance": [1, 2]}, "y is no array"),
+        ({"type": "f32", "count": [2, 2], "tolerance": [1, 2]}, "an array of 2 by 2"),
+    ],
+)
+def test_a_senseless_period_or_list_of_tolerances_is_refused(tmp_path, output, words):
+    assert words in str(refusal(load, write(tmp_path, stages=[stage(out={"y": output})])))

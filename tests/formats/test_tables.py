@@ -1,6 +1,7 @@
 """Vectors and failure matrices, in the forms in which spreadsheets and recorders save them."""
 
 import csv
+import gzip
 import io
 import os
 import subprocess
@@ -14,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from siftrig.formats.matrix import read_matrix, write_matrix
-from siftrig.formats.tables import write_vectors
+from siftrig.formats.table_writer import write_vectors
 from support.experiments import refusal, stage, stimulus, write
 
 VECTORS = [["x", "gain", "y"], [1000, 0.5, 12], [-20, 1.25, 0], [3, 1013.25, 255]]
@@ -76,6 +77,12 @@ FORMS = {
     "hexadecimal": integers(hex),
     "1e3": integers("{:e}".format),
     "12.0": integers("{:.1f}".format),
+    "comments that are as wide as the data": lambda rows: text(
+        [row for kept in widened(rows) for row in (kept, ["#7", 1, 1, 1, "z"], ["% 8", 1, 1, 1, "z"])], ";"
+    ),
+    "MATLAB's comments": lambda rows: "% saved by hand\n%" + text(rows, "  ", "\n% 1 1 1\n"),
+    "Fortran's exponents": lambda rows: text(rows, cell=lambda c: f"{c:.6E}".replace("E", "D")),
+    "gzip": lambda rows: gzip.compress(text(rows).encode("utf-16")),
     "xlsx": workbook,
     "xlsx, with text and a title": lambda rows: workbook(
         [["Read me"]], [["Title"], [], *widened([map(str, r) for r in rows])]
@@ -141,7 +148,7 @@ def test_cells(tmp_path, kind, content, expected):
         ("x,gain,y\n1.5,2,3\n", 2, "whole number"),
         ("x,gain,y\n1,2,?\n?,2,3\n", 2, "y is '?'"),
         ("x,gain,y\n#N/A,2,3\n", 2, "'#N/A', which is not a number"),
-        ("x,gain,y\nPa,-,ft\n1,2,3\n", 2, "'Pa'"),
+        ("x,gain,y\n1,2,3\nPa,-,ft\n", 3, "'Pa'"),
         ('x,gain,y,t\n1,2,3,"a\nb"\n1,2,z,c\n', 4, "'z'"),
         ('x,gain,y,t\n1,2,3,a\n1,2,3,"5 inch\n1,2,3,b\n', 3, "quotes"),
         ("x,gain,y\n1,2,5,3\n", 2, "this row has 4 cells, and the header has 3"),
@@ -156,11 +163,14 @@ def test_cells(tmp_path, kind, content, expected):
         ("x,gain,y, X\n1,2,3,4\n", 1, "duplicate column 'X'"),
         ("Title\nx,gian,y\n1,2,3\n", 2, "no column gain\n  Did you mean 'gian'?"),
         ("x,gain,y\n", 1, "no rows"),
-        ("1,2,3\n", None, "no header row"),
+        ("1,2,3\n", 1, "no header row"),
         ("", None, "empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", None, ".xls"),
         (b"\x7fELF\x02\x01\x01\x00\x00\x05", None, "binary"),
         (workbook(VECTORS)[:900], None, "not a readable .xlsx"),
+        (gzip.compress(text(VECTORS).encode())[:-9], None, "cut short"),
+        (workbook([*VECTORS, ["=A2+1", "=B2", "=C2"]]), 5, "x is the formula '=A2+1', with no saved value"),
+        ('x,gain,y\n1,2,3\n# 5,"6\n1,2,3\n# 7"\n', 3, "takes in the lines below"),
         (workbook(VECTORS, VECTORS), None, "which sheet"),
         (workbook([*VECTORS, [], [1, None, 3]]), 6, "the cell for gain is empty"),
     ],
@@ -181,7 +191,7 @@ def test_arrays_names_alike_but_for_case_and_drawn_inputs(tmp_path, caplog):
     drawn = vectors(tmp_path, "V,X_1,v,x[0]\n1,2,3,4\n", inputs).inputs
     assert drawn.tobytes() == bytes([4, 2, 3, 1, 9, 0, 0, 0])
     assert "no column k" in caplog.text
-    assert "no column x[0]" in str(refusal(vectors, tmp_path, "V,v,x_1,x_2\n1,2,3,4\n", inputs))
+    assert "no column x[0]" in str(refusal(vectors, tmp_path, "V,v,x_1,x_3\n1,2,3,4\n", inputs))
 
 
 def test_rows_and_missions(tmp_path):

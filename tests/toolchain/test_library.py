@@ -53,7 +53,7 @@ def test_a_program_gets_a_console_and_a_heap_only_if_it_uses_them(tmp_path):
     assert not build(experiment(tmp_path, files, ["plain.c"]), [RV32]).layout.console
 
 
-@pytest.mark.parametrize("name", ["socket", "mallocr", "conv_flt", "setlocale"])
+@pytest.mark.parametrize("name", ["socket", "mallocr", "conv_flt", "fork"])
 def test_what_the_library_lacks_is_a_link_error_that_names_it(tmp_path, name):
     with pytest.raises(BadInput, match=r"(?s)version v of stage work does not link.*undefined symbol"):
         build(experiment(tmp_path, {"v.c": referring_to([name])}), [HOST])

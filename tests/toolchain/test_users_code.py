@@ -66,8 +66,8 @@ def test_cxx_constructors_run_again_for_each_frame(seen):
     assert [outputs(seen("plus", x)) for x in (1, 4, 7)] == [[50], [53], [51]]
 
 
-def test_what_would_throw_aborts(seen):
-    assert [seen("plus", x)[0]["ending"][:12] for x in (102, 103)] == ["called abort"] * 2
+def test_what_the_library_throws_is_a_crash(seen):
+    assert [seen("plus", x)[0]["ending"][:18] for x in (102, 103)] == ["threw an exception"] * 2
 
 
 def test_printing_is_kept_for_replay_and_is_bounded(seen):

@@ -3,6 +3,7 @@
 # Each file says what is wrong with it, if anything. alt_poly and alt_log both misplace the tropopause, so the altitude
 # stage fails far more often than independent errors would make it.
 rate_hz: 50
+bits: 32
 frames: 4000
 
 inputs:

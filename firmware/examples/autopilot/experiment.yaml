@@ -3,6 +3,7 @@
 # Every node gets three copies of the sensors' readings, and votes on them. The control law's state is a voted output,
 # so the spare that takes over needs no history. The report also plots the same flight on a single node.
 rate_hz: 20
+bits: 32
 mission_frames: 1200          # a minute
 frames: 2400
 cluster: {nodes: 5}

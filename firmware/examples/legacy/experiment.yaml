@@ -4,6 +4,7 @@
 # Only the files named adapter know of siftrig. The C99 program asserts that the gain is not zero, which the
 # specification allows: `siftrig replay` on such a frame names the line.
 rate_hz: 10
+bits: 32
 frames: 60
 
 inputs:

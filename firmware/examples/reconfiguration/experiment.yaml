@@ -2,6 +2,7 @@
 #
 # The state is last frame's voted output, which every node has, so a spare can start at once.
 rate_hz: 50
+bits: 32
 frames: 4500
 mission_frames: 30
 cluster: {nodes: 5}

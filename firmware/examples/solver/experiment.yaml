@@ -3,6 +3,7 @@
 # Newton's method goes first. If the acceptance test refuses its answer, the secant method is tried, and then bisection.
 # The test looks only at the residual, so it errs both ways: check.c says where.
 rate_hz: 50
+bits: 32
 frames: 15000
 
 # Angles are in radians, and every number is multiplied by 2^20.

@@ -16,7 +16,7 @@ SIFT_INLINE bool ask(unsigned k, const sift_word *in, sift_word *result, bool re
     if (restore)
         sift_restore(program, NULL);
     else
-        SIFT_CALL->fresh = 0;
+        SIFT_CALL->fresh = SIFT_FRESH_NOTHING;
     sift_copy(SIFT_ARGUMENTS, in, sift_oracles[k].in_words);
     sift_fill(out, 0, sift_oracles[k].out_words);
     sift_termination termination = sift_execute(program, program->entry, 0);

@@ -20,7 +20,7 @@ from siftrig.campaign.provenance import changes, provenance_of
 from siftrig.campaign.rig import Rig
 from siftrig.campaign.work import Work
 from siftrig.errors import BadInput, SiftrigError
-from siftrig.experiment.model import Experiment
+from siftrig.experiment.model import Experiment, title_of
 from siftrig.recorded_warnings import recorded_warnings
 from siftrig.store import run as store
 from siftrig.store.migrations import FORMAT
@@ -29,6 +29,7 @@ from siftrig.store.settings import RESUMABLE, Settings
 from siftrig.targets import choose
 
 RUNS_FOLDER = Path("siftrig-runs")
+_MOST_COMPILER_WARNINGS = 10
 
 log = logging.getLogger("siftrig")
 
@@ -88,7 +89,7 @@ class Campaign:
     def _stored(self, settings: Settings) -> StoredRun:
         experiment, provenance, run = self.rig.experiment, provenance_of(self.rig), self.earlier
         if run is None:
-            folder = self.options.out or _new_folder(experiment)
+            folder = self.options.out or new_folder(experiment)
             self.stack.enter_context(store.claim(folder))
             _refuse_to_overwrite(folder)
             run = StoredRun(folder, experiment, settings, provenance)
@@ -109,7 +110,8 @@ class Campaign:
             raise BadInput(cause, "Put that back as it was, or start a new run with another --out.")
         if settings["planned"] < run.done:
             raise BadInput(
-                f"the run in {run.folder} already has {run.done:,}, more than the {settings['planned']:,} asked for"
+                f"the run in {run.folder} already has {run.counted(run.done):,}, more than the "
+                f"{run.counted(settings['planned']):,} asked for"
             )
         # Once a run has been free to stop on its results, only the sequential rule is valid for it.
         run.settings["sequential"] |= settings["sequential"]
@@ -158,13 +160,17 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
         rig = Rig.prepare(
             experiment, target, seed, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="siftrig-")))
         )
+        for warning in rig.compiler_warnings[:_MOST_COMPILER_WARNINGS]:
+            log.warning("undefined behaviour may make the counts depend on the compiler: %s", warning)
+        if (more := len(rig.compiler_warnings) - _MOST_COMPILER_WARNINGS) > 0:
+            log.warning("the compiler has %d more such warnings, which `siftrig check` lists", more)
         yield Campaign(options, rig, earlier, time.monotonic() - started, stack, warnings)
 
 
 def _account_for(run: StoredRun, error: BaseException) -> None:
     """Says what a run that was cut short has kept. Fixing bad input changes the sources, so that can't be resumed."""
     done, unit = store.read(run.folder).done, "frames" if run.settings["kind"] == "run" else "trials"
-    kept = f"{done:,} of {run.settings['planned']:,} {unit} are kept in {run.folder}."
+    kept = f"{run.counted(done):,} of {run.counted(run.settings['planned']):,} {unit} are kept in {run.folder}."
     if not isinstance(error, BadInput):
         error.add_note(f"{kept} To go on, add: --out {shlex.quote(str(run.folder))} --resume")
     elif done:
@@ -181,9 +187,8 @@ def _refuse_to_overwrite(folder: Path) -> None:
             raise BadInput(f"{folder} has a {name} that a run would overwrite", "Give another --out.")
 
 
-def _new_folder(experiment: Experiment) -> Path:
-    file = experiment.file
-    name = f"{datetime.now():%Y%m%d-%H%M%S}-{file.parent.name if file.stem == 'experiment' else file.stem}"
+def new_folder(experiment: Experiment, kind: str = "") -> Path:
+    name = f"{datetime.now():%Y%m%d-%H%M%S}-{title_of(experiment.file)}{kind and '-'}{kind}"
     for number in count(1):
         folder = RUNS_FOLDER / (name if number == 1 else f"{name}-{number}")
         try:

@@ -74,8 +74,12 @@ class Missions:
     def evidence(self, loop: Loop, frames: range) -> Iterator[Evidence]:
         """Of whole missions, batch by batch. A mission that its plant loses has no batch after that."""
         first, length, size = frames.start, self.quantum, self.batch_frames
+        experiment = self.rig.experiment
+        several = size >= length and not experiment.uneven_missions
         while first < frames.stop:
-            stop = min(first + size, frames.stop if size >= length else first - first % length + length)
+            stop = min(
+                first + size, frames.stop if several else first - first % length + experiment.mission_length(first)
+            )
             for evidence in loop.batch(first, stop - first):
                 yield evidence
             first = stop + (-stop % length if evidence.ends else 0)

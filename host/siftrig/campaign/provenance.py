@@ -35,7 +35,7 @@ _COUNTING_FOLDERS = (
     "targets",
 )
 _CODE = (".py", ".sv", ".h", ".cpp")
-_FILE_KEYS = {"requirements": "require", "mission_hours_given": "mission_hours"}
+_FILE_KEYS = {"requirements": "require", "mission_hours_given": "mission_hours", "recording": "vectors"}
 
 
 def _imports(experiment: Experiment) -> tuple[set[Path], set[str]]:
@@ -58,7 +58,7 @@ def _imports(experiment: Experiment) -> tuple[set[Path], set[str]]:
 def sources_of(rig: Rig) -> dict[str, str]:
     """SHA-256 of each of the user's files but the experiment's own, by its path from there."""
     experiment = rig.experiment
-    files = _imports(experiment)[0] | ({experiment.vectors} if experiment.vectors else set())
+    files = _imports(experiment)[0] | set(experiment.vector_files)
     sources = {os.path.relpath(file, experiment.file.parent): file_digest(file) for file in files}
     return dict(
         sorted({**sources, **rig.deployment.build.sources, **(rig.oracles.sources if rig.oracles else {})}.items())

@@ -19,9 +19,8 @@ def whole_summary(run: StoredRun, measured: Measurements) -> Summary:
         measured["plant"]["baseline"] = {"frames": run.baseline["frames"], "lost": run.baseline["lost"]}
     complete = run.done >= settings["planned"]
     if not complete:
-        notes.insert(
-            0, f"The run is unfinished: it has {run.done:,} of {settings['planned']:,}. --resume goes on with it."
-        )
+        done, planned = run.counted(run.done), run.counted(settings["planned"])
+        notes.insert(0, f"The run is unfinished: it has {done:,} of {planned:,}. --resume goes on with it.")
     return {
         "format": FORMAT,
         "target": settings["target"],

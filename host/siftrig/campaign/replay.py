@@ -15,8 +15,9 @@ from siftrig.campaign.provenance import changes, provenance_of
 from siftrig.campaign.rig import Rig
 from siftrig.errors import BadInput
 from siftrig.experiment.model import Program
+from siftrig.experiment.values import nested
 from siftrig.frame.contract import Fate, Status, Verdict, Vote
-from siftrig.frame.formatting import plain
+from siftrig.frame.formatting import plain, shaped
 from siftrig.measure.judge import effects
 from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
 from siftrig.measure.tally.evidence import Evidence
@@ -55,7 +56,7 @@ def describe(rig: Rig, evidence: Evidence, row: int) -> FrameAccount:
         "mission_frames": rig.experiment.mission_frames,
         "target": rig.target,
         "seed": rig.seed,
-        "inputs": plain(evidence.drawn.inputs[row]),
+        "inputs": shaped(evidence.drawn.inputs[row], rig.experiment),
         "faults": _faults(evidence, row),
         "stages": [_stage(rig.deployment.build, evidence, k, row) for k in range(len(evidence.verdicts))],
         "system": _system(evidence, row),
@@ -69,9 +70,12 @@ def _system(evidence: Evidence, row: int) -> SystemAccount | None:
     stages = list(zip(evidence.records.layout.experiment.system_outputs, evidence.verdicts, system.truth, strict=True))
     return {
         "outcome": "undetected" if system.undetected[row] else "detected" if system.detected[row] else "correct",
-        "oracle": {f.name: plain(truth[f.name][row]) for fields, _, truth in stages for f in fields},
+        "oracle": {f.name: nested(f, plain(truth[f.name][row])) for fields, _, truth in stages for f in fields},
         "delivered": {
-            f.name: plain(v.value[f.name][row]) for fields, v, _ in stages for f in fields if v.delivered[row]
+            f.name: nested(f, plain(v.value[f.name][row]))
+            for fields, v, _ in stages
+            for f in fields
+            if v.delivered[row]
         },
     }
 
@@ -93,16 +97,16 @@ def _faults(evidence: Evidence, row: int) -> list[FaultAccount]:
 
 
 def _stage(build: Build, evidence: Evidence, k: int, row: int) -> StageAccount:
-    verdict = evidence.verdicts[k]
+    verdict, experiment = evidence.verdicts[k], build.layout.experiment
     outcomes = {"inherited": verdict.inherited, "detected": verdict.detected, "undetected": verdict.undetected}
     judged = verdict.stage.oracle is not None and not verdict.inherited[row]
     return {
         "name": verdict.stage.name,
         "scheme": verdict.stage.block.scheme,
         "outcome": next((name for name, mask in outcomes.items() if mask[row]), "correct"),
-        "input": None if verdict.inherited[row] else plain(verdict.inputs[row]),
-        "oracle": plain(verdict.truth[row]) if judged else None,
-        "delivered": plain(verdict.value[row]) if verdict.delivered[row] else None,
+        "input": None if verdict.inherited[row] else shaped(verdict.inputs[row], experiment),
+        "oracle": shaped(verdict.truth[row], experiment) if judged else None,
+        "delivered": shaped(verdict.value[row], experiment) if verdict.delivered[row] else None,
         "pairs": [_part(build, evidence, verdict, part, row) for part in verdict.parts.values()],
     }
 
@@ -120,7 +124,7 @@ def _part(build: Build, evidence: Evidence, verdict: StageVerdict, judged: PartV
         "kind": "version" if isinstance(judged.part, Program) else "block",
         "node": None if vacant else node,
         "input": _handed(build, verdict, record),
-        "output": plain(run["value"]) if status == Status.OK else None,
+        "output": shaped(run["value"], build.layout.experiment) if status == Status.OK else None,
         "ending": describe_termination(image, status, int(run["pc"])),
         "accepted": None if run["verdict"] == Verdict.UNTESTED else bool(run["verdict"] == Verdict.PASSED),
         "message": {Fate.SENT.value: None, Fate.LOST.value: "lost"}.get(int(record["head"]["fate"]), "spoilt"),
@@ -137,7 +141,9 @@ def _handed(build: Build, verdict: StageVerdict, record: np.void) -> dict[str, A
         ballot = record[build.layout.source_of(read.field.name, read.previous).key]
         if ballot["vote"] != Vote.VALUE:
             return None
-        handed[("previous." if read.previous else "") + read.field.name] = plain(ballot["value"][read.field.name])
+        handed[("previous." if read.previous else "") + read.field.name] = nested(
+            read.field, plain(ballot["value"][read.field.name])
+        )
     return handed
 
 

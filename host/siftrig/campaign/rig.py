@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -25,7 +26,10 @@ from siftrig.targets.base import Capability, Deployment, Session, SessionOptions
 from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles as c_oracles
 from siftrig.targets.trace import Batch, Trace
+from siftrig.toolchain.diagnostics import CompilerWarning
 from siftrig.toolchain.platform import Build
+
+log = logging.getLogger("siftrig")
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,22 @@ class Rig:
         """Checks and builds everything, so that bad input is found before anything runs."""
         chosen = choose(target)
         inputs = frames.prepare(experiment, scratch)
+        experiment = inputs.experiment
         if experiment.plant is not None:
             PlantDriver(experiment)
-        return cls(experiment, target, seed, inputs, chosen.deploy(experiment), c_oracles.build(experiment))
+        rig = cls(experiment, target, seed, inputs, chosen.deploy(experiment), c_oracles.build(experiment))
+        for caution in dict.fromkeys(caution for build in rig.builds for caution in build.cautions):
+            log.warning("%s", caution)
+        return rig
+
+    @property
+    def builds(self) -> list[Build]:
+        return [self.deployment.build, *([self.oracles] if self.oracles else [])]
+
+    @property
+    def compiler_warnings(self) -> list[CompilerWarning]:
+        """Those that mean undefined behaviour."""
+        return list(dict.fromkeys(warning for build in self.builds for warning in build.warnings))
 
     @property
     def layout(self) -> Layout:
@@ -153,7 +170,8 @@ class Runner:
         records = Records(layout, trace.records, self._state.config, flown=flown)
         verdicts = judge(records, drawn.inputs, self.oracles, drawn.truth, self._state)
         system = self.system.judge(records, drawn.inputs, drawn.truth, verdicts, going_on) if self.system else None
-        return Evidence(first, drawn, plan, trace, records, verdicts, system, (first + len(records)) % length == 0)
+        ends = first % length + len(records) >= layout.experiment.mission_length(first)
+        return Evidence(first, drawn, plan, trace, records, verdicts, system, ends)
 
 
 def _kept(trace: Trace) -> Trace:

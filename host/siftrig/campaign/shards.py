@@ -94,7 +94,10 @@ def conduct(
             cut, running = shard.stop, running + 1
 
     while run.done < planned:
-        progress(min(planned, run.done + sum(done.count for done in waiting.values()) + executor.underway), planned)
+        ahead = sum(
+            run.counted(done.shard.start + done.count) - run.counted(done.shard.start) for done in waiting.values()
+        )
+        progress(min(run.counted(planned), run.counted(run.done) + ahead + executor.underway), run.counted(planned))
         feed()
         for done in executor.collect(0.5):
             running -= 1
@@ -116,4 +119,4 @@ def conduct(
         run.save()
         if error is not None:
             raise error
-    progress(run.done, planned)
+    progress(run.counted(run.done), run.counted(planned))

@@ -18,6 +18,7 @@ _MODULES = {
     "demo": "run",
     "run": "run",
     "init": "init",
+    "check": "check",
     "sweep": "sweep",
     "replay": "replay",
     "report": "report",

@@ -2,6 +2,7 @@
 
 import json
 import math
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -43,6 +44,11 @@ def plan(
         from siftrig.experiment.load import load
 
         loaded = load(experiment)
+        if loaded.recording and loaded.recording.by_file:
+            from siftrig.stimulus.frames import prepare
+
+            with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
+                loaded = prepare(loaded, Path(scratch)).experiment
         wanted = wanted or list(loaded.requirements)
         if not wanted:
             raise BadInput(

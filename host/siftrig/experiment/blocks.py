@@ -1,91 +1,21 @@
-"""A stage's versions, voters and acceptance tests, as programs and blocks."""
+"""A stage's versions, voters and acceptance tests, as blocks."""
 
 from __future__ import annotations
 
-import re
-import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
-from pathlib import PurePosixPath
 from typing import get_args
 
 from siftrig.experiment import limits, schema
 from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Block, Program, Rule, Scheme
+from siftrig.experiment.programs import read_program
 from siftrig.formats.text import listed, shown, suggestion
 
 _RULES: tuple[Rule, ...] = get_args(Rule)
-_SOURCES = (".c", ".cc", ".cpp", ".cxx", ".c++", ".s", ".o", ".obj", ".a")
 _TESTED = ("rb", "crb", "av")
 _VOTED = ("nvp", "crb", "av")
-_TRUTHS = {"true": "1", "True": "1", "false": "0", "False": "0"}  # in an #if, C11's `true` is not a number
-
-
-def several(given: str | list[str]) -> list[str]:
-    """A list of one may be written without its brackets."""
-    return [given] if isinstance(given, str) else given
-
-
-def _words(given: str | list[str], at: SourceLocation) -> tuple[str, ...]:
-    try:
-        words = shlex.split(given) if isinstance(given, str) else given
-    except ValueError as error:
-        raise at.refuse(f"can't split {shown(given)} into words: {str(error).lower()}") from None
-    if not all(word and word.isprintable() for word in words):
-        raise at.refuse(f"{shown(given)} holds an empty word or a control character")
-    return tuple(words)
-
-
-def _command(given: str | list[str], at: SourceLocation) -> tuple[str, ...]:
-    if not (words := _words(given, at)):
-        raise at.refuse("the compiler's command is empty")
-    return (str(at.path(words[0])), *words[1:]) if "/" in words[0] else words
-
-
-def _defines(given: schema.Program, at: SourceLocation) -> tuple[tuple[str, str], ...]:
-    if isinstance(given.defines, dict):
-        pairs = [(name, "1" if value is None else _TRUTHS.get(value, value)) for name, value in given.defines.items()]
-    else:
-        parts = [entry.partition("=") for entry in several(given.defines)]
-        pairs = [(name.strip(), value if equals else "1") for name, equals, value in parts]
-    for name, value in pairs:
-        if not re.fullmatch(r"[A-Za-z_]\w*(\([\w, .]*\))?", name, re.ASCII) or not value.isprintable():
-            raise at.refuse(f"{shown(name)} with the value {shown(value)} is not a macro", "Write NAME or NAME=value.")
-    return tuple(pairs)
-
-
-def read_program(entry: str | schema.Program, at: SourceLocation) -> Program:
-    given = schema.Program(sources=entry) if isinstance(entry, str) else entry
-    names = several(given.sources)
-    for n, name in enumerate(names):
-        if PurePosixPath(name).suffix.lower() not in _SOURCES:
-            hint = f"Sources end in {listed(_SOURCES)}. A header's folder goes in `includes`."
-            raise at["sources"][n].refuse(
-                f"{shown(name)} is not a C, C++ or assembly file, an object or an archive", hint
-            )
-    sources = tuple(at["sources"][n].path(name) for n, name in enumerate(names))
-    objects = tuple(
-        (platform, tuple(at["objects"][platform][n].path(name) for n, name in enumerate(several(files))))
-        for platform, files in given.objects.items()
-    )
-    if not (files := [*sources, *(file for _, files in objects for file in files)]):
-        raise at.refuse(f"{shown(given.name) if given.name else 'this program'} has no `sources`")
-    if len(set(sources)) < len(sources):
-        raise at["sources"].refuse("the same file is in `sources` twice")
-    compilers = given.compiler if isinstance(given.compiler, dict) else {"*": given.compiler}
-    return Program(
-        name=at["name"].label(files[0].stem if given.name is None else given.name, "a program"),
-        sources=sources,
-        place=at.place,
-        includes=tuple(at["includes"][n].path(name, folder=True) for n, name in enumerate(several(given.includes))),
-        defines=_defines(given, at["defines"]),
-        cflags=_words(given.cflags, at["cflags"]),
-        compilers=tuple((key, _command(c, at["compiler"][key])) for key, c in compilers.items() if c is not None),
-        objects=objects,
-        persistent=given.persistent,
-        heap_bytes=given.heap_bytes,
-    )
 
 
 def read_block(stage: schema.Stage, scheme: Scheme | None, at: SourceLocation) -> Block:

@@ -8,10 +8,10 @@ from pathlib import PurePosixPath
 from typing import get_args
 
 from siftrig.experiment import schema
-from siftrig.experiment.blocks import several
 from siftrig.experiment.fault_kinds import COMMON_KEYS, KINDS, stages_named, targets_of
 from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Aim, Experiment, Fault, Field, Margins, Site
+from siftrig.experiment.programs import several
 from siftrig.formats import scalars
 from siftrig.formats.text import choices, listed, shown
 

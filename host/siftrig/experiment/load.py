@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import get_args
 
 from siftrig.errors import BadInput
-from siftrig.experiment import schema
+from siftrig.experiment import limits, schema
 from siftrig.experiment.faults import BYZANTINE_NODES, read_faults
 from siftrig.experiment.inputs import read_inputs, read_strata
 from siftrig.experiment.location import SourceLocation
-from siftrig.experiment.model import Cluster, Experiment, Input, Requirement, Scheme, Stage
+from siftrig.experiment.model import Cluster, Experiment, Input, Recording, Requirement, Scheme, Stage
 from siftrig.experiment.plant import read_plant
+from siftrig.experiment.recording import is_by_file, read_recording
 from siftrig.experiment.stages import read_stages
+from siftrig.experiment.unused import warn_of_unused
 from siftrig.formats.documents import read_document
 from siftrig.formats.text import choices, shown
 from siftrig.recorded_warnings import recorded_warnings
@@ -49,13 +51,20 @@ def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:
     for one, other in _EXCLUSIVE:
         if getattr(file, one) and getattr(file, other):
             raise at[other].refuse(f"both `{one}` and `{other}` would give the inputs", "Keep one of them.")
-    if file.frames is not None and file.frames % file.mission_frames:
+    if is_by_file(file.vectors, at["vectors"]):
+        if "mission_frames" in file.model_fields_set:
+            log.warning(
+                "%s: each file of the vectors is a mission, so mission_frames has no effect", at["mission_frames"].place
+            )
+        file = file.model_copy(update={"mission_frames": limits.MISSION_FRAMES})  # until the files are read
+    elif file.frames is not None and file.frames % file.mission_frames:
         cause = f"{file.frames} frames are not a whole number of missions of {file.mission_frames}"
         raise at["frames"].refuse(cause, "Make `frames` a multiple of mission_frames.")
     inputs = read_inputs(file, at["inputs"])
     stages = read_stages(file, inputs, None if scheme is None else _SCHEMES[scheme.lower()], at["stages"])
     if file.mission_frames == 1 and any(read.previous for stage in stages for read in stage.reads):
         log.warning("%s: mission_frames is 1, so every `previous.` value is always its `initial`", document.file)
+    recording = None if file.vectors is None else read_recording(file.vectors, inputs, stages, at["vectors"])
     experiment = Experiment(
         file=Path(path).absolute().parent.resolve() / Path(path).name,
         rate_hz=file.rate_hz,
@@ -65,7 +74,8 @@ def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:
         mission_frames=file.mission_frames,
         confidence=file.confidence,
         requirements=_requirements(file, at["require"]),
-        vectors=None if file.vectors is None else at["vectors"].path(file.vectors),
+        vectors=recording.files[0] if recording else None,
+        recording=None if recording is None or recording == Recording(recording.files) else recording,
         profile=None if file.profile is None else at["profile"].python(file.profile),
         strata=read_strata(file, inputs, at["strata"]),
         plant=read_plant(file, inputs, stages, at["plant"]),
@@ -76,9 +86,10 @@ def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:
         cost=None if file.cost is None else file.cost.model_dump(exclude_none=True),
         probe=None if file.probe is None else at["probe"].python(file.probe, "coroutine"),
     )
-    _check_system_tolerances(experiment, document.file)
     overridden = scheme is not None and any(stage.scheme != scheme.lower() for stage in file.stages)
-    return replace(experiment, faults=read_faults(file.faults, experiment, overridden, at["faults"]))
+    experiment = replace(experiment, faults=read_faults(file.faults, experiment, overridden, at["faults"]))
+    warn_of_unused(file, experiment, at, switched=overridden)
+    return experiment
 
 
 def _cluster(
@@ -105,13 +116,6 @@ def _cluster(
         if entry.node is not None and entry.node >= nodes:
             raise location.refuse(f"there is no node {entry.node}: the cluster has {nodes}, counted from 0")
     return Cluster(nodes, **given.model_dump(exclude={"nodes"}))
-
-
-def _check_system_tolerances(experiment: Experiment, file: Path) -> None:
-    judged = {output.name for outputs in experiment.system_outputs for output in outputs}
-    for output in (output for stage in experiment.stages for output in stage.outputs if output.name not in judged):
-        if output.system_tolerance is not None or output.system_rel_tolerance is not None:
-            log.warning("%s: a stage reads %s, so its system tolerance has no effect", file, output.name)
 
 
 def _requirements(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Requirement, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import re
 import unicodedata
@@ -81,6 +82,21 @@ class SourceLocation:
             raise self.refuse(f"can't read {shown(given)}: {error.strerror}") from None
         hint = similar_file(paths[1]) or f"Paths are relative to the experiment file's folder, {base}."
         raise self.refuse(f"there is no {'folder' if folder else 'file'} {shown(given)}", hint)
+
+    def is_pattern(self, given: str) -> bool:
+        """Whether a path has wildcards. A file's own name may hold such characters too."""
+        return any(c in given for c in "*?[") and not os.path.lexists(self.document.file.parent / given)
+
+    def paths(self, given: str) -> list[Path]:
+        """The files that match a pattern, in order of their names; or the one file that a plain path names."""
+        if not self.is_pattern(given) or not given.isprintable():
+            return [self.path(given)]
+        base, pattern = self.document.file.absolute().parent, os.path.expanduser(given.replace("\\", "/"))  # noqa: PTH111
+        matches = [base / name for name in sorted(glob.glob(pattern, root_dir=base, recursive=True))]  # noqa: PTH207
+        if not (files := [path.parent.resolve() / path.name for path in matches if path.is_file()]):
+            hint = f"Paths are relative to the experiment file's folder, {base}."
+            raise self.refuse(f"no file matches {shown(given)}", hint)
+        return list(dict.fromkeys(files))
 
     def python(self, given: str, what: str = "function") -> PythonName:
         """A `file.py:name`. The file is not run yet."""

@@ -17,6 +17,7 @@ from siftrig.formats.scalars import TYPES
 
 Scheme = Literal["nvp", "rb", "crb", "scop", "tiebreak", "av", "nscp"]
 Rule = Literal["majority", "plurality", "median", "weighted"]
+Gaps = Literal["refuse", "hold", "skip"]
 Site = Literal["registers", "pc", "ram", "code", "datafile", "flops"]
 
 
@@ -130,6 +131,15 @@ class PythonName:
 
 
 @dataclass(frozen=True)
+class ImportedFlags:
+    """How a program's own build compiles one of its sources."""
+
+    source: Path
+    paths: tuple[tuple[str, Path], ...]  # each option that names a file or a folder, such as -I
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Program:
     """A piece of the user's C with a namespace of its own: a version, a voter, an acceptance test or an oracle."""
 
@@ -143,6 +153,10 @@ class Program:
     objects: tuple[tuple[str, tuple[Path, ...]], ...] = ()  # (platform, objects and archives built for it)
     persistent: bool = False
     heap_bytes: int | None = None  # None: the platform's default
+    bits: int | None = None  # of `long` and pointers on the host; None: 64, and the user has not said so
+    init: str | None = None  # the function that runs when its static data has been restored
+    init_deadline_us: float | None = None  # None: the default
+    imported: tuple[ImportedFlags, ...] = ()  # from `compile_commands`
 
 
 @dataclass(frozen=True)
@@ -255,6 +269,7 @@ class Cluster:
     retire_after: int = 3  # a node is retired after this many consecutive frames with errors
     stack_bytes: int | None = None  # a version's stack; None: the platform's default
     interactive_consistency: bool = False  # every node echoes every result, so that sound nodes all vote on the same
+    watermarks: bool = False  # the nodes record each version's use of stack and heap. Only `check` sets this
 
 
 @dataclass(frozen=True)
@@ -278,6 +293,28 @@ class Stratum:
     share: float
     distributions: tuple[tuple[str, Distribution], ...] = ()  # these replace the inputs' own
     profile: PythonName | None = None
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    """Where a field, or one element of it, is in a table: value = cell × scale + offset."""
+
+    field: str
+    element: int | None  # None: a scalar, or a whole array whose columns' names start with `column`
+    column: int | str  # its place from 1, or its name
+    scale: int | float = 1
+    offset: int | float = 0
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The vectors' files, and how they are read."""
+
+    files: tuple[Path, ...]
+    by_file: bool = False  # each is a mission
+    columns: tuple[ColumnMap, ...] = ()
+    gaps: Gaps = "refuse"
+    lengths: tuple[int, ...] = ()  # of the missions, if they are by file. They are known once the files have been read
 
 
 @dataclass(frozen=True)
@@ -342,6 +379,11 @@ class Plant:
     baseline: Literal["simplex"] | None = None  # what mission 0 is flown again on, for the report
 
 
+def title_of(file: Path) -> str:
+    """An experiment's name, from its file's."""
+    return file.parent.name if file.stem == "experiment" else file.stem
+
+
 @dataclass(frozen=True)
 class Experiment:
     file: Path
@@ -350,10 +392,10 @@ class Experiment:
     stages: tuple[Stage, ...]  # each after the stages that it reads
     cluster: Cluster
     faults: tuple[Fault, ...] = ()
-    mission_frames: int = 1
+    mission_frames: int = 1  # of the longest mission
     confidence: float = 0.95
     requirements: tuple[Requirement, ...] = ()
-    vectors: Path | None = None
+    vectors: Path | None = None  # the first file
     profile: PythonName | None = None
     strata: tuple[Stratum, ...] = ()
     plant: Plant | None = None
@@ -363,6 +405,7 @@ class Experiment:
     cost: Mapping[str, float] | None = field(default=None, hash=False)  # inputs of the cost model
     probe: PythonName | None = None  # a cocotb coroutine, started with the design's handle
     mission_hours_given: bool = False
+    recording: Recording | None = None  # None if `vectors` is a bare file
     warnings: tuple[str, ...] = field(default=(), compare=False)  # that reading the file gave
 
     @property
@@ -374,6 +417,29 @@ class Experiment:
     def input_dtype(self) -> np.dtype[np.void]:
         """One frame's inputs."""
         return dtype_of(entry.field for entry in self.inputs)
+
+    @property
+    def vector_files(self) -> tuple[Path, ...]:
+        return self.recording.files if self.recording else (self.vectors,) if self.vectors else ()
+
+    @cached_property
+    def uneven_missions(self) -> tuple[int, ...]:
+        """Each mission's length, if they differ. Mission m still starts at frame m × `mission_frames`."""
+        lengths = self.recording.lengths if self.recording else ()
+        return lengths if len(set(lengths)) > 1 else ()
+
+    @cached_property
+    def shortest_mission(self) -> int:
+        return min(self.uneven_missions, default=self.mission_frames)
+
+    def mission_length(self, frame: int) -> int:
+        """Of the mission that this frame of the run is in."""
+        return self.uneven_missions[frame // self.mission_frames] if self.uneven_missions else self.mission_frames
+
+    def frames_before(self, frame: int) -> int:
+        """How many frames of the run have a lower number."""
+        mission, offset = divmod(frame, self.mission_frames)
+        return sum(self.uneven_missions[:mission]) + offset if self.uneven_missions else frame
 
     @property
     def flight_frames(self) -> int:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from siftrig.experiment import limits
 from siftrig.experiment.fault_kinds import KINDS
-from siftrig.experiment.model import Scheme, Site
+from siftrig.experiment.model import Gaps, Scheme, Site
 from siftrig.formats.scalars import TYPES
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 Index = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1, le=limits.STAGE_BYTES)]
 Dimensions = Annotated[list[Count], Field(min_length=1, max_length=3)]
+Bits = Literal[32, 64]
+Heading = Annotated[int, Field(ge=1)] | str
 Two = Annotated[list[Value], Field(min_length=2, max_length=2)]
 # By element: a flat list, or one nested as the field's dimensions are.
 Array = list[Value | list[Value | list[Value]]]
@@ -80,10 +82,14 @@ class Program(_Keys):
     """C or C++ with a namespace of its own: a version, a voter, an acceptance test or an oracle."""
 
     name: str | None = _described("Default: the stem of its first file.")
-    sources: Texts = _described("C, C++ and assembly files, objects and archives.", [])
+    sources: Texts = _described("C, C++ and assembly files, objects and archives; or patterns, as src/*.c.", [])
     includes: Texts = _described("Folders of headers.", [])
     defines: dict[str, Verbatim | None] | Texts = _described("Macros: NAME: value, or NAME=value.", [])
     cflags: Texts = _described("More options for the compiler.", [])
+    compile_commands: str | None = _described("Its own build's compile_commands.json, for includes and defines.")
+    init: str | None = _described("A function to run when its static data has been restored, outside its deadline.")
+    init_deadline_us: Positive | None = _described("After which `init` has hung. Default: 1 s.")
+    bits: Bits | None = _described("The width of `long` and pointers on the host. Default: the experiment's.")
     persistent: bool = _described("Keep its static data through a mission.", False)
     heap_bytes: Annotated[int, Field(ge=0, le=1 << 28)] | None = _described("The size of malloc's heap.")
     compiler: Texts | dict[str, Texts] | None = _described("Your own compiler; or one for rtl, native or a board.")
@@ -178,6 +184,26 @@ class Stratum(_Keys):
     profile: str | None = _described("file.py:function, which draws the inputs.")
 
 
+class Column(_Keys):
+    """value = cell × scale + offset. For an integer it is rounded."""
+
+    column: Heading | list[Heading] = _described("Its name, or its place from 1. For an array, one an element.", ...)
+    scale: int | Finite = 1
+    offset: int | Finite = 0
+
+
+class Vectors(_Keys):
+    """Recorded inputs: a column an input, a row a frame."""
+
+    file: Texts = _described("A table. With a pattern or a list, each file is a mission of its own length.", ...)
+    columns: dict[str, Heading | list[Heading] | Column] = _described(
+        "Where an input or an output is, by its name.", {}
+    )
+    gaps: Gaps = _described(
+        "What to do where a cell is missing: refuse, hold the last value, or skip the row.", "refuse"
+    )
+
+
 class Cost(_Keys):
     """The inputs of the cost model."""
 
@@ -255,13 +281,14 @@ class ExperimentFile(_Keys):
 
     rate_hz: Annotated[float, Field(ge=1e-6, le=1e6)] = _described("Frames a second.", ...)
     inputs: Annotated[dict[str, Input | TypeName], Field(min_length=1, max_length=limits.FIELDS)]
-    vectors: str | None = _described("A table of inputs: a column an input, a row a frame.")
+    vectors: str | Vectors | None = _described("A table of inputs: a column an input, a row a frame.")
     profile: str | None = _described("file.py:function, which draws the inputs.")
     strata: list[Stratum] = _described("Weighted parts of the input profile.", [], max_length=limits.STRATA)
     plant: str | Plant | None = _described("file.py:Class, which supplies the inputs and takes the outputs.")
     stages: Annotated[list[Stage], Field(min_length=1, max_length=limits.STAGES)]
     faults: list[Fault] = _described("Faults to inject.", [], max_length=limits.FAULTS)
     cluster: Cluster | None = None
+    bits: Bits | None = _described("The width of `long` and pointers on the host. The nodes' is 32. Default: 64.")
     frames: Annotated[int, Field(ge=1, le=10**15)] | None = _described("The default for --frames.")
     mission_frames: Annotated[int, Field(ge=1, le=limits.MISSION_FRAMES)] = _described("A mission's length.", 1)
     confidence: Confidence = _described("Of every interval.", 0.95)

@@ -6,10 +6,11 @@ import re
 from typing import Literal
 
 from siftrig.experiment import limits, schema
-from siftrig.experiment.blocks import read_block, read_program, several
+from siftrig.experiment.blocks import read_block
 from siftrig.experiment.location import SourceLocation
 from siftrig.experiment.model import Input, Program, PythonName, Read, Scheme, Stage
 from siftrig.experiment.outputs import read_output
+from siftrig.experiment.programs import read_program, several
 from siftrig.formats.text import choices, shown
 
 # A stage's header is on the include path, where it would hide these.

@@ -18,11 +18,13 @@ import numpy as np
 
 from siftrig.errors import BadInput
 from siftrig.formats import cells
+from siftrig.formats.columns import Column
 from siftrig.formats.sheets import Cell, DelimitedText, Row
-from siftrig.formats.tables import Column, HeaderMatch, TableReader, as_text, open_table, write_table
+from siftrig.formats.table_writer import as_text, write_table
+from siftrig.formats.tables import HeaderMatch, TableReader, is_comment, open_table
 from siftrig.formats.text import LEGACY_ENCODING, folded, listed, shown
 
-MAX_VERSIONS = 4096
+MAX_VERSIONS = 512  # the analysis grows as their square
 
 _BIT = re.compile(r"\+?(0x)?0*[01]([.,]0*)?(e[-+]?0+)?|true|false|yes|no", re.IGNORECASE)
 _LABEL = re.compile(
@@ -54,6 +56,8 @@ def _find(rows: list[Row]) -> HeaderMatch | None:
     headers: list[int] = []
     first = None
     for index, row in enumerate(rows):
+        if headers and is_comment(row) and any(map(cells.is_numeric, row)):
+            continue
         numbers = [cell for cell in row if cells.is_numeric(cell) and not str(cell).startswith("'")]
         bits = sum(map(_is_bit, row))
         if not numbers and (bits < 2 or len(set(row)) == len(row) > bits):
@@ -110,6 +114,8 @@ def read_matrix(path: str | os.PathLike[str]) -> tuple[list[str], Counter[int]]:
         patterns = _tally(table, versions, counts)
         if not patterns:
             raise table.refuse("every count is 0, so there are no cases")
+        if table.skipped:
+            log.warning("%s: %s", table.file, "; ".join(table.skipped.sentences()))
         if named := [shown(table.names[n]) for n in sorted(extra) if table.names[n]]:
             log.warning("%s: left out, as not versions: %s", table.file, listed(named))
         accented = [column.name for column in versions if not column.name.isascii()]

@@ -27,6 +27,10 @@ _F32_OVERFLOWS = 2.0**128 - 2.0**103  # the least magnitude that rounds to infin
 class Unfit(ValueError):
     """A value that its field can't hold. The text names the field; the caller knows the place."""
 
+    def __init__(self, cause: str, hint: str | None = None) -> None:
+        super().__init__(cause)
+        self.hint = hint
+
 
 def is_float(type_name: str) -> bool:
     return type_name in ("f32", "f64")

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import codecs
 import csv
+import gzip
+import io
 import re
 import shutil
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Generator, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import accumulate, islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, BinaryIO, Protocol, cast
 
 from siftrig.errors import BadInput, Place
 from siftrig.formats.text import LEGACY_ENCODING, marked_encoding, open_file, shown
@@ -32,7 +36,10 @@ _HEAD_BYTES = 4 << 20
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # the first wins a tie
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed with gzip",
+    b"BZh91AY": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+    b"ULog\x01": "a PX4 ULog",
+    b"MATLAB 5": "a MAT-file",
     b"PAR1\x15": "a Parquet file",
     b"%PDF": "a PDF",
 }
@@ -75,7 +82,8 @@ class DelimitedText:
         return rows
 
     def chunks(self, after: int, size: int) -> Generator[Chunk]:
-        with self.data.open(encoding=self.encoding, errors="replace") as file:
+        with self.data.open("rb") as raw, _unpacked(raw, self.file) as binary:
+            file = io.TextIOWrapper(binary, self.encoding, errors="replace")
             reader = self._reader(islice(file, after, None), strict=True)
             while True:
                 start, rows = after + reader.line_num + 1, list[Row]()
@@ -95,6 +103,18 @@ class DelimitedText:
                     yield rows, list(accumulate(map(_height, rows[:-1]), initial=start))
 
 
+@contextmanager
+def _unpacked(file: BinaryIO, path: Path) -> Iterator[BinaryIO]:
+    """The file itself, or what it holds if it is compressed with gzip."""
+    compressed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    try:
+        yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if compressed else file
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        hint = "Copy it again; or unpack what there is with zcat, and read that with `gaps`."
+        raise BadInput(f"this gzip file is damaged or cut short: {error}", hint, Place(path)) from None
+
+
 def _height(row: Row) -> int:
     return 1 + sum(cell.count("\n") for cell in row)
 
@@ -103,21 +123,40 @@ def _height(row: Row) -> int:
 class Worksheet:
     file: Path
     title: str
-    sheet: Any
+    sheet: Any  # its saved values
+    formulas: Callable[[], Any]  # opens the same sheet with its formulas in their place
 
     def head(self) -> list[tuple[int, Row]]:
         rows, lines = next(self.chunks(0, HEAD_ROWS), ([], []))
         return list(zip(lines, rows, strict=True))
 
     def chunks(self, after: int, size: int) -> Generator[Chunk]:
-        source, start = self.sheet.iter_rows(min_row=after + 1, values_only=True), after + 1
+        source, start = enumerate(self.sheet.iter_rows(min_row=after + 1), after + 1), after + 1
+        written = self._written(after)
         while True:
             with _reading_workbook(self.file):
-                rows = [[_cell(value) for value in row] for row in islice(source, size)]
+                rows = [_values(row, line, written) for line, row in islice(source, size)]
             if not rows:
                 return
             yield rows, range(start, start + len(rows))
             start += len(rows)
+
+    def _written(self, after: int) -> Iterator[tuple[int, Sequence[Any]]]:
+        sheet = self.formulas()
+        sheet.reset_dimensions()
+        yield from enumerate(sheet.iter_rows(min_row=after + 1, values_only=True), after + 1)
+
+
+def _values(row: Sequence[Any], line: int, written: Iterator[tuple[int, Sequence[Any]]]) -> Row:
+    """A formula that has no saved value is given as its text, so that its row does not pass for a blank one."""
+    values = [_cell(cell.value) for cell in row]
+    # A formula that gave an empty text has the type of one, and a cell that is not in the file has no row.
+    unsaved = [n for n, cell in enumerate(row) if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")]
+    if unsaved:
+        formulas = next(cells for number, cells in written if number == line)
+        for n in unsaved:
+            values[n] = _cell(getattr(formulas[n], "text", formulas[n]))  # an array's formula is an object
+    return values
 
 
 def _cell(value: Any) -> Cell:
@@ -149,22 +188,33 @@ def open_sheets(path: Path) -> Iterator[Sequence[Sheet]]:
             copy.flush()
             data = Path(copy.name)
             file = stack.enter_context(data.open("rb"))
+        file = stack.enter_context(_unpacked(file, path))
         start = file.read(_HEAD_BYTES)
         if not start.startswith(b"PK\x03\x04"):
             yield _texts(path, data, start)
             return
         import openpyxl
 
+        @cache
+        def book(*, saved_values: bool) -> Any:
+            own = stack.enter_context(_unpacked(stack.enter_context(data.open("rb")), path))
+            loaded = openpyxl.load_workbook(own, read_only=True, data_only=saved_values, keep_links=False)
+            stack.callback(loaded.close)
+            return loaded
+
+        def formulas(title: str) -> Any:
+            return book(saved_values=False)[title]
+
         with _reading_workbook(path):
             if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_WORKBOOK_BYTES:
                 cause = f"unpacked, the workbook is over the limit of {MAX_WORKBOOK_BYTES >> 30} GiB"
                 raise BadInput(cause, "Save the table as CSV.", Place(path))
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            stack.callback(book.close)
-            sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            sheets: list[Any] = [
+                sheet for sheet in book(saved_values=True).worksheets if sheet.sheet_state == "visible"
+            ]
             for sheet in sheets:
                 sheet.reset_dimensions()  # some writers understate them, and rows would be lost
-        yield [Worksheet(path, sheet.title, sheet) for sheet in sheets]
+        yield [Worksheet(path, sheet.title, sheet, partial(formulas, sheet.title)) for sheet in sheets]
 
 
 def _texts(path: Path, data: Path, start: bytes) -> list[DelimitedText]:

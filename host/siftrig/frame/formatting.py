@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from siftrig.experiment.model import Experiment
+from siftrig.experiment.values import nested
+
 _MOST_ELEMENTS = 8
 
 
@@ -18,6 +21,17 @@ def plain(value: Any) -> Any:
     if value.dtype.kind != "f":
         return value.item()
     return float(str(value)) if np.isfinite(value) else str(value)
+
+
+def shaped(struct: np.void, experiment: Experiment) -> Any:
+    """As `plain`, with lists within lists for a field of several dimensions."""
+    fields = {
+        f.name: f for f in (*(i.field for i in experiment.inputs), *(f for s in experiment.stages for f in s.outputs))
+    }
+    return {
+        name: shaped(struct[name], experiment) if name == "previous" else nested(fields[name], plain(struct[name]))
+        for name in struct.dtype.names or ()
+    }
 
 
 def show(value: Any) -> str:

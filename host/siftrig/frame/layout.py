@@ -63,8 +63,8 @@ def _packed(members: list[tuple[str, Any]]) -> Struct:
     return np.dtype(members)
 
 
-def _headed(head: Struct, value: Struct) -> Struct:
-    return _packed([*((name, head[name]) for name in head.names or ()), ("value", value)])
+def _headed(head: Struct, value: Struct, *more: tuple[str, Struct]) -> Struct:
+    return _packed([*((name, head[name]) for name in head.names or ()), ("value", value), *more])
 
 
 def _message(value: Struct, *, digests: bool = False) -> Struct:
@@ -198,7 +198,8 @@ class Layout:
         members: list[tuple[str, Any]] = []
         for k, stage in enumerate(self.experiment.stages):
             most = max(len(parts(member)) for member in spread(stage).members)
-            runs = ("runs", (_headed(contract.RUN_HEAD, stage.out_dtype), (most,)))
+            marks = [("watermarks", contract.WATERMARKS)] if self.experiment.cluster.watermarks else []
+            runs = ("runs", (_headed(contract.RUN_HEAD, stage.out_dtype, *marks), (most,)))
             members.append((f"stage{k}", self._turn(self.read_by(stage), [runs])))
         members.append(("output", self._turn(self.output_sources, [])))
         return _packed([*members, ("config", contract.CONFIG)] if self.missions else members)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from siftrig import seeds
 from siftrig.errors import BadInput, Place, RigTrouble
-from siftrig.experiment.model import Distribution, Experiment, PythonName, Stratum
+from siftrig.experiment import limits
+from siftrig.experiment.model import Distribution, Experiment, PythonName, Recording, Stratum
 from siftrig.formats.text import listed
 from siftrig.stimulus import python, vectors
 from siftrig.stimulus.draws import Draws, Rows
@@ -32,7 +33,7 @@ class Drawn:
 class Stimulus:
     """Made by `prepare`. It can be pickled, and a worker then needs only `files` and the users' Python."""
 
-    experiment: Experiment
+    experiment: Experiment  # with its missions' lengths, where those are its files'
     rows: int | None = None  # of the vectors
     files: tuple[Path, ...] = ()  # the vectors' inputs, then the truth for each of `vectors.oracle_stages`
     tabled: frozenset[str] = frozenset()  # the inputs that the vectors give
@@ -43,7 +44,7 @@ class Stimulus:
         if self.rows is None:
             drawn = Drawn(np.zeros(count, experiment.input_dtype), self._strata(seed, first_frame, count))
         else:
-            drawn = self._read(self.rows, first_frame, count)
+            drawn = self._read(self.rows, experiment.frames_before(first_frame), count)
         size = max(64, _CHUNK_VALUES // max(entry.field.count or 1 for entry in experiment.inputs))
         for start in range(-(first_frame % size), count, size):
             chunk = slice(max(start, 0), start + size)
@@ -126,8 +127,23 @@ def prepare(experiment: Experiment, scratch: Path) -> Stimulus:
             python.profile(profile, [], 0, [])
     if experiment.vectors is None:
         return Stimulus(experiment)
-    rows, files, tabled = vectors.convert(experiment, experiment.vectors, scratch)
-    if rows % experiment.mission_frames:
+    converted = vectors.convert(experiment, scratch)
+    rows = sum(converted.lengths)
+    if experiment.recording is not None and experiment.recording.by_file:
+        experiment = _with_lengths(experiment, experiment.recording, converted.lengths)
+    elif rows % experiment.mission_frames:
         cause = f"{rows:,} rows are not a whole number of missions of {experiment.mission_frames:,} frames"
-        raise BadInput(cause, "Change mission_frames, or drop the last rows.", Place(experiment.vectors))
-    return Stimulus(experiment, rows, files, tabled)
+        raise BadInput(cause, "Change mission_frames, or drop the last rows.", Place(experiment.vector_files[0]))
+    return Stimulus(experiment, rows, converted.files, converted.tabled)
+
+
+def _with_lengths(experiment: Experiment, recording: Recording, lengths: tuple[int, ...]) -> Experiment:
+    longest = max(lengths)
+    if longest > limits.MISSION_FRAMES:
+        cause = f"it has {longest:,} rows, and a mission may have {limits.MISSION_FRAMES:,}"
+        raise BadInput(cause, "Split it.", Place(recording.files[lengths.index(longest)]))
+    for fault in experiment.faults:
+        if fault.frame is not None and fault.frame >= longest:
+            cause = f"there is no frame {fault.frame} in a mission: the longest file has {longest:,} rows"
+            raise BadInput(cause, "`frame` counts from 0 in each mission.", fault.place)
+    return replace(experiment, mission_frames=longest, recording=replace(recording, lengths=lengths))

@@ -44,6 +44,10 @@ class StoredRun:
     baseline: Track | None = None
     format: int = FORMAT  # of its file
 
+    def counted(self, position: int) -> int:
+        """How many frames or trials lie before this one. Short missions leave some frames' numbers unused."""
+        return self.experiment.frames_before(position) if self.settings["kind"] == "run" else position
+
     def create(self) -> None:
         """Writes a new file, which appears whole or not at all."""
         draft = self.folder / f"{FILE_NAME}.part"

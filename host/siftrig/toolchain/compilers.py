@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -35,14 +35,17 @@ _EVERYWHERE = (
     # A node has one thread, and no register to spare for thread-local storage.
     *("-D_Thread_local=", "-D__thread=", "-U_FORTIFY_SOURCE"),
 )
-_CXX = ("-std=gnu++17", "-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics")
+_CXX = ("-std=gnu++17", "-fno-threadsafe-statics")
+#: `throw` and `try` compile, but nothing is made with which to unwind or to catch.
+_IGNORED_EXCEPTIONS = ("-fexceptions", "-Xclang", "-fignore-exceptions")
 _LIBCXX_WITHOUT = (
     *("THREADS", "MONOTONIC_CLOCK", "TERMINAL", "MUSL_LIBC", "VENDOR_AVAILABILITY_ANNOTATIONS", "FILESYSTEM"),
-    *("RANDOM_DEVICE", "LOCALIZATION", "UNICODE", "WIDE_CHARACTERS", "TIME_ZONE_DATABASE"),
+    *("RANDOM_DEVICE", "UNICODE", "WIDE_CHARACTERS", "TIME_ZONE_DATABASE"),
 )
 _LIBCXX = (
     *("-D_LIBCPP_ABI_VERSION=1", "-D_LIBCPP_ABI_NAMESPACE=__1", "-D_LIBCPP_PSTL_BACKEND_SERIAL", "-D_DEFAULT_SOURCE"),
     *("-D_LIBCPP_DISABLE_VISIBILITY_ANNOTATIONS", "-D_LIBCPP_HARDENING_MODE=_LIBCPP_HARDENING_MODE_NONE"),
+    *("-D_LIBCPP_HAS_LOCALIZATION=1", "-D_LIBCPP_LIBC_NEWLIB=1"),
     "-D_LIBCPP_ASSERTION_SEMANTIC_DEFAULT=_LIBCPP_ASSERTION_SEMANTIC_IGNORE",
     *(f"-D_LIBCPP_HAS_{feature}=0" for feature in _LIBCXX_WITHOUT),
 )
@@ -58,8 +61,27 @@ def picolibc() -> Path:
     return tools.package_folder("pythondata_software_picolibc", "pythondata-software-picolibc") / "data" / "newlib"
 
 
+def zig_library(part: str) -> Path:
+    return tools.zig().parent / "lib" / part
+
+
 def picolibc_version() -> str:
     return tools.package_version("pythondata_software_picolibc", "pythondata-software-picolibc")
+
+
+def with_bits(platform: Platform, bits: int | None) -> Platform:
+    """The platform for one program. With 32 bits on x86-64 that is the x32 ABI: the same instructions, with pointers
+    of 32 bits. The executive calls it like any other, since all of a native image lies below 4 GiB.
+    """
+    return (
+        replace(platform, triple="x86_64-linux-x32")
+        if bits == 32 and platform.triple.startswith("x86_64-linux")
+        else platform
+    )
+
+
+def is_64_bit(platform: Platform) -> bool:
+    return "64-" in platform.triple and not platform.triple.endswith("x32")
 
 
 def architecture(platform: Platform) -> str:
@@ -93,11 +115,15 @@ class Compiler:
         if language == "c":
             flags.append("-std=gnu17")
         elif language == "c++" and self.family == "gcc":  # LLVM's C++ headers need a newer GCC than most people have
-            flags += _CXX
+            flags += [*_CXX, "-fno-exceptions", "-fno-rtti"]
             folders.insert(0, cache.folder_of("headers", thin_cxx_headers()))
         elif language == "c++":
             # They must be found before the compiler's own, which zig puts ahead of any -isystem.
-            flags += [*_CXX, *_LIBCXX, "-nostdinc++", f"-I{tools.zig().parent / 'lib/libcxx/include'}"]
+            libcxx = (
+                asset("firmware", "runtime", "libcxx"),
+                *(zig_library(f"{name}/include") for name in ("libcxx", "libcxxabi")),
+            )
+            flags += [*_CXX, *_IGNORED_EXCEPTIONS, *_LIBCXX, "-nostdinc++", *(f"-I{folder}" for folder in libcxx)]
         if self.family == "zig":  # zig's stdint.h and limits.h come first, and include libc's only if hosted
             flags += ["-Wno-builtin-macro-redefined", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"]
         if language != "assembly" and self.family != "gcc":
@@ -132,9 +158,8 @@ def users_for(platform: Platform, command: tuple[str, ...]) -> Compiler:
     flags = (*_gnu_cpu(platform), *_plain_addressing(platform))
     if "clang" in version.lower():
         target = platform.triple.replace("-freestanding-none", "-none-elf").replace("-freestanding", "-none")
-        return Compiler(
-            command, "clang", version, (f"--target={target.replace('linux-none', 'linux')}", *flags), headers
-        )
+        target = target.replace("linux-none", "linux").replace("linux-x32", "linux-gnux32")
+        return Compiler(command, "clang", version, (f"--target={target}", *flags), headers)
     return Compiler(command, "gcc", version, flags, headers)
 
 
@@ -160,4 +185,4 @@ def _gnu_cpu(platform: Platform) -> tuple[str, ...]:
         letters = "".join(letter for letter in "mafdc" if letter in _RISCV_CORES[core] or letter in features)
         abi = "d" if "d" in letters else "f" if "f" in letters else ""
         return (f"-march=rv32i{letters}", f"-mabi=ilp32{abi}")
-    return ()
+    return ("-mx32",) if platform.triple.endswith("x32") else ()

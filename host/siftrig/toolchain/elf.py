@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import re
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +17,8 @@ from elftools.elf.elffile import ELFFile
 
 _ARCHIVE = b"!<arch>\n"
 _MACHINES = {"EM_ARM": "Arm", "EM_RISCV": "RISC-V", "EM_X86_64": "x86", "EM_386": "x86", "EM_AARCH64": "Arm"}
+#: The types of relocation that a call or a tail call has.
+_CALLS = {"EM_ARM": (10, 30), "EM_RISCV": (17, 18, 19, 45)}
 #: RISC-V extensions that are a part of another one, or that compiled C does not use.
 _IMPLIED = re.compile("zicsr|zifencei|zmmul|zaamo|zalrsc|zc[afd]")
 #: What each value of Tag_CPU_arch adds to ARMv6-M.
@@ -47,6 +51,8 @@ class Elf:
     def machine(self) -> str:
         """Such as `32-bit RISC-V`."""
         name = self.file["e_machine"]
+        if (name, self.file.elfclass) == ("EM_X86_64", 32):
+            return "x86-64 with 32-bit pointers"
         return f"{self.file.elfclass}-bit {_MACHINES.get(name, str(name).removeprefix('EM_'))}"
 
     def instruction_sets(self) -> set[str]:
@@ -101,16 +107,43 @@ class Elf:
         section = self.file.get_section_by_name(name)
         return b"" if section is None else bytes(section.data())
 
+    def _frames(self) -> dict[int, int]:
+        """The bytes of each stack frame that the compiler recorded, by its function's address with the low bit set."""
+        table, width, frames = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8, {}
+        while address := table.read(width):
+            frames[int.from_bytes(address, "little") | 1] = self.file.structs.Elf_uleb128("").parse_stream(table)
+        return frames
+
     def stack_frames(self) -> tuple[int, int, str]:
         """From the stack frames that the compiler recorded: (their total bytes, the largest's bytes, its function)."""
-        table, width = io.BytesIO(self.contents(".stack_sizes")), self.file.elfclass // 8
-        frames = []
-        while address := table.read(width):
-            frames.append((self.file.structs.Elf_uleb128("").parse_stream(table), int.from_bytes(address, "little")))
-        size, start = max(frames, default=(0, 0))
+        frames = self._frames()
+        size, start = max(((size, start) for start, size in frames.items()), default=(0, 0))
         functions = (symbol for symbol in self.symbols(local=True) if symbol["st_info"]["type"] == "STT_FUNC")
-        name = next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start | 1), "a function")
-        return sum(each for each, _ in frames), size, name
+        name = next((symbol.name for symbol in functions if symbol["st_value"] | 1 == start), "a function")
+        return sum(frames.values()), size, name
+
+    def deepest_stack(self, entry: str) -> int:
+        """The bytes of the deepest chain of direct calls, without recursion. The link must keep its relocations."""
+        symbols, frames = [None, *self.symbols(local=True)], self._frames()
+        functions = {n: s["st_value"] | 1 for n, s in enumerate(symbols) if s and s["st_info"]["type"] == "STT_FUNC"}
+        starts, callees = sorted(set(functions.values())), defaultdict[int, set[int]](set)
+        for section in self.file.iter_sections():
+            for relocation in section.iter_relocations() if section.name in (".rel.text", ".rela.text") else ():
+                if (
+                    relocation["r_info_sym"] in functions
+                    and relocation["r_info_type"] in _CALLS[self.file["e_machine"]]
+                ):
+                    caller = starts[bisect_right(starts, relocation["r_offset"] | 1) - 1]
+                    callees[caller].add(functions[relocation["r_info_sym"]])
+        depths: dict[int, int] = {}
+
+        def depth(function: int) -> int:
+            if function not in depths:
+                depths[function] = 0  # which ends any recursion
+                depths[function] = frames.get(function, 0) + max(map(depth, sorted(callees[function])), default=0)
+            return depths[function]
+
+        return depth(self.defined()[entry] | 1)
 
 
 def objects_in(contents: bytes) -> list[Elf]:

@@ -75,6 +75,16 @@ def stage_headers(experiment: Experiment) -> dict[str, str]:
     return texts | {f"siftrig/{name}": text for name, text in texts.items()}
 
 
+def declarations(name: str) -> dict[str, str]:
+    """Of a stage's three functions, by their names."""
+    candidates = f"const {name}_out *candidates, const sift_bool *present, unsigned n"
+    return {
+        name: f"void {name}(const {name}_in *in, {name}_out *out)",
+        f"{name}_accept": f"sift_bool {name}_accept(const {name}_in *in, const {name}_out *out)",
+        f"{name}_vote": f"sift_bool {name}_vote({candidates}, {name}_out *result)",
+    }
+
+
 def stage_header(stage: Stage) -> str:
     name = stage.name
     current = [read.field for read in stage.reads if not read.previous]
@@ -89,10 +99,7 @@ def stage_header(stage: Stage) -> str:
         _struct(f"{name}_in", members or ["    __extension__ unsigned char sift_nothing[0];"]),
         _struct(f"{name}_out", _members(stage.outputs, "    ")),
         '#ifdef __cplusplus\nextern "C" {\n#endif',
-        f"void {name}(const {name}_in *in, {name}_out *out);\n"
-        f"sift_bool {name}_accept(const {name}_in *in, const {name}_out *out);\n"
-        f"sift_bool {name}_vote(const {name}_out *candidates, const sift_bool *present, unsigned n, "
-        f"{name}_out *result);",
+        "\n".join(f"{each};" for each in declarations(name).values()),
         "#ifdef __cplusplus\n}\n#endif",
         "/* These fail if a pragma or a flag moves a member from where the rig reads or writes it. */",
         _assertion(f"{name}_in", stage.in_dtype),

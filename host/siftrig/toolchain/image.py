@@ -7,13 +7,15 @@ RAM:    the arena | the executive's data, bss and stack
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from siftrig.assets import asset
 from siftrig.errors import BadInput, Place
-from siftrig.experiment.model import Experiment, Program
+from siftrig.experiment.model import Experiment
+from siftrig.formats.text import listed
 from siftrig.frame.layout import Layout
 from siftrig.toolchain import cache, compilers, library, link, schedule
 from siftrig.toolchain import tools as toolchain
@@ -24,13 +26,16 @@ from siftrig.toolchain.programs import (
     Arena,
     CompiledProgram,
     ProgramSpec,
-    compile_program,
+    deepest_stack,
     link_program,
+    oracle_specs,
     program_specs,
     round_up,
 )
+from siftrig.toolchain.sources import compile_program, ignored_flags, width_dependent_lines
 
 _STACK_MARGIN = 2048  # for a little recursion, and for code whose frames are not recorded
+_INTERRUPT_BYTES = 128  # that a board's interrupt may put on a program's stack
 BOOT_BYTES = 1024
 
 Headers = Callable[[Layout, Platform, tuple[LinkedProgram, ...], Region, int, str], Mapping[str, str]]
@@ -38,15 +43,12 @@ Headers = Callable[[Layout, Platform, tuple[LinkedProgram, ...], Region, int, st
 
 def build(experiment: Experiment, platforms: Sequence[Platform]) -> Build:
     """One image for each platform, all with the same layout."""
-    return _build(experiment, list(dict.fromkeys(platforms)), program_specs(experiment), schedule.headers)
+    return build_programs(experiment, list(dict.fromkeys(platforms)), program_specs(experiment), schedule.headers)
 
 
 def build_oracles(experiment: Experiment, platform: Platform) -> Build:
     """An image whose programs are the C oracles, in the stages' order."""
-    specs = [
-        ProgramSpec("oracle", stage, stage.oracle) for stage in experiment.stages if isinstance(stage.oracle, Program)
-    ]
-    return _build(experiment, [platform], specs, schedule.oracle_headers)
+    return build_programs(experiment, [platform], oracle_specs(experiment), schedule.oracle_headers)
 
 
 @dataclass(frozen=True)
@@ -60,37 +62,110 @@ class _PlacedPrograms:
     stack_top: int
     blob: bytes  # their part of flash
 
+    @property
+    def stack_bytes(self) -> int:
+        return self.stack_top - self.arena.start
 
-def _build(experiment: Experiment, platforms: list[Platform], specs: list[ProgramSpec], headers: Headers) -> Build:
+
+class _TooLittleRam(BadInput):
+    pass
+
+
+def build_programs(
+    experiment: Experiment, platforms: list[Platform], specs: list[ProgramSpec], headers: Headers
+) -> Build:
     folder = experiment.file.parent.resolve()
     includes = cache.folder_of("headers", stage_headers(experiment))
 
+    def with_stack(
+        compiled: Sequence[CompiledProgram], platform: Platform, size: int, trial: bool = False
+    ) -> _PlacedPrograms:
+        platform = replace(platform, stack_bytes=size)
+        return _place(platform, compiled, Arena.plan(experiment, platform, specs), trial=trial)
+
+    def is_elastic(platform: Platform) -> bool:
+        return platform.elastic_stack and experiment.cluster.stack_bytes is None
+
     def place(platform: Platform) -> _PlacedPrograms:
         compiled = link.in_parallel(lambda spec: compile_program(spec, platform, folder, includes), specs)
-        if platform.elastic_stack and experiment.cluster.stack_bytes is None:
-            trial = _place(platform, compiled, Arena.plan(experiment, platform, specs))
-            needed = max(linked.stack_frames for linked in trial.programs) + _STACK_MARGIN
-            if needed <= platform.stack_bytes:
-                return trial
-            platform = replace(platform, stack_bytes=round_up(needed, 1024))
-        return _place(replace(platform, elastic_stack=False), compiled, Arena.plan(experiment, platform, specs))
+        placed = with_stack(compiled, platform, platform.stack_bytes, trial=is_elastic(platform))
+        needed = max((linked.stack_frames for linked in placed.programs), default=0) + _STACK_MARGIN
+        if is_elastic(platform) and needed > platform.stack_bytes:
+            return with_stack(compiled, platform, round_up(needed, 1024))
+        return placed
 
-    placed = [place(platform) for platform in platforms]
+    def fitted(placed: _PlacedPrograms) -> Image:
+        """On a board with too little RAM for the stack that is wanted, the stack gets all that is left."""
+        try:
+            return _image(layout, placed, headers)
+        except _TooLittleRam:
+            if not is_elastic(placed.platform):
+                raise
+        platform, compiled = placed.platform, placed.compiled
+        least = with_stack(compiled, platform, _STACK_MARGIN, trial=True)
+        room = platform.ram.size - _image(layout, least, headers).ram.size + least.arena.size - 16
+        rest = max(linked.end for linked in least.programs) - least.stack_top
+        sizes = range(_STACK_MARGIN, placed.stack_bytes, 256)
+        size = max((n for n in sizes if guardable_size(n + rest, platform.arena_fit) <= room), default=_STACK_MARGIN)
+        cautions.extend(_check_stack(least, Arena.plan(experiment, platform, specs), size, placed.stack_bytes))
+        return _image(layout, with_stack(compiled, platform, size), headers)
+
+    placed, cautions = [place(platform) for platform in platforms], list[str]()
     layout = Layout(experiment, console=any(linked.console is not None for each in placed for linked in each.programs))
-    images = link.in_parallel(lambda each: _image(layout, each, headers), placed)
+    images = link.in_parallel(fitted, placed)
 
     compiled = [one for each in placed for one in each.compiled]
     sources = {name: digest for one in compiled for each in one.objects[1:] for name, digest in each.read.items()}
     tools = {"zig": toolchain.zig_version(), "picolibc": compilers.picolibc_version()}
     ours = (str(toolchain.zig()), "cc")
     tools |= {" ".join(one.compiler.command): one.compiler.version for one in compiled if one.compiler.command != ours}
-    return Build(layout, {image.platform.name: image for image in images}, dict(sorted(sources.items())), tools)
+    return Build(
+        layout,
+        {image.platform.name: image for image in images},
+        dict(sorted(sources.items())),
+        tools,
+        warnings=tuple(
+            dict.fromkeys(warning for one in compiled for each in one.objects[1:] for warning in each.warnings)
+        ),
+        cautions=tuple(
+            dict.fromkeys([*sorted(cautions), *(text for each in placed for text in _cautions(each, folder))])
+        ),
+    )
 
 
-def _place(platform: Platform, compiled: list[CompiledProgram], arena: Arena) -> _PlacedPrograms:
+def _cautions(placed: _PlacedPrograms, folder: Path) -> Iterator[str]:
+    unsaid = [one for one in placed.compiled if one.spec.program.bits is None]
+    if wide := [line for one in unsaid for line in islice(width_dependent_lines(one, folder), 1)]:
+        yield (
+            f"{listed(dict.fromkeys(f'{file}:{line}' for file, line in wide), 3)}: `long`, `size_t` and pointers "
+            "have 64 bits on the host and 32 on a node, so results may differ. Say `bits: 32`; or `bits: 64`, if that "
+            "is meant"
+        )
+    for one, linked in zip(placed.compiled, placed.programs, strict=True):
+        program = one.spec.program
+        if program.heap_bytes is not None and linked.heap_wanted is None:
+            yield f"{program.place}: `heap_bytes` has no effect: {program.name} never allocates"
+        if ignored := ignored_flags(one.spec):
+            yield f"{program.place}: {listed(ignored)} in `cflags` has no effect: list libraries under `objects`"
+
+
+def _check_stack(placed: _PlacedPrograms, arena: Arena, size: int, wanted: int) -> Iterator[str]:
+    """Refuses a stack of this size if it is too small, and warns if it may be."""
+    name = placed.platform.name
+    for one, linked in zip(placed.compiled, placed.programs, strict=True):
+        if linked.stack_frames + _INTERRUPT_BYTES > size:
+            if (needed := deepest_stack(one, arena)) > size:
+                hint = "Make its large arrays static, or use a board with more RAM."
+                raise one.spec.refusal(f"needs {needed} bytes of stack, and {name} has room for {size}", hint)
+            yield f"{name} has room for {size} bytes of stack, not the {wanted} that would surely hold {one.spec}"
+
+
+def _place(
+    platform: Platform, compiled: Sequence[CompiledProgram], arena: Arena, *, trial: bool = False
+) -> _PlacedPrograms:
     programs, blob = [], b""
     for each in compiled:
-        programs.append(link_program(each, platform, arena, platform.flash.start + BOOT_BYTES + len(blob)))
+        programs.append(link_program(each, arena, platform.flash.start + BOOT_BYTES + len(blob), trial=trial))
         blob += programs[-1].elf.with_suffix(".bin").read_bytes()
         blob = blob.ljust(round_up(len(blob), 16), b"\0")
     used = max((linked.end for linked in programs), default=arena.data_start) - arena.start
@@ -146,7 +221,9 @@ def _image(layout: Layout, placed: _PlacedPrograms, headers: Headers) -> Image:
     code = Region(platform.flash.start, symbols["sift_flash_end"] - platform.flash.start)
     ram = Region(platform.ram.start, symbols["sift_executive_stack_top"] - platform.ram.start)
     _check_fit(layout, placed, code.size, ram.size)
-    return Image(platform, folder / "image.elf", digest, placed.programs, placed.arena, code, ram, symbols)
+    return Image(
+        platform, folder / "image.elf", digest, placed.programs, placed.arena, code, ram, symbols, placed.stack_bytes
+    )
 
 
 def _extract(folder: Path, platform: Platform) -> None:
@@ -224,8 +301,8 @@ def _check_fit(layout: Layout, placed: _PlacedPrograms, flash_bytes: int, ram_by
         ram_bytes, room = placed.arena.size, min(above, default=2**31) - placed.arena.start
     if ram_bytes > room:
         linked, compiled = max(pairs, key=lambda pair: pair[0].end)
-        stack = placed.stack_top - placed.arena.start
-        raise BadInput(
+        stack = placed.stack_bytes
+        raise _TooLittleRam(
             f"the image is too large for {platform.name}: it needs at least {ram_bytes} bytes of RAM, and there are "
             f"{room}. The largest program is {compiled.spec}, with {linked.bss.end - linked.data.start} of static "
             f"data, {linked.end - linked.bss.end} of heap, {stack} of stack and {linked.data.start - placed.stack_top} "

@@ -16,7 +16,7 @@ from siftrig.assets import asset
 from siftrig.errors import RigTrouble
 from siftrig.frame import contract
 from siftrig.toolchain import cache, tools
-from siftrig.toolchain.compilers import architecture, picolibc, picolibc_version, zig_for
+from siftrig.toolchain.compilers import architecture, picolibc, picolibc_version, zig_for, zig_library
 from siftrig.toolchain.objects import Object, ToolFailed, compile_file, store
 from siftrig.toolchain.platform import Platform
 
@@ -29,24 +29,48 @@ _RUNTIME = {
     "streams.c": r"std(in|out|err)",
     "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
     "heap.c": r"sbrk",
+    "sanitizers.c": r"__(ubsan|msan)_\w+|sift_malloc",
+    "locale.c": r"(set|new|use|free)locale|localeconv|sift_no_strftime",
     "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
     "divide.c": r"__div[sd]f3|__aeabi_[fd]div",
-    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv)|_ZNSt3__1\d+__libcpp_verbose\w+"
-    r"|__dso_handle|__aeabi_atexit|__cxa_(pure_virtual|atexit|guard_acquire|guard_release)",
+    "cxx.cpp": r"_Z(nw|na|dl|da)\w+|_ZSt(7nothrow|9terminatev|17__throw_bad_allocv|\d+uncaught_exceptions?v)"
+    r"|_ZNSt3__1\d+__libcpp_verbose\w+|__dso_handle|__aeabi_atexit|_Unwind_Resume|__cxa_\w+",
 }
 
-#: The parts of LLVM's C++ library that its headers don't hold, and that need no operating system.
+#: The parts of LLVM's C++ library that its headers don't hold, and that need no operating system. Each has a pattern
+#: for a part of its symbols' names. A symbol may match several, and the link takes what it needs of them.
 _LIBCXX = {
-    "algorithm.cpp": r"_ZNSt3__16__sort\w+",
-    "string.cpp": r"_ZNK?St3__1(12basic_string|9to_string|plI|\dsto)\w+",
-    "hash.cpp": r"_ZNSt3__112__next_prime\w+",
-    "functional.cpp": r"_ZNSt3__113__hash_memory\w+",
-    "memory.cpp": r"_ZNK?St3__1\d+__shared_(weak_)?count\w+",
+    "libcxx/src/algorithm.cpp": r"^_ZNSt3__16__sort",
+    "libcxx/src/string.cpp": r"^_ZNK?St3__1(12basic_string|9to_string|plI|\dsto)",
+    "libcxx/src/hash.cpp": r"__next_prime",
+    "libcxx/src/functional.cpp": r"__hash_memory|bad_function_call",
+    "libcxx/src/memory.cpp": r"__shared_(weak_)?count|bad_weak_ptr|^_ZNSt3__15alignE",
+    "libcxx/src/optional.cpp": r"bad_optional_access",
+    "libcxx/src/variant.cpp": r"bad_variant_access",
+    "libcxx/src/any.cpp": r"bad_any_cast",
+    "libcxx/src/bind.cpp": r"12placeholders",
+    "libcxx/src/valarray.cpp": r"8valarray|6gslice",
+    "libcxx/src/random_shuffle.cpp": r"__rs_",
+    "libcxx/src/call_once.cpp": r"__call_once",
+    "libcxx/src/stdexcept.cpp": r"St\d+(logic|runtime)_error(C|aS)|__throw_runtime_error",
+    "libcxx/src/system_error.cpp": r"system_error|error_cod|error_condition|_category|__do_message",
+    "libcxx/src/error_category.cpp": r"14error_category",
+    "libcxx/src/ios.cpp": r"8ios_base(?!4Init)|iostream_category",
+    "libcxx/src/ios.instantiations.cpp": r"^_Z(NK?|T\w+?)St3__1\d+basic_(ios|\w{0,8}stream|(string|file)buf)",
+    "libcxx/src/locale.cpp": r"^_Z(NK?|T[VIS]N)St3__1\d+_*"
+    r"(locale|ctype|codecvt|collate|num|time_|money|messages|cloc|check_gr)",
+    "libcxx/src/iostream.cpp": r"^_ZNSt3__1(3cin|4cout|4cerr|4clog)E|8ios_base4Init",
+    "libcxxabi/src/stdlib_exception.cpp": r"St(9exception|13bad_exception|9bad_alloc|20bad_array_new_length)",
+    "libcxxabi/src/stdlib_stdexcept.cpp": r"^_Z(NK?|T[VIS])St\d+([a-z]+_error|invalid_argument|out_of_range)(?!C|aS)",
+    "libcxxabi/src/stdlib_typeinfo.cpp": r"St(9type_info|8bad_cast|10bad_typeid)",
+    "libcxxabi/src/private_typeinfo.cpp": r"__cxxabiv1|^__dynamic_cast$|^_ZT[IS]P?K?(D?[a-z])$",
 }
+#: The standard streams are set up by a constructor, which takes tens of thousands of instructions.
+STANDARD_STREAMS = "libcxx/src/iostream.cpp"
 
 _FOLDERS = (
     *("libm/math", "libm/common", "libc/tinystdio", "libc/string"),
-    *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno"),
+    *("libc/ctype", "libc/stdlib", "libc/search", "libc/errno", "libm/complex"),
 )
 #: The members of picolibc that are not named after a symbol: a pattern for the symbol, and the member.
 _IRREGULAR_MEMBERS = {
@@ -58,6 +82,8 @@ _IRREGULAR_MEMBERS = {
     r"(?:__math_)?lgamma(f?)_r": r"libm/math/sr\1_lgamma.c",
     r"__math_(check_[ou]flow|divzero|invalid|may_uflow|[ou]flow|with_errno)([fl]?)": r"libm/common/math_err\2_\1\2.c",
     r"__(fpclassify|iseqsig)d": r"libm/common/s_\1.c",
+    r"_(cchsh|redupi|ctans)(f?)": r"libm/complex/cephes_subr\2.c",
+    r"__atold_engine": "libc/tinystdio/atold_engine.c",
     r"__signbit[df]": "libm/common/s_signbit.c",
     r"__(isinf|isnan)f": r"libm/common/sf_\1f.c",
     r"ldexp(f?)": r"libm/common/s\1_scalbn.c",
@@ -87,6 +113,9 @@ _IRREGULAR_MEMBERS = {
 #: The members that firmware/runtime/sqrt.c replaces on x86-64, with its flags for each.
 _SQUARE_ROOTS = {"libm/math/s_sqrt.c": (), "libm/math/sf_sqrt.c": ("-DSIFT_SINGLE",)}
 
+#: The members that firmware/runtime/log2.c replaces.
+_LOGARITHMS = {"libm/common/s_log2.c": (), "libm/common/sf_log2.c": ("-DSIFT_SINGLE",)}
+
 #: zig's division routines are renamed, because divide.c wraps them under their original names.
 _ROUGH = {"__divsf3": "fdiv", "__aeabi_fdiv": "fdiv", "__divdf3": "ddiv", "__aeabi_ddiv": "ddiv"}
 #: The helpers for integers and floats of up to 64 bits. The rest are for long double, __int128, complex and atomics.
@@ -106,11 +135,16 @@ def compile_runtime(platform: Platform, name: str, flags: Iterable[str] = ()) ->
     return compile_file(zig_for(platform), name, flags, asset("firmware", "runtime"))
 
 
-def provider(symbol: str) -> str | None:
-    """The name of the member that should define a symbol, if there is one."""
-    for name, pattern in (_RUNTIME | _LIBCXX).items():
-        if re.fullmatch(pattern, symbol):
-            return name
+def providers(symbol: str) -> list[str]:
+    """The names of the members that may define a symbol."""
+    if ours := [name for name, pattern in _RUNTIME.items() if re.fullmatch(pattern, symbol)]:
+        return ours[:1]
+    if symbol.startswith(("_Z", "__dynamic_cast")):
+        return [name for name, pattern in _LIBCXX.items() if re.search(pattern, symbol)]
+    return [name] if (name := _c_provider(symbol)) else []
+
+
+def _c_provider(symbol: str) -> str | None:
     for pattern, template in _IRREGULAR_MEMBERS.items():
         if match := re.fullmatch(pattern, symbol):
             return match.expand(template)
@@ -124,17 +158,23 @@ def provider(symbol: str) -> str | None:
 
 
 def member(platform: Platform, name: str) -> Object:
-    """Compiles what `provider` named."""
+    """Compiles what `providers` named."""
     if name in _RUNTIME:
         return compile_runtime(platform, name)
     if name in _SQUARE_ROOTS and architecture(platform) == "x86":
         return compile_runtime(platform, "sqrt.c", _SQUARE_ROOTS[name])
     if name in _LIBCXX:
-        flags = ["-O2", "-w", "-std=gnu++23", "-D_LIBCPP_BUILDING_LIBRARY"]
-        return compile_file(zig_for(platform), name, flags, tools.zig().parent / "lib/libcxx/src")
+        flags = ["-Os", "-w", "-std=gnu++23", "-fno-exceptions", "-DNDEBUG", "-Ilibcxx/src", "-gline-tables-only"]
+        flags += ["-D_LIBCPP_BUILDING_LIBRARY", "-D_LIBCXXABI_BUILDING_LIBRARY", "-DLIBCXX_BUILDING_LIBCXXABI"]
+        flags.append("-Dstrftime=sift_no_strftime")
+        return compile_file(zig_for(platform), name, flags, zig_library(""))
+    if name in _LOGARITHMS:
+        return compile_runtime(platform, "log2.c", _LOGARITHMS[name])
     if name.endswith("helpers"):
         return _helpers(platform, wide=name != "helpers")
     flags = ["-Os", "-w", "-DNDEBUG", "-D_LIBC", "-fno-strict-aliasing", "-fwrapv", "-Ilibm/common", "-Ilibc/locale"]
+    if "nano-malloc" in name:
+        flags += ["-D_DEFAULT_SOURCE=", "-include", str(asset("firmware", "runtime", "malloc_alignment.h"))]
     if "ARCH" in name:
         name = name.replace("ARCH", architecture(platform))
         flags.append(f"-I{Path(name).parent}")
@@ -151,7 +191,7 @@ def _libc_files() -> dict[str, str]:
 @memoised
 def _helper_names() -> frozenset[str]:
     """The reserved names in zig's runtime. Its `sin`, `sqrt` and so on must never stand in for picolibc's."""
-    library = tools.zig().parent / "lib"
+    library = zig_library("")
     files = [library / "compiler_rt.zig", *(library / "compiler_rt").glob("*.zig")]
     names = {name for file in files for name in re.findall(r'"(__\w+)"', file.read_text(encoding="utf-8"))}
     return frozenset(name for name in names if re.search(r"^__(aeabi|gnu|atomic|sync)_|[sdtxh][ifc]\d?$", name))
@@ -167,7 +207,7 @@ def _helpers(platform: Platform, *, wide: bool) -> Object:
         "if (!builtin.is_test) @export(": "if (@hasDecl(wanted, name)) @export(",
         ".name = name,": ".name = @field(wanted, name),",
     }
-    library = tools.zig().parent / "lib"
+    library = zig_library("")
     options = ["-target", platform.triple, "-mcpu", platform.cpu, "-OReleaseFast", "-fno-compiler-rt", "-fno-builtin"]
     options += ["-ffunction-sections", "-fdata-sections", "-fstrip", "-fno-unwind-tables", "-fomit-frame-pointer"]
 

@@ -50,13 +50,18 @@ class Dependencies:
     thread_local: bool
 
 
+def link_loosely(folder: Path, objects: Sequence[Object], entry: str, output: str, *options: str) -> None:
+    """Links with no library, and lets symbols stay undefined. The result is only to be read."""
+    script = f"SECTIONS {{ .boot : {{ KEEP(*(.boot .boot.*)) }} {DISCARD} }}"
+    options += ("-e", entry, "--unresolved-symbols=ignore-all", "--noinhibit-exec")
+    _run(folder, script, [*options, *(str(each.path) for each in objects)], output)
+
+
 def find_dependencies(platform: Platform, objects: Sequence[Object], entry: str) -> Dependencies:
     def make(folder: Path) -> None:
         from siftrig.toolchain.elf import Elf
 
-        script = f"SECTIONS {{ .boot : {{ KEEP(*(.boot .boot.*)) }} {DISCARD} }}"
-        options = ["-e", entry, "--unresolved-symbols=ignore-all", "--noinhibit-exec", "--strip-debug"]
-        _run(folder, script, [*options, *(str(each.path) for each in objects)], "trial.elf")
+        link_loosely(folder, objects, entry, "trial.elf", "--strip-debug")
         trial = Elf.read(folder / "trial.elf")
         (folder / "trial.elf").unlink()
         sections, missing = trial.sections(), trial.needed()
@@ -87,7 +92,7 @@ def _closure(platform: Platform, missing: Iterable[str], defined: set[str]) -> l
 
     tried: set[str] = set()
     members = []
-    while wanted := sorted({name for s in missing if s not in defined and (name := library.provider(s))} - tried):
+    while wanted := sorted({name for s in missing if s not in defined for name in library.providers(s)} - tried):
         tried.update(wanted)
         missing = []
         for name, elf in zip(wanted, in_parallel(compiled, wanted), strict=True):

@@ -9,6 +9,7 @@ Which files a compilation reads is known only afterwards, so the cache has two l
 
 from __future__ import annotations
 
+import codecs
 import json
 import os
 import re
@@ -16,13 +17,16 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from siftrig.assets import asset
 from siftrig.errors import BadInput
 from siftrig.toolchain import cache, tools
 from siftrig.toolchain.compilers import LANGUAGES, Compiler
+from siftrig.toolchain.diagnostics import CompilerWarning, warnings_in
 
 _ATTEMPTS = 3
+_MANIFEST_FORMAT = 2
 _MAX_MESSAGE_LINES = 60
 _INCLUDE_FLAG = re.compile(r"(?:-I|-iquote|-isystem|-idirafter)(.*)")
 #: What makes a compiler look at files that its dependency list leaves out. Such a file is compiled every time.
@@ -47,6 +51,8 @@ class Object:
     path: Path
     digest: str
     read: Mapping[str, str] = field(default_factory=dict, hash=False)  # the user's files behind it, and their digests
+    warnings: tuple[CompilerWarning, ...] = ()
+    generated: tuple[str, ...] = ()  # the names of the generated files that it included
 
 
 def store(file: Path, name: str) -> Object:
@@ -60,12 +66,18 @@ def store(file: Path, name: str) -> Object:
     return Object(cache.cached("objects", [digest], write) / name, digest)
 
 
-def compile_file(compiler: Compiler, source: str, flags: Sequence[str], folder: Path) -> Object:
-    """Compiles in `folder`. With `source` and `flags` relative to it, the object is the same wherever that lies."""
-    arguments = [*compiler.flags(LANGUAGES[Path(source).suffix]), *flags]
+def compile_file(
+    compiler: Compiler, source: str, flags: Sequence[str], folder: Path, text: bytes | None = None
+) -> Object:
+    """Compiles in `folder`. With `source` and `flags` relative to it, the object is the same wherever that lies.
+
+    `text` is compiled in place of the file's own, if it is given.
+    """
+    arguments = [*compiler.flags(LANGUAGES[Path(source).suffix]), *_input(source, text), *flags]
     named = [folder / word[1:] for word in (*compiler.command, *flags) if word.startswith("@")]
     named += [folder / word.partition("=")[2] for word in flags if "=" in word and not word.startswith("-D")]
-    key = [compiler.key, arguments, source, folder / source, *(file for file in named if os.path.isfile(file))]  # noqa: PTH113
+    files = [file for file in named if os.path.isfile(file)]  # noqa: PTH113
+    key = [_MANIFEST_FORMAT, compiler.key, arguments, source, folder / source, *files]
     manifest = cache.path_for("manifests", key)
     if found := _look_up(manifest, folder):
         return found
@@ -74,6 +86,23 @@ def compile_file(compiler: Compiler, source: str, flags: Sequence[str], folder: 
             if found := _look_up(manifest, folder) or _compile(compiler, source, arguments, folder, scratch, manifest):
                 return found
     raise BadInput(f"{source}, or a file that it includes, keeps changing while it is compiled")
+
+
+def _input(source: str, text: bytes | None) -> list[str]:
+    """The arguments that name what is to be compiled. A copy finds the same headers, and has the same name."""
+    name = os.path.join(".", source)  # noqa: PTH118
+    if text is None:
+        return [name]
+    quoted = "".join(
+        chr(byte) if 32 <= byte < 127 and byte not in b'"\\?' else f"\\{byte:03o}" for byte in os.fsencode(name)
+    )
+    contents, base = f'#line 1 "{quoted}"\n'.encode() + text.removeprefix(codecs.BOM_UTF8), Path(source).name
+
+    def write(folder: Path) -> None:
+        (folder / base).write_bytes(contents)
+
+    copy, home = cache.cached("edited", [base, contents], write), os.path.dirname(name)  # noqa: PTH120
+    return [str(copy / base), "-iquote", home, f"-ffile-prefix-map={copy}={home}"]
 
 
 def _compile(
@@ -86,7 +115,7 @@ def _compile(
     started = clock.stat().st_ctime_ns
     command = [*compiler.command, *arguments, f"-ffile-prefix-map={folder.resolve()}=.", "-MD", "-MF", str(listing)]
     mode = [] if "-E" in arguments else ["-c"]
-    status, message = tools.run([*command, *mode, os.path.join(".", source), "-o", str(output)], folder.resolve())  # noqa: PTH118
+    status, message = tools.run([*command, *mode, "-o", str(output)], folder.resolve())
     if status or not output.is_file():
         raise ToolFailed(message or f"{compiler.command[0]} made no object file")
 
@@ -106,6 +135,8 @@ def _compile(
         "object": [str(made.path.relative_to(cache.root())), made.digest],
         "read": read,
         "theirs": theirs,
+        "warnings": [each for each in dict.fromkeys(warnings_in(message)) if each.file in theirs],
+        "generated": [Path(name).name for name in read if name.startswith(f"{cache.root()}/")],
         "absent": _shadowing_paths(
             arguments, [_tidy(name) for name in names], theirs, folder, _ours(compiler) + pinned
         ),
@@ -113,7 +144,7 @@ def _compile(
     if not any(_UNTRACKED.search((folder / name).read_bytes()) for name in theirs):
         (scratch / "manifest").write_text(json.dumps(entry))
         (scratch / "manifest").replace(manifest)
-    return Object(made.path, made.digest, {name: str(read[name]) for name in theirs})
+    return _object(entry)
 
 
 def _look_up(manifest: Path, folder: Path) -> Object | None:
@@ -126,7 +157,13 @@ def _look_up(manifest: Path, folder: Path) -> Object | None:
         return None
     if any(os.access(f"{folder}/{name}" if name[0] != "/" else name, os.F_OK) for name in entry["absent"]):
         return None
-    return Object(path, entry["object"][1], {name: read[name] for name in entry["theirs"]})
+    return _object(entry)
+
+
+def _object(entry: dict[str, Any]) -> Object:
+    (path, digest), read = entry["object"], {name: entry["read"][name] for name in entry["theirs"]}
+    warnings = tuple(CompilerWarning(*each) for each in entry["warnings"])
+    return Object(cache.root() / path, digest, read, warnings, tuple(entry["generated"]))
 
 
 def _digest(path: Path) -> str | None:

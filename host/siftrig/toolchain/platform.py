@@ -20,6 +20,7 @@ from typing import Literal
 
 from siftrig.experiment.model import Program
 from siftrig.frame.layout import Layout
+from siftrig.toolchain.diagnostics import CompilerWarning
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Platform:
     flags: tuple[str, ...] = ()  # more for the compiler, for the port and the executive only
     specialise: bool = True  # unroll the executive for this schedule; False builds it for size
     stack_bytes: int = 2048  # a program's, unless the experiment says otherwise
-    elastic_stack: bool = False  # memory is plentiful: grow `stack_bytes` to fit any non-recursive program
+    elastic_stack: bool = False  # grow `stack_bytes` to fit any non-recursive program, as far as RAM allows
     heap_bytes: int = 2048  # the default too; only a program that calls malloc gets a heap
     executive_stack_bytes: int = 1024
     arena_start: int | None = None
@@ -70,6 +71,11 @@ class LinkedProgram:
     end: int  # of its bss, or of its heap if it has one
     console: int | None = None  # its `sift_console`, if it prints
     stack_frames: int = 0  # the bytes of all its functions' frames, as far as the compiler recorded them
+    init_deadline_us: float = 0  # 0 unless it is set up in a call of its own
+    heap_wanted: int | None = None  # its `sift_heap_wanted`, if it has a heap
+    heap_bytes: int = 0
+    painted_bytes: int = 0  # its stack, if the cluster keeps watermarks
+    symbols: Mapping[str, int] = field(default_factory=dict, hash=False)  # those of the runtime and the linker script
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ class Image:
     code: Region  # the flash in use
     ram: Region  # the RAM in use, with the executive's stack
     symbols: Mapping[str, int] = field(hash=False)  # the executive's and the port's
+    stack_bytes: int = 0  # a program's
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,8 @@ class Build:
     sources: Mapping[str, str] = field(hash=False)  # SHA-256 of each of the user's files that the compiler read
     tools: Mapping[str, str] = field(hash=False)  # each tool's version
     platforms: tuple[str, ...] = ()  # each node's, in a cluster that mixes them
+    warnings: tuple[CompilerWarning, ...] = ()  # those that mean undefined behaviour
+    cautions: tuple[str, ...] = ()  # what else the user must be warned of
 
     def image_of(self, node: int) -> Image:
         return self.images[self.platforms[node]] if self.platforms else next(iter(self.images.values()))

@@ -1,13 +1,11 @@
-"""Compiles each of the users' programs, and links it alone at its final addresses."""
+"""The users' programs that an experiment has, and how each is linked alone at its final addresses."""
 
 from __future__ import annotations
 
 import json
-import logging
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -15,24 +13,17 @@ from siftrig.errors import BadInput
 from siftrig.experiment.model import Block, Experiment, Program, Stage
 from siftrig.frame import contract
 from siftrig.toolchain import cache, compilers, library, link
-from siftrig.toolchain.compilers import LANGUAGES, Compiler, Language
-from siftrig.toolchain.objects import Object, ToolFailed, compile_file, store
+from siftrig.toolchain.compilers import Compiler
+from siftrig.toolchain.diagnostics import our_limit
+from siftrig.toolchain.headers import declarations
+from siftrig.toolchain.objects import Object, ToolFailed
 from siftrig.toolchain.platform import LinkedProgram, Platform, Region
-
-log = logging.getLogger("siftrig")
 
 ProgramKind = Literal["version", "accept", "voter", "oracle"]
 
 _NOUNS = {"version": "version", "accept": "acceptance test", "voter": "voter", "oracle": "oracle"}
-_UNDEFINED = "Add the file that defines it to `sources`. A node has C's library, but no operating system."
-_OLD_STANDARDS = {"-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=iso9899:1990"}
-#: clang makes these errors. Compilers of the C89 era gave a warning at most, so old code is full of them.
-_LEGACY_WARNINGS = (
-    "int-conversion",
-    "incompatible-pointer-types",
-    "incompatible-function-pointer-types",
-    "return-mismatch",
-)
+_UNDEFINED = "Add the file that defines it to `sources`."
+_NODE_STACK_BYTES = 4096
 
 
 def round_up(number: int, step: int) -> int:
@@ -51,8 +42,16 @@ class ProgramSpec:
         return f"{_NOUNS[self.kind]} {self.program.name} of stage {self.stage.name}"
 
     @property
+    def path(self) -> str:
+        return f"{self.stage.name}/{self.program.name}"
+
+    @property
     def function(self) -> str:
         return self.stage.name + {"accept": "_accept", "voter": "_vote"}.get(self.kind, "")
+
+    @property
+    def declaration(self) -> str:
+        return declarations(self.stage.name)[self.function].replace("sift_bool", "bool")
 
     @property
     def second_argument(self) -> int:
@@ -61,12 +60,23 @@ class ProgramSpec:
 
     @property
     def argument_bytes(self) -> int:
-        blocks = [part for part in self.stage.block.walk() if isinstance(part, Block) and self.program in part.voters]
+        blocks = [
+            part
+            for part in self.stage.block.walk()
+            if isinstance(part, Block)
+            and any(isinstance(v, Program) and v.name == self.program.name for v in part.voters)
+        ]
         results = max(len(block.members) for block in blocks) if self.kind == "voter" else 1
         return self.second_argument + results * self.stage.out_dtype.itemsize
 
     def refusal(self, cause: str, hint: str | None = None) -> BadInput:
         return BadInput(f"{self} {cause}", hint, self.program.place)
+
+
+def node_stack_bytes(experiment: Experiment) -> int:
+    """A version's stack on any node, unless its frames need more. It has room to copy its arguments."""
+    arguments = max(stage.in_dtype.itemsize + stage.out_dtype.itemsize for stage in experiment.stages)
+    return _NODE_STACK_BYTES + 2 * arguments // 256 * 256
 
 
 def program_specs(experiment: Experiment) -> list[ProgramSpec]:
@@ -82,12 +92,19 @@ def program_specs(experiment: Experiment) -> list[ProgramSpec]:
     return list({(spec.kind, spec.stage.name, spec.program): spec for spec in found}.values())
 
 
+def oracle_specs(experiment: Experiment) -> list[ProgramSpec]:
+    """The C oracles, in the stages' order."""
+    return [ProgramSpec("oracle", each, each.oracle) for each in experiment.stages if isinstance(each.oracle, Program)]
+
+
 @dataclass(frozen=True)
 class CompiledProgram:
     spec: ProgramSpec
     compiler: Compiler
     objects: tuple[Object, ...]  # entry.c's object comes first
     members: tuple[str, ...]  # of the library
+    platform: Platform  # with the program's own `bits`
+    set_up_apart: bool  # its constructors and `init` run in a call of their own
 
 
 @dataclass(frozen=True)
@@ -97,122 +114,40 @@ class Arena:
     start: int
     stack_top: int
     data_start: int
+    watermarks: bool
+    init_deadline_us: float  # the default
 
     @classmethod
     def plan(cls, experiment: Experiment, platform: Platform, specs: Sequence[ProgramSpec]) -> Arena:
         start = platform.ram.start if platform.arena_start is None else platform.arena_start
         top = round_up(start + (experiment.cluster.stack_bytes or platform.stack_bytes), 16)
         arguments = max((spec.argument_bytes for spec in specs), default=0)
-        return cls(start, top, round_up(top + contract.CALL.itemsize + arguments, 16))
+        # A second, unless so many seconds in a row would be too long for an RTL node's timer.
+        in_a_row = sum(len(stage.block.versions) + 2 for stage in experiment.stages)
+        init_us = min(1e6, 2**29 / experiment.cluster.clock_mhz / in_a_row)
+        return cls(
+            start, top, round_up(top + contract.CALL.itemsize + arguments, 16), experiment.cluster.watermarks, init_us
+        )
 
 
 @contextmanager
-def _errors_attributed_to(spec: ProgramSpec, platform: Platform, verb: str) -> Iterator[None]:
+def errors_attributed_to(spec: ProgramSpec, platform: Platform, verb: str) -> Iterator[None]:
     try:
         yield
     except ToolFailed as failure:
-        hint = _UNDEFINED if "undefined symbol" in str(failure) else None
+        headers = [compilers.picolibc() / "libc/include", compilers.zig_library("libcxx/include")]
+        hint = our_limit(str(failure), headers) or (_UNDEFINED if "undefined symbol" in str(failure) else None)
         raise spec.refusal(f"does not {verb} for {platform.name}:\n{failure}", hint) from None
     except BadInput as error:
         raise error if error.place else BadInput(f"{spec}: {error.cause}", error.hint, spec.program.place) from None
 
 
-def compile_program(spec: ProgramSpec, platform: Platform, folder: Path, headers: Path) -> CompiledProgram:
-    """`folder` is the experiment file's folder, and `headers` is the folder of the stages' generated headers."""
-    program = spec.program
-    chosen = dict(program.compilers)
-    command = chosen.get(platform.name) or chosen.get("*") or platform.compiler
-    if chosen and not chosen.keys() & {platform.name, "*"}:
-        # The user may rely on compiler diversity, so a misspelt platform must not go unnoticed.
-        log.warning(
-            "%s: %s has no `compiler` for %s, so the default is used", program.place, program.name, platform.name
-        )
-    files = [
-        *program.sources,
-        *(file for name, more in program.objects if name in (platform.name, "*") for file in more),
-    ]
-    if not files:
-        raise spec.refusal(f"has no sources, and no objects for {platform.name}", "List some under `objects`.")
+def link_program(compiled: CompiledProgram, arena: Arena, code_start: int, *, trial: bool = False) -> LinkedProgram:
+    """Links a program at `code_start`. Its contents of flash are written to `program.bin`, beside its ELF file.
 
-    def one(file: Path) -> Object:
-        name = os.path.relpath(file.parent.resolve() / file.name, folder)
-        if not os.access(file, os.R_OK) or not file.is_file():
-            raise spec.refusal(f"needs {name}, which can't be read")
-        if file.suffix not in LANGUAGES:
-            return replace(store(file, file.name), read={name: cache.file_digest(file)})
-        return compile_file(compiler, name, _flags(program, compiler, LANGUAGES[file.suffix], folder, headers), folder)
-
-    with _errors_attributed_to(spec, platform, "compile"):
-        compiler = compilers.users_for(platform, command) if command else compilers.zig_for(platform)
-        objects = link.in_parallel(one, files) if len(files) > 1 else [one(files[0])]
-    with _errors_attributed_to(spec, platform, "link"):
-        # The link keeps only what the entry reaches, so symbols that only the user's `main` uses need not exist.
-        entry = _entry(spec, platform, constructors=False)
-        if command or program.cflags or any(file.suffix not in LANGUAGES for file in files):
-            _check_cpu(spec, platform, entry, objects)
-        needs = link.find_dependencies(platform, [entry, *objects], "sift_entry")
-        if spec.function in needs.missing:
-            hint = f'Include "{spec.stage.name}.h", and define {spec.function} as it declares it, without `static`.'
-            raise spec.refusal(f"does not define the function {spec.function}", hint)
-        if needs.thread_local:
-            raise spec.refusal("has thread-local variables", "A node has one thread: make them static.")
-        if needs.constructors:
-            entry = _entry(spec, platform, constructors=True)
-    return CompiledProgram(spec, compiler, (entry, *objects), needs.members)
-
-
-def _flags(program: Program, compiler: Compiler, language: Language, folder: Path, headers: Path) -> list[str]:
-    def applies(flag: str) -> bool:
-        if flag.startswith("-std=") or flag == "-ansi":
-            return language == ("c++" if "++" in flag else "c")
-        return not flag.startswith(("-l", "-L", "-Wl,"))
-
-    flags = ["-O2", "-iquote", str(headers), "-idirafter", str(headers)]
-    if language == "c":
-        flags.append("-fcommon")
-        if _OLD_STANDARDS.intersection(program.cflags):
-            flags.append("-fno-optimize-sibling-calls")  # else a call to an undeclared `exit` loses its caller
-            flags += [f"-Wno-error={habit}" for habit in _LEGACY_WARNINGS if compiler.family != "gcc"]
-    flags += [word for path in program.includes for word in ("-I", f"./{os.path.relpath(path.resolve(), folder)}")]
-    flags += [f"-D{name}={value}" for name, value in program.defines]
-    return [*flags, *filter(applies, program.cflags), "-fno-lto"]
-
-
-def _entry(spec: ProgramSpec, platform: Platform, *, constructors: bool) -> Object:
-    flags = [f"-DSIFT_FUNCTION={spec.function}"]
-    flags += [f"-DSIFT_ENTRY_{spec.kind.upper()}"] if spec.kind in ("accept", "voter") else []
-    return library.compile_runtime(platform, "entry.c", flags + ["-DSIFT_ENTRY_CONSTRUCTORS"] * constructors)
-
-
-def _check_cpu(spec: ProgramSpec, platform: Platform, entry: Object, objects: Sequence[Object]) -> None:
-    """Refuses code built for another CPU.
-
-    The linker accepts some such code, and the traps that it caused would be counted as the version's errors.
+    A `trial` is only to find out how much stack it needs.
     """
-    hint = f"Give each platform its own `objects` or `compiler`. This one is {platform.name}, a {platform.cpu}."
-
-    def check(_: Path) -> None:
-        from siftrig.toolchain.elf import Elf, objects_in
-
-        ours = Elf.read(entry.path)
-        for each in objects:
-            name, found = next(iter(each.read)), objects_in(each.path.read_bytes())
-            if not found:
-                raise spec.refusal(f"has {name}, which is neither a source nor an ELF object or an archive of them")
-            for elf in found:
-                if elf.machine != ours.machine:
-                    raise spec.refusal(
-                        f"has {name} built for {elf.machine}, but {platform.name} is {ours.machine}", hint
-                    )
-                if lacking := " and ".join(sorted(elf.instruction_sets() - ours.instruction_sets())):
-                    raise spec.refusal(f"has {name} built for {lacking}, so {platform.name} can't run it", hint)
-
-    cache.cached("checks", [library.key(), entry.digest, *(each.digest for each in objects)], check)
-
-
-def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, code_start: int) -> LinkedProgram:
-    """Links a program at `code_start`. Its contents of flash are written to `program.bin`, beside its ELF file."""
-    spec = compiled.spec
+    spec, platform = compiled.spec, compiled.platform
     heap = platform.heap_bytes if spec.program.heap_bytes is None else spec.program.heap_bytes
     script = _script(arena, spec.second_argument, code_start, round_up(heap, 4))
 
@@ -230,10 +165,10 @@ def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, co
         (folder / "program.json").write_text(json.dumps([symbols, *elf.stack_frames()]))
 
     key = [library.key(), platform.triple, platform.cpu, script, *(each.digest for each in compiled.objects)]
-    with _errors_attributed_to(spec, platform, "link"):
+    with errors_attributed_to(spec, platform, "link"):
         folder = cache.cached("linked", key, make)
     symbols, frames, frame, function = json.loads((folder / "program.json").read_bytes())
-    if frame > (stack := arena.stack_top - arena.start) and not platform.elastic_stack:
+    if frame > (stack := arena.stack_top - arena.start) and not trial:
         hint = f"Set `cluster: {{stack_bytes: {round_up(frame + stack, 1024)}}}`, or make its large arrays static."
         cause = f"needs {frame} bytes of stack in {function} alone, and has {stack} on {platform.name}"
         raise spec.refusal(cause, hint)
@@ -248,10 +183,33 @@ def link_program(compiled: CompiledProgram, platform: Platform, arena: Arena, co
         data_load=code_end,
         data=Region(arena.data_start, data_end - arena.data_start),
         bss=Region(data_end, bss_end - data_end),
-        end=symbols["sift_heap_end"] if "sift_heap_used" in symbols else bss_end,
+        end=symbols["sift_heap_end"] if "sift_heap_wanted" in symbols else bss_end,
         console=symbols.get("sift_console"),
         stack_frames=frames,
+        init_deadline_us=(spec.program.init_deadline_us or arena.init_deadline_us) * compiled.set_up_apart,
+        heap_wanted=symbols.get("sift_heap_wanted"),
+        heap_bytes=heap,
+        symbols=symbols,
+        painted_bytes=stack * arena.watermarks,
     )
+
+
+def deepest_stack(compiled: CompiledProgram, arena: Arena) -> int:
+    """The bytes of stack that its deepest chain of direct calls takes on a node."""
+    platform, script = (
+        compiled.platform,
+        _script(arena, compiled.spec.second_argument, compiled.platform.flash.start, 0),
+    )
+
+    def make(folder: Path) -> None:
+        from siftrig.toolchain.elf import Elf
+
+        inputs = ["-e", "sift_entry", "--emit-relocs", "--strip-debug", *(str(each.path) for each in compiled.objects)]
+        link.link(platform, folder, "calls.elf", script, inputs, compiled.members)
+        (folder / "bytes").write_text(str(Elf.read(folder / "calls.elf").deepest_stack("sift_entry")))
+
+    key = [library.key(), platform.triple, platform.cpu, *(each.digest for each in compiled.objects)]
+    return int((cache.cached("stacks", key, make) / "bytes").read_text())
 
 
 def _script(arena: Arena, second_argument: int, code_start: int, heap_bytes: int) -> str:
@@ -277,6 +235,7 @@ SECTIONS {{
     .bss sift_data_end (NOLOAD) : {{ {link.BSS} . = ALIGN(4); sift_bss_end = .; }}
     .data {arena.data_start:#x} : AT(sift_code_end) {{
         {link.DATA}
+        sift_counters = .; *(__llvm_prf_cnts) sift_counted = .; *(__llvm_prf_data) sift_counted_end = .;
         INPUT_SECTION_FLAGS(SHF_ALLOC & SHF_WRITE) *(*)
         . = ALIGN(4);
         sift_data_end = .;

@@ -25,6 +25,7 @@ def program_row(linked: LinkedProgram, deadline_us: float) -> str:
     """A `sift_program` initialiser."""
     addresses = (linked.entry, linked.data_load, linked.data.start, linked.end, linked.console or 0)
     sizes = f"{linked.data.size // 4}, {(linked.bss.end - linked.data.end) // 4}, {math.ceil(deadline_us)}u"
+    sizes += f", {math.ceil(linked.init_deadline_us)}u, {linked.heap_wanted or 0:#x}u"
     return f"{{{', '.join(f'{address:#x}u' for address in addresses)}, {sizes}}}"
 
 

@@ -17,18 +17,27 @@ _WORDS = {
     Status.ABORT: "called abort",
     Status.EXIT: "called exit",
     Status.NO_RESULT: "found no result",
+    Status.THROW: "threw an exception",
+    Status.INIT_DEADLINE: "overran `init_deadline_us`",
 }
+
+
+def termination_words(status: int) -> str:
+    return _WORDS[Status(status)] if status in _WORDS else f"left a record that makes no sense (status {status})"
+
+
+def where_it_ended(image: Image, status: int, pc: int) -> symbols.Location:
+    # The runtime reports its caller's return address, which may already belong to the next line.
+    called = status in (Status.ASSERT, Status.ABORT, Status.EXIT, Status.THROW)
+    return symbols.locate(image, (pc & ~1) - 1 if called else pc)
 
 
 def describe_termination(image: Image | None, status: int, pc: int) -> str:
     """A phrase to follow a version's name, such as "called abort in work (v.c:12)"."""
-    if status not in _WORDS:
-        return f"left a record that makes no sense (status {status})"
-    words = _WORDS[Status(status)]
-    if image is None or not Status.DEADLINE <= status <= Status.EXIT:
+    words = termination_words(status)
+    if image is None or status not in _WORDS or status < Status.DEADLINE or status == Status.NO_RESULT:
         return words
-    # The runtime reports its caller's return address, which may already belong to the next line.
-    linked, function, file, line = symbols.locate(image, (pc & ~1) - 1 if status >= Status.ASSERT else pc)
+    linked, function, file, line = where_it_ended(image, status, pc)
     if linked is None:
         return f"{words} at address {pc:#x}" if pc else words
     return words + (f" in {function}" if function else f" at address {pc:#x}") + (f" ({file}:{line})" if file else "")

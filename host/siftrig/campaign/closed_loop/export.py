@@ -10,7 +10,7 @@ import numpy as np
 from siftrig.campaign.closed_loop.loop import Flights
 from siftrig.campaign.replay import reopened
 from siftrig.errors import BadInput
-from siftrig.formats.tables import write_vectors
+from siftrig.formats.table_writer import write_vectors
 from siftrig.store.run import FILE_NAME, StoredRun
 
 log = logging.getLogger("siftrig")

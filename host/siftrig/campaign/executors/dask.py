@@ -49,7 +49,7 @@ def check(target: str) -> None:
 
 def _shipment(work: Work) -> bytes:
     rig, home = work.rig, work.rig.experiment.file.parent
-    files = {Path(os.path.normpath(home / name)) for name in sources_of(rig)} - {rig.experiment.vectors}
+    files = {Path(os.path.normpath(home / name)) for name in sources_of(rig)} - set(rig.experiment.vector_files)
     return pickle.dumps(
         (work, tools_of(rig), {path: path.read_bytes() for path in sorted({*files, *rig.stimulus.files})})
     )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 from siftrig.campaign.closed_loop.baseline import fly_baseline
@@ -46,7 +48,7 @@ def run(
     if realtime:
         _check_realtime(options)
     with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as campaign:
-        earlier = campaign.earlier
+        experiment, earlier = campaign.rig.experiment, campaign.earlier
         sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
         planned = _planned(campaign, frames, until_decided)
         if any(too_short(experiment, requirement) for requirement in experiment.requirements):
@@ -87,11 +89,12 @@ def _planned(campaign: Campaign, frames: int | None, until_decided: bool) -> int
         return int(campaign.earlier.settings["planned"])
     if frames is None:
         frames = (rows or _OPEN_ENDED) if until_decided else experiment.frames or rows or DEFAULT_FRAMES
-    elif frames % experiment.mission_frames:
+    elif frames % experiment.mission_frames and not experiment.uneven_missions:
         log.warning("a run is whole missions of %s frames: --frames is rounded up", f"{experiment.mission_frames:,}")
-    frames += -frames % experiment.mission_frames
     if rows is not None and frames > rows:
         # A row run twice is not two trials.
-        log.warning("%s has only %s rows: each is run once", experiment.vectors, f"{rows:,}")
-        return rows
-    return frames
+        log.warning("the vectors have only %s rows: each is run once", f"{rows:,}")
+        frames = rows
+    if experiment.uneven_missions:
+        return (bisect_left(list(accumulate(experiment.uneven_missions)), frames) + 1) * experiment.mission_frames
+    return frames + -frames % experiment.mission_frames

@@ -17,6 +17,9 @@ def replay(run: StoredRun, frame: int, target: str | None = None, waves: Path | 
         raise BadInput(f"the run has no frame {frame}", f"It has {run.done:,}, counted from 0.")
     length = run.experiment.mission_frames
     start = frame - frame % length
+    if frame - start >= (own := run.experiment.mission_length(frame)):
+        cause = f"there is no frame {frame}: mission {frame // length} starts at frame {start}, and has {own:,}"
+        raise BadInput(cause, "Give --mission M --frame K, for row K of file M. Both are counted from 0.")
     with reopened(run, target, waves) as (rig, options), (work := work_for(rig)).loop(options) as loop:
         for evidence in work.evidence(loop, range(start, start + length)):
             flown = evidence.first + int(evidence.records.flown.sum())

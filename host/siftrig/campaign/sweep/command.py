@@ -56,7 +56,7 @@ def sweep(
     """Runs or resumes, and gives the summary. None means the default or, when resuming, what the sweep had."""
     sites = ["registers"] if sites is None and aim.register is not None else sites
     _check(experiment, options, sites, faults, frames, aim, follow)
-    with begin(experiment, options) as campaign:
+    with begin(_first_recording(experiment), options) as campaign:
         rig, was = campaign.rig, campaign.earlier.settings if campaign.earlier else None
         access = cycle_access(rig)
         if was is not None and was["kind"] != "sweep":
@@ -154,6 +154,17 @@ def _default_follow(rig: Rig, busy_cycles: int) -> int:
 
 def _injects_at_cycles(target: str | None) -> bool:
     return target is None or Capability.CYCLE_INJECTION in choose(target).capabilities
+
+
+def _first_recording(experiment: Experiment) -> Experiment:
+    recording = experiment.recording
+    if recording is None or len(recording.files) == 1:
+        return experiment
+    note = f"a sweep takes its frames from the first file of the vectors, {recording.files[0].name}"
+    log.info("%s", note)
+    return replace(
+        experiment, recording=replace(recording, files=recording.files[:1]), warnings=(*experiment.warnings, note)
+    )
 
 
 def _frames(rig: Rig, asked: int | None) -> int:

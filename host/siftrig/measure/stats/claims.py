@@ -41,7 +41,8 @@ class Claim:
 
     @property
     def _missions_in_a_flight(self) -> float:
-        return max(1.0, self.frames / self.experiment.mission_frames)
+        """Missions of several lengths each count as the shortest, which overstates the chance of failing."""
+        return max(1.0, self.frames / self.experiment.shortest_mission) if self.experiment.mission_hours_given else 1.0
 
     @property
     def limit(self) -> float:
@@ -62,5 +63,5 @@ class Claim:
         own, sampling = keys_of(self.requirement), Sampling.of(self.experiment, tally)
         if self.requirement.mission_failure_below is None:
             return sampling.rate(tally.ratio(own.failed))
-        longer = self.experiment.mission_frames > self.frames
+        longer = self.experiment.shortest_mission >= self.frames and self.experiment.mission_frames > self.frames
         return Rate(tally.ratio(own.flight_failed) if longer else failed_missions(tally, own), sampling, 1)

@@ -14,7 +14,7 @@ from siftrig.measure.stats.intervals import Estimate, EstimateEntry, Rate, Sampl
 from siftrig.measure.stats.patterns import Patterns
 from siftrig.measure.summary import independence, timing
 from siftrig.measure.summary.measured import MeasuredStage
-from siftrig.measure.summary.scope import memory_of
+from siftrig.measure.summary.scope import length_words, memory_of
 from siftrig.measure.summary.types import (
     AnalysisEntry,
     CostEntry,
@@ -28,10 +28,9 @@ from siftrig.measure.summary.types import (
 from siftrig.measure.tally.keys import MissionCount
 from siftrig.models.numerics import any_of, none_of
 from siftrig.models.nversion import N_MAX
-from siftrig.wording import at_least, counted, duration, exactly, figure, listed
+from siftrig.wording import at_least, counted, exactly, figure, listed
 
-#: Limits of a matrix: the work grows as the square of its versions, and Fisher's test loses digits with its cases.
-MOST_VERSIONS = 512
+#: In a matrix. With more, Fisher's test loses digits.
 MOST_CASES = 10**12
 
 Entry = TypeVar("Entry")
@@ -72,8 +71,8 @@ def _coincidence(measured: MeasuredStage, notes: list[str]) -> CoincidenceEntry:
 def _measured_mission(measured: MeasuredStage, memory: list[str], notes: list[str]) -> StageMissionEntry:
     """With memory, one frame says nothing of the next, so only missions that long tell."""
     experiment, tally, keys = measured.experiment, measured.tally, measured.keys
-    if experiment.mission_frames < experiment.flight_frames:
-        length = duration(experiment.mission_frames / experiment.rate_hz)
+    if experiment.shortest_mission < experiment.flight_frames:
+        length = length_words(experiment)
         raise NoEstimate(
             f"with {listed(memory)}, missions of {length} say nothing of one of {exactly(experiment.mission_hours)} h. "
             f"That takes `mission_frames: {experiment.flight_frames}`"
@@ -242,8 +241,6 @@ def of_matrix(names: Sequence[str], rows: Mapping[int, int], confidence: float =
     everyone = (1 << len(names)) - 1
     patterns = Patterns(tuple(names), {(0, everyone, mask): count for mask, count in rows.items() if count})
     cases = patterns.cases
-    if len(names) > MOST_VERSIONS:
-        raise BadInput(f"there are {len(names)} versions, and the limit is {MOST_VERSIONS}", "A version is a column.")
     if not 0 < cases <= MOST_CASES:
         raise BadInput(f"there are {counted(cases, 'case')}, and there must be from 1 to {figure(MOST_CASES)}")
     sampling = Sampling(missions=(cases,))

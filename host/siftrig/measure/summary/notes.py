@@ -35,8 +35,8 @@ def _memory(experiment: Experiment, summary: Measurements) -> list[str]:
     if not summary["memory"]:
         return []
     text = f"The experiment has memory ({listed(summary['memory'])}), so every rate holds only "
-    text += mission_words(experiment.mission_frames / experiment.rate_hz)
-    if experiment.mission_frames < experiment.flight_frames:
+    text += mission_words(experiment)
+    if experiment.shortest_mission < experiment.flight_frames:
         text += f". Survival over {exactly(experiment.mission_hours)} h is not known: that takes missions as long"
     return [f"{text}."]
 
@@ -64,7 +64,7 @@ def _inputs(experiment: Experiment, summary: Measurements, rows: int | None) -> 
             f"The inputs are recorded vectors, and the intervals take each {trials} as an independent trial. If they "
             "follow one another in time they are alike, and the intervals are too narrow."
         )
-    if rows is not None and summary["missions"] * experiment.mission_frames < rows:
+    if rows is not None and summary["frames"] < rows:
         found.append(
             f"Only the first {summary['frames']:,} of the {rows:,} rows were run, and the later ones may differ."
         )
@@ -113,6 +113,21 @@ def _pacing(realtime: RealTimeEntry) -> str:
     )
 
 
+def _terminations(summary: Measurements) -> list[str]:
+    """On the ways of ending that may be the rig's doing."""
+    texts = {
+        "memory": "Memory faults stopped {}. Too small a stack ends the same way: if more `cluster.stack_bytes` cures "
+        "it, those errors were not the program's.",
+        "throw": "Exceptions stopped {}. No handler runs on a node, and `new` throws when the heap is full: if your "
+        "product would have caught them, or more `heap_bytes` cures it, those errors were not the program's.",
+        "init_deadline": "The `init` of {} was cut short. If a longer `init_deadline_us` cures it, those errors were "
+        "not the program's.",
+    }
+    pairs = [pair for stage in summary["stages"] for pair in stage["pairs"]]
+    stopped = {how: list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get(how))) for how in texts}
+    return [texts[how].format(listed(names)) for how, names in stopped.items() if names]
+
+
 def notes(experiment: Experiment, summary: Measurements, rows: int | None) -> list[str]:
     """What every report of the run must say."""
     found = []
@@ -121,12 +136,7 @@ def notes(experiment: Experiment, summary: Measurements, rows: int | None) -> li
     if missed := summary["faults"]["missed"]:
         found.append(f"{counted(missed, 'planned fault')} did not land; these count as missed, not as injected.")
     if not any(fault.is_upset for fault in experiment.faults):
-        pairs = [pair for stage in summary["stages"] for pair in stage["pairs"]]
-        if stopped := list(dict.fromkeys(pair["name"] for pair in pairs if pair["endings"].get("memory"))):
-            found.append(
-                f"Memory faults stopped {listed(stopped)}. Too small a stack ends the same way: if more "
-                "`cluster.stack_bytes` cures it, those errors were not the program's."
-            )
+        found += _terminations(summary)
     if blind := [stage.name for stage in experiment.stages if stage.oracle is None]:
         found.append(
             f"There is no oracle for {listed(blind)}, so the vote stands in for the truth. A wrong result that wins "

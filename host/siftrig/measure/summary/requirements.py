@@ -8,7 +8,7 @@ from siftrig.experiment.fault_kinds import targets_of
 from siftrig.experiment.model import Experiment, Fault, Requirement, Stage
 from siftrig.measure.stats.claims import Claim
 from siftrig.measure.stats.requirements import FAILED, OPEN, PASSED, LimitTest, Stopping
-from siftrig.measure.summary.scope import memory_of, scope_words
+from siftrig.measure.summary.scope import length_words, memory_of, scope_words
 from siftrig.measure.summary.types import RequirementEntry
 from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import Tally
@@ -22,11 +22,11 @@ def _stages(experiment: Experiment, requirement: Requirement) -> tuple[Stage, ..
 
 def too_short(experiment: Experiment, requirement: Requirement, tally: Tally | None = None) -> str | None:
     """Why the missions say nothing of `mission_hours`, if they don't."""
-    short = experiment.mission_hours_given and experiment.mission_frames < experiment.flight_frames
+    short = experiment.mission_hours_given and experiment.shortest_mission < experiment.flight_frames
     if not short or requirement.extrapolate or not (memory := memory_of(experiment, tally)):
         return None
     return (
-        f"The missions last {duration(experiment.mission_frames / experiment.rate_hz)}, and mission_hours is "
+        f"The missions last {length_words(experiment)}, and mission_hours is "
         f"{exactly(experiment.mission_hours)}. With {listed(memory)}, a longer one may fail far more often. Set "
         f"`mission_frames: {experiment.flight_frames}`, or `extrapolate: true` if you can argue that it would not."
     )
@@ -120,7 +120,8 @@ def claim_words(claim: Claim) -> str:
     name = f"{requirement.stage}: " if requirement.stage else ""
     if requirement.mission_failure_below is None:
         return f"{name}λ below {exactly(requirement.lambda_below or 0)} per hour"
-    length = duration(claim.frames / claim.experiment.rate_hz)
+    experiment = claim.experiment
+    length = duration(claim.frames / experiment.rate_hz) if experiment.mission_hours_given else length_words(experiment)
     return f"{name}a chance below {exactly(requirement.mission_failure_below)} of any failure in a mission of {length}"
 
 

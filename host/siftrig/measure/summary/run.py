@@ -111,6 +111,7 @@ def summarise(
         "frames": tally.frames,
         "missions": tally.missions,
         "mission_frames": experiment.mission_frames,
+        "shortest_mission_frames": experiment.shortest_mission,
         "rate_hz": experiment.rate_hz,
         "confidence": experiment.confidence,
         "sequential": stopping.until_decided or (stopping.extended and bool(experiment.requirements)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from siftrig.experiment.model import Experiment
+from siftrig.measure.summary.types import Measurements
 from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import Tally
 from siftrig.wording import duration
@@ -26,10 +27,19 @@ def memory_of(experiment: Experiment, tally: Tally | None = None) -> list[str]:
     return [kind for kind, present in kinds.items() if present]
 
 
-def mission_words(seconds: float) -> str:
-    return f"in missions of {duration(seconds)} from a clean start"
+def length_words(run: Experiment | Measurements) -> str:
+    """How long the missions last."""
+    if isinstance(run, Experiment):
+        lengths, rate_hz = (run.shortest_mission, run.mission_frames), run.rate_hz
+    else:
+        lengths, rate_hz = (run["shortest_mission_frames"], run["mission_frames"]), run["rate_hz"]
+    return " to ".join(dict.fromkeys(duration(frames / rate_hz) for frames in lengths))
+
+
+def mission_words(run: Experiment | Measurements) -> str:
+    return f"in missions of {length_words(run)} from a clean start"
 
 
 def scope_words(experiment: Experiment, tally: Tally | None = None) -> str:
     """What a sentence about a rate must add. It is empty if the experiment has no memory."""
-    return mission_words(experiment.mission_frames / experiment.rate_hz) if memory_of(experiment, tally) else ""
+    return mission_words(experiment) if memory_of(experiment, tally) else ""

@@ -15,13 +15,13 @@ from siftrig.models.numerics import any_of
 
 
 def _survival(experiment: Experiment, tally: Tally, sampling: Sampling) -> list[SurvivalEntry]:
-    """Each point has its own interval. No mission ends early without failing, so nothing is censored."""
+    """Each point has its own interval. The curve stops where the shortest mission does, so nothing is censored."""
     length, parts = experiment.mission_frames, survival_parts(experiment.mission_frames)
     if length == 1 or not tally.missions:
         return []
     firsts, failed, curve = tally.histogram(SYSTEM.first_failure), Counter[int](), list[SurvivalEntry]()
     estimate = None
-    for part in range(parts):
+    for part in range(parts * experiment.shortest_mission // length):
         now = {row.stratum: missions for row, missions in firsts.items() if row.part == part}
         failed.update(now)
         if now or estimate is None:
@@ -42,7 +42,7 @@ def _flight(experiment: Experiment, tally: Tally, sampling: Sampling, mission: E
             "measured": True,
             "p": Rate(measured, sampling, 1).estimate(experiment.confidence).to_json(),
         }
-    if memory_of(experiment, tally) or mission.value is None:
+    if memory_of(experiment, tally) or experiment.uneven_missions or mission.value is None:
         return None
     missions = experiment.flight_frames / experiment.mission_frames
     chances = (any_of(missions, chance) for chance in (mission.value, mission.low, mission.high))
@@ -66,7 +66,7 @@ def system_entry(experiment: Experiment, tally: Tally, sampling: Sampling) -> Sy
         "p": p.to_json(),
         "lambda": p.times(3600 * experiment.rate_hz).to_json(),
         "mission": {
-            "seconds": experiment.mission_frames / experiment.rate_hz,
+            "seconds": experiment.shortest_mission / experiment.rate_hz,
             "missions": tally.missions,
             "failed": sum(count for row, count in missions.items() if row.events),
             "p": mission.to_json(),

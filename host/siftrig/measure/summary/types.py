@@ -363,6 +363,7 @@ class Measurements(TypedDict):
     frames: int
     missions: int
     mission_frames: int
+    shortest_mission_frames: int
     rate_hz: float
     confidence: float
     sequential: bool

@@ -93,6 +93,6 @@ def verdict(summary: Measurements) -> str:
     if summary["under_injected_faults"] and not summary["faults"]["injected"]:
         clauses.append("none of the faults landed")
     scope = ["under injected faults"] if summary["faults"]["injected"] else []
-    scope += [mission_words(summary["mission_frames"] / summary["rate_hz"])] if summary["memory"] else []
+    scope += [mission_words(summary)] if summary["memory"] else []
     text = ", ".join([*scope, "; ".join(clauses)])
     return f"{text[0].upper()}{text[1:]}."

@@ -41,7 +41,14 @@ class Evidence:
         records, verdicts, trace, layout = self.records, self.verdicts, self.trace, self.records.layout
         experiment, so_far = layout.experiment, {} if so_far is None else so_far
         writer = TallyWriter(
-            tally, self.first, experiment.mission_frames, self.drawn.strata, self.ends, so_far, self.numbers
+            tally,
+            self.first,
+            experiment.mission_frames,
+            self.drawn.strata,
+            self.ends,
+            so_far,
+            self.numbers,
+            experiment.mission_length(self.first),
         )
         tally.frames += int(records.flown.sum())
         tally.missions += len(records) // records.per_mission if self.ends else 0

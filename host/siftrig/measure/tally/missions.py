@@ -44,7 +44,7 @@ def count_survival(
     writer.mission_ratio(own.mission_failed, first < length)
     parts = first * keys.survival_parts(length) // length
     writer.count(own.first_failure, writer.mission_strata(len(first))[first < length], parts[first < length])
-    if flight <= length:
+    if flight <= experiment.shortest_mission:
         wrong = writer.mission_firsts(own.undetected.name, verdict.undetected | losses) < flight
         in_flight = (writer.first + np.arange(len(executed))) % length < flight
         correct = writer.mission_sums(own.flight_reward.name, executed & ~verdict.failed & in_flight)

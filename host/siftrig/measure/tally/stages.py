@@ -82,7 +82,7 @@ def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[Part
     if writer.mission_frames > 1:
         name = keys.mission_pattern.name
         frames = [writer.mission_sums(f"{name}/{i}", pair.counted) for i, pair in enumerate(pairs)]
-        whole = _bits([count == writer.mission_frames for count in frames])
+        whole = _bits([count == (writer.length or writer.mission_frames) for count in frames])
         ever = _bits([writer.mission_sums(f"{name}/{i}/erred", erred) > 0 for i, erred in enumerate(errors)])
         writer.count(keys.mission_pattern, writer.mission_strata(len(whole)), whole, ever)
         for (a, a_erred), (b, b_erred) in combinations(zip(pairs, errors, strict=True), 2):

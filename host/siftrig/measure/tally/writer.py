@@ -63,6 +63,7 @@ class TallyWriter:
     ends: bool = True  # these frames end their missions
     so_far: MissionSoFar = field(default_factory=dict)
     numbers: NDArray[np.intp] | None = None  # of each frame in the run, if they are independent and not consecutive
+    length: int | None = None  # of this mission, if it may be shorter than `mission_frames`
 
     @property
     def offset(self) -> int:

@@ -4,19 +4,31 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
+from siftrig.experiment.model import title_of
+from siftrig.measure.summary.check_types import CheckSummary
 from siftrig.measure.summary.types import StageEntry, Summary
-from siftrig.report.parts import Heading, Part, Row, Section, printable, table
-from siftrig.report.sections import analysis, flight, plots, provenance, samples, stages, sweep, system
+from siftrig.report.parts import Heading, Part, Row, Section, Tone, printable, table
+from siftrig.report.sections import analysis, check, flight, plots, provenance, samples, stages, sweep, system
 from siftrig.report.sections import run as of_run
 from siftrig.report.sections.timeline import timeline
 from siftrig.store.run import StoredRun
-from siftrig.wording import percent
+from siftrig.wording import counted, percent
+
+
+@dataclass(frozen=True)
+class _Head:
+    file: Path  # the experiment's
+    verdict: str
+    tone: Tone
+    about: str
+    complete: bool = True
 
 
 def _under(title: str, parts: Sequence[Part]) -> list[Part]:
@@ -81,7 +93,8 @@ def _run(run: StoredRun, summary: Summary) -> list[Section]:
     ]
 
 
-def _page(run: StoredRun, summary: Summary) -> str:
+def write_html(run: StoredRun, summary: Summary, path: Path) -> None:
+    """Raises OSError."""
     sections = [
         Section("Requirements", of_run.requirements(summary)),
         Section("Limits of these figures", of_run.notes(summary)),
@@ -89,6 +102,23 @@ def _page(run: StoredRun, summary: Summary) -> str:
         Section("The experiment", provenance.experiment_tables(run.experiment, faults="sweep" not in summary)),
         Section("Provenance", provenance.provenance(run.experiment, summary)),
     ]
+    started = summary["provenance"]["started"].replace("T", " ").replace("+00:00", " UTC")
+    about = f"{of_run.size(summary)}. Started {started}."
+    head = _Head(run.experiment.file, summary["verdict"], of_run.verdict_tone(summary), about, summary["complete"])
+    _write(path, head, sections)
+
+
+def write_check(summary: CheckSummary, path: Path) -> None:
+    """Raises OSError."""
+    about = f"A check of {counted(summary['frames'], 'frame')}, with seed {summary['seed']}."
+    _write(
+        path,
+        _Head(Path(summary["experiment"]), summary["verdict"], check.tone(summary), about),
+        check.sections(summary),
+    )
+
+
+def _page(head: _Head, sections: list[Section]) -> str:
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -97,22 +127,20 @@ def _page(run: StoredRun, summary: Summary) -> str:
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
     )
     environment.filters["kind"] = lambda part: type(part).__name__
-    here, file = files("siftrig.report.html"), run.experiment.file
+    here = files("siftrig.report.html")
     return environment.from_string((here / "page.html").read_text(encoding="utf-8")).render(
         style=(here / "page.css").read_text(encoding="utf-8"),
-        name=file.parent.name if file.stem == "experiment" else file.stem,
-        size=of_run.size(summary),
-        summary=summary,
-        tone=of_run.verdict_tone(summary),
+        name=title_of(head.file),
+        head=head,
         sections=[section for section in sections if section.parts],
     )
 
 
-def write_html(run: StoredRun, summary: Summary, path: Path) -> None:
-    """The file is replaced whole or not at all: a full disk leaves no report that is cut short. Raises OSError."""
+def _write(path: Path, head: _Head, sections: list[Section]) -> None:
+    """The file is replaced whole or not at all: a full disk leaves no report that is cut short."""
     draft = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
-        draft.write_text(_page(run, summary), encoding="utf-8")
+        draft.write_text(_page(head, sections), encoding="utf-8")
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

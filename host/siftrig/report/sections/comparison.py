@@ -22,7 +22,11 @@ _SETTINGS: dict[str, Callable[[StoredRun], object]] = {
     "The intervals' confidence differs": lambda run: run.experiment.confidence,
 }
 _PARTS: dict[str, Callable[[StoredRun], object]] = {
-    "inputs": lambda run: (run.experiment.inputs, run.experiment.vectors and run.experiment.vectors.name),
+    "inputs": lambda run: (
+        run.experiment.inputs,
+        [file.name for file in run.experiment.vector_files],
+        run.experiment.recording and replace(run.experiment.recording, files=()),
+    ),
     "profiles": lambda run: (profile := run.experiment.profile) and (profile.file.name, profile.name),
     "strata": lambda run: [(s.name, s.weight, s.share, s.distributions) for s in run.experiment.strata],
     "plants": lambda run: (plant := run.experiment.plant) and (plant.source and plant.source.name, plant.settings),

@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
-from siftrig.experiment.model import ByElement, Distribution, Experiment, Fault, Field, Program, PythonName, Stage
+from siftrig.experiment.model import (
+    ByElement,
+    ColumnMap,
+    Distribution,
+    Experiment,
+    Fault,
+    Field,
+    Program,
+    PythonName,
+    Stage,
+)
+from siftrig.formats.text import listed
 from siftrig.frame.formatting import show
 from siftrig.measure.summary.types import Summary
 from siftrig.report.numbers import share
@@ -30,17 +41,26 @@ def _type(field: Field) -> str:
     return field.type + "".join(f"[{length}]" for length in field.shape)
 
 
+def _column(mapped: ColumnMap) -> str:
+    scale = f" × {exactly(mapped.scale)}" if mapped.scale != 1 else ""
+    return f"column {mapped.column}{scale}" + (f" + {exactly(mapped.offset)}" if mapped.offset else "")
+
+
 def _inputs(experiment: Experiment) -> list[Part]:
     source = "by stratum"
     if experiment.plant:
         source = f"from the plant, {_python(experiment.plant.source) if experiment.plant.source else 'JSBSim'}"
     elif experiment.vectors:
-        source = f"from {experiment.vectors.name}"
+        source = f"from {listed((file.name for file in experiment.vector_files), 3)}"
     elif experiment.profile:
         source = f"from {_python(experiment.profile)}"
-    rows = []
+    rows, maps = [], experiment.recording.columns if experiment.recording else ()
     for entry in experiment.inputs:
         values = _drawn(entry.distribution) if entry.distribution else source
+        if mapped := [_column(each) for each in maps if each.field == entry.field.name]:
+            values = f"{source}: {listed(mapped, 4)}"
+        elif experiment.vectors and entry.distribution:
+            values = f"{source}; without a column there, {values}"
         reach = "" if entry.node is None else f"; reaches only node {entry.node}"
         rows.append(Row([entry.field.name, _type(entry.field), values + reach]))
     note = "Every rate is for inputs like these, and says nothing of others."

@@ -26,7 +26,10 @@ def size(summary: Summary | RunFigures) -> str:
         sweep = cast(Summary, summary)["sweep"]
         frames = f"{counted(sweep['trials'], 'trial')} over {counted(sweep['frames'], 'frame')}"
     elif summary["mission_frames"] > 1:
-        frames += f" in {counted(summary['missions'], 'mission')} of {summary['mission_frames']:,}"
+        even = summary.get("shortest_mission_frames") in (None, summary["mission_frames"])
+        frames += (
+            f" in {counted(summary['missions'], 'mission')} of {'' if even else 'up to '}{summary['mission_frames']:,}"
+        )
     return f"{frames} at {exactly(summary['rate_hz'])} Hz, on {summary['target']}, seed {summary['seed']}"
 
 

@@ -39,6 +39,8 @@ _TERMINATIONS = {
     "assert": "failed an assertion",
     "abort": "aborted",
     "exit": "exited",
+    "throw": "threw",
+    "init_deadline": "overran in init",
 }
 
 
@@ -49,7 +51,7 @@ def aside(stage: StageEntry) -> str:
 def rates_label(summary: Summary) -> str:
     """What must be said wherever a rate is shown, to follow a title."""
     labels = {"under injected faults": summary["under_injected_faults"], "weighted by real use": summary["strata"]}
-    labels[mission_words(summary["mission_frames"] / summary["rate_hz"])] = summary["memory"]
+    labels[mission_words(summary)] = summary["memory"]
     return "".join(f", {label}" for label, applies in labels.items() if applies)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from siftrig.measure.summary.scope import length_words
 from siftrig.measure.summary.types import Summary
 from siftrig.measure.tally import keys
 from siftrig.report.numbers import count, estimate, interval_head, outlook
@@ -10,7 +11,7 @@ from siftrig.report.plotting.svg import BLUE, RED, SKY, WIDE, Axis, Plot, Point,
 from siftrig.report.sections.run import replay_command
 from siftrig.report.sections.stages import rates_label
 from siftrig.store.run import StoredRun
-from siftrig.wording import counted, duration, exactly, listed
+from siftrig.wording import counted, exactly, listed
 
 _MOST_OUTPUTS = 6
 _MOST_FRAMES = 5
@@ -45,7 +46,7 @@ def rates(summary: Summary) -> list[Part]:
     ]
     if summary["mission_frames"] > 1 or summary["plant"]:
         counts = count(mission["failed"]), count(mission["missions"])
-        rows.append(Row([f"a mission of {duration(mission['seconds'])}", *counts, *estimate(mission["p"]), "", ""]))
+        rows.append(Row([f"a mission of {length_words(summary)}", *counts, *estimate(mission["p"]), "", ""]))
     note = ""
     if (
         flight

@@ -45,8 +45,8 @@ def timeline(run: StoredRun, summary: Summary) -> list[Part]:
     events, experiment = run.tally.sampled(keys.TIMELINE), run.experiment
     if not events:
         return []
-    cut = len(events) == sample_limit(keys.TIMELINE.name) and events[-1]["frame"] + 1 < experiment.mission_frames
-    length = events[-1]["frame"] + 1 if cut else experiment.mission_frames
+    cut = len(events) == sample_limit(keys.TIMELINE.name) and events[-1]["frame"] + 1 < experiment.mission_length(0)
+    length = events[-1]["frame"] + 1 if cut else experiment.mission_length(0)
     nodes = range(experiment.cluster.nodes)
     others = [event["frame"] for event in events if any(fault["node"] is None for fault in event["faults"])]
     failing = [stage.name for stage in experiment.stages if any(stage.name in event["failed"] for event in events)]
@@ -87,7 +87,7 @@ def timeline(run: StoredRun, summary: Summary) -> list[Part]:
         (any(event["spare"] is not None for event in changes), "dot", INK, "takes over"),
     ]
     plot.legend(key[1:] for key in legend if key[0])
-    note = f"Only its first {length:,} frames of {experiment.mission_frames:,} were recorded." if cut else ""
+    note = f"Only its first {length:,} frames of {experiment.mission_length(0):,} were recorded." if cut else ""
     if others:
         note += " Other faults are those injected into a version, an adjudicator or a sensor, and not at a node."
     return [Figure(title, plot.svg(), note.strip())]

@@ -9,6 +9,7 @@ from pathlib import Path
 from siftrig.assets import asset
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Block, Experiment, Program
+from siftrig.experiment.paths import members
 from siftrig.formats import text
 from siftrig.formats.documents import read_document
 from siftrig.frame.layout import Layout, spread
@@ -16,6 +17,7 @@ from siftrig.targets.bench import wire
 from siftrig.targets.bench.schema import BoardFile
 from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import Platform, Region
+from siftrig.toolchain.programs import node_stack_bytes
 
 # zig turns -Oz into -Os, so it is passed straight to clang. So are the two RISC-V features: zig's own way to set them
 # would change the users' code too.
@@ -81,6 +83,8 @@ class Board:
             generated=(("sift_wire.h", wire.c_header()), ("sift_steps.h", _steps_header(experiment))),
             flags=_SMALLEST + (_SMALLEST_RISCV if spec.port == "riscv" else ()),
             specialise=False,
+            stack_bytes=node_stack_bytes(experiment),
+            elastic_stack=True,
             heap_bytes=min(16384, spec.ram.bytes // 4),
             executive_stack_bytes=_stack_bytes(experiment),
             arena_fit="eighths" if spec.guard and spec.port == "cortex_m" else "word",
@@ -134,6 +138,7 @@ def _stack_bytes(experiment: Experiment) -> int:
     layout = Layout(experiment)
     used = [name for name, wanted in schedule.features(layout).items() if wanted]
     size = 672 + 448 * (max(depth(spread(stage)) for stage in experiment.stages) - 1)
+    size += 96 * any(program.init for program in members(experiment.stages, Program))
     size += 224 if used or layout.missions or layout.relayed or layout.exchange else 0
     more = {"USES_USERS": 352, "USES_ROUNDS": 352, "USES_REALS": 128, "USES_WEIGHTED": 192, "USES_PERIODS": 320}
     return size + sum(more.get(name, 0) for name in used)

@@ -80,7 +80,7 @@ class BoardDriver:
     def _seconds(self, step: int) -> float:
         """The longest that a step can keep the board from answering."""
         budget, slowness = self._budgets[step], _QEMU_SLOWNESS if self._emulated else 2
-        return slowness * budget.calls_us / 1e6 + budget.executive_cycles / _SLOWEST_HZ
+        return slowness * (budget.calls_us + budget.init_us) / 1e6 + budget.executive_cycles / _SLOWEST_HZ
 
     def _stream(self, relay: Relay, waiting: deque[Job], out: set[int]) -> deque[Job]:
         """Pipelines jobs that have no upsets, while any are ready. Returns those left unfinished by a lost session."""

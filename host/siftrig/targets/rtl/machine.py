@@ -18,8 +18,7 @@ from siftrig.targets.rtl.regmap import Area
 from siftrig.targets.rtl.timetable import Timetable
 from siftrig.toolchain import image as images
 from siftrig.toolchain.platform import Build, Image, Platform, Region
-
-_STACK_BYTES = 4096  # and room for a version to copy its arguments
+from siftrig.toolchain.programs import node_stack_bytes
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,6 @@ class Machine:
 
 def platform(experiment: Experiment) -> Platform:
     port = asset("firmware", "ports", "rtl")
-    arguments = max(stage.in_dtype.itemsize + stage.out_dtype.itemsize for stage in experiment.stages)
     return Platform(
         name="rtl",
         triple="riscv32-freestanding-none",
@@ -68,7 +66,7 @@ def platform(experiment: Experiment) -> Platform:
         includes=(port,),
         defines=(("SIFT_TICKS_PER_US_Q16", f"{timetable.ticks_per_us_q16(experiment.cluster.clock_mhz)}ull"),),
         generated=(("sift_map.h", regmap.c_header()),),
-        stack_bytes=_STACK_BYTES + 2 * arguments // 256 * 256,
+        stack_bytes=node_stack_bytes(experiment),
         elastic_stack=True,
         heap_bytes=16384,
         executive_stack_bytes=2048,

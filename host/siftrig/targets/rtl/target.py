@@ -87,6 +87,11 @@ class RtlDeployment:
                 "The iss target is an instruction-level model of the node, made to take the same cycles. These "
                 "figures are the model's: `--target hdl` checks them against the hardware's design.",
             )
+        if any(linked.init_deadline_us and not linked.program.persistent for linked in machine.image.programs):
+            notes += (
+                "A program that is not `persistent` is set up again in each frame. That is outside its deadline and "
+                "its times, but its node is busy meanwhile, so upsets land there too.",
+            )
         if machine.experiment.probe and not self._under_cocotb:
             notes += ("The probe was not run: it needs `--target cocotb`.",)
         return notes

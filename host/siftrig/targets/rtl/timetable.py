@@ -42,7 +42,7 @@ def plan(layout: Layout, programs: Sequence[LinkedProgram]) -> Timetable:
     budgets = [schedule.budget(layout, step, programs) for step in layout.steps]
     per_us = ticks_per_us_q16(cluster.clock_mhz) / 2**16
     # Deadlines are rounded up to a microsecond, which the bound on the executive's cycles for each call covers.
-    lengths = [math.ceil(budget.calls_us * per_us) + budget.executive_cycles for budget in budgets]
+    lengths = [math.ceil((budget.calls_us + budget.init_us) * per_us) + budget.executive_cycles for budget in budgets]
     synchronising = 2000 + 100 * cluster.nodes**2
 
     bands, band_share = 4 + len(lengths), _SKEW_PER_DRIFT * cluster.drift_ppm / 1e6
@@ -86,6 +86,8 @@ def notes(layout: Layout, programs: Sequence[LinkedProgram], timetable: Timetabl
             f"The deadlines add up to {promised:g} µs at worst, and a frame is {frame_us:g} µs. The simulated frame "
             f"was stretched to {simulated_us:.0f} µs; a real cluster could miss its rate. λ is still for rate_hz.",
         )
+    if experiment.cluster.drift_ppm and any(linked.init_deadline_us for linked in programs):
+        return (f"The simulated frame has room for `init`, and lasts {simulated_us:.0f} µs: clocks drift over that.",)
     if experiment.cluster.drift_ppm and timetable.period < timetable.real_period - 1:
         return (f"The simulated frame was cut to {simulated_us:.0f} µs, so real clocks would drift further apart.",)
     return ()

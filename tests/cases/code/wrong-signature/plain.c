@@ -1,0 +1,3 @@
+int s(int p) {
+    return 2 * p;
+}
