@@ -84,7 +84,7 @@ def test_every_warning_reaches_the_notes_and_the_report(tmp_path):
     file = toy(tmp_path, inputs=inputs, vectors="x.csv", stage=stage, files={"model.py": oracle, "x.csv": "x\n1\n2\n"})
     done = cli("run", file, "--target", "native", "--frames", 5, "--json", "--out", tmp_path / "out")
     warned = [line.removeprefix("siftrig: ") for line in done.stderr.splitlines() if "the report is" not in line]
-    assert len(warned) == 4  # from the file, the vectors, the options and the oracle
+    assert len(warned) == 5  # from the file (two), the vectors, the options and the oracle
     for summary in (json.loads(done.stdout), siftrig.open_run(tmp_path / "out")):
         assert sorted(note for note in summary["notes"] if note.startswith("Warning: ")) == sorted(
             f"Warning: {w}" for w in warned

@@ -162,7 +162,7 @@ def share_of(image, address, bit):
 
 
 def test_a_ram_upset_flips_the_bit_that_it_names_when_it_says(board):
-    x = board.image.arena.start + 2048 + CALL.itemsize  # after the stack and the call's head
+    x = board.image.arena.start + board.image.stack_bytes + CALL.itemsize  # after the stack and the call's head
     trace, clean, faulty = board.upset("ram", [share_of(board.image, x, 20)] * 3, [0.25, 0.5, 0.75])
     assert all(f"bit 20 of the word at {x:#010x}" in what for what in trace.struck)
     turns_after = (faulty["value"]["y"] - clean["value"]["y"]) / 2**20
