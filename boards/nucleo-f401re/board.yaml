@@ -7,8 +7,11 @@ flash: {start: 0x08000000, bytes: 0x80000}
 ram: {start: 0x20000000, bytes: 0x18000}
 guard: true
 timer_hz: 16000000
+uart_hz: 16000000
 uart_irq: 38
 usb: ["0483:374b", "0483:3752"]
+debug_probe: stlink
+chip_id: 0xE0042000       # DBGMCU_IDCODE
 runner: openocd
 openocd: [board/st_nucleo_f4.cfg]
 pyocd: stm32f401retx      # after `pyocd pack install stm32f401retx`

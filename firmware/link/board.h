@@ -9,6 +9,15 @@
 
 #define REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
 
+/* With `slow_flash`, what an interrupt runs or reads is copied to RAM before board_start. */
+#ifdef BOARD_SLOW_FLASH
+#define RAM_CODE __attribute__((section(".ram_code")))
+#define RAM_TABLE __attribute__((section(".ram_table")))
+#else
+#define RAM_CODE
+#define RAM_TABLE
+#endif
+
 /* Starts the clock and the UART (8N1, no flow control), with its interrupt raised while a received byte waits. */
 void board_start(void);
 
@@ -25,6 +34,9 @@ void board_await_room(bool wanted);
  * Stopping it lowers the interrupt, and gives the count. */
 void board_timer_start(uint32_t ticks);
 uint32_t board_timer_stop(void);
+
+/* Only with `uf2_family`. Restarts the chip in the boot loader that shows it as a USB drive. */
+void board_enter_loader(void);
 
 /* Waits for a ready bit, and returns false if it does not come: an emulator may not have the register. */
 static inline bool board_ready(volatile uint32_t *status, uint32_t bits) {

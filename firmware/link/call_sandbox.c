@@ -8,28 +8,28 @@
 sandbox_state sift_sandbox;
 static sandbox_state *const self = &sift_sandbox;
 
-static uint32_t clamp_to_timer(uint32_t ticks) {
+RAM_CODE static uint32_t clamp_to_timer(uint32_t ticks) {
     return ticks > CPU_TIMER_MOST / 2 ? CPU_TIMER_MOST / 2 : ticks < 2 ? 2 : ticks;
 }
 
 /* The next injection to make, or null. Its `ticks` count down as users' code runs. */
-static sift_injection *next_injection(void) {
+RAM_CODE static sift_injection *next_injection(void) {
     return self->landed < self->injection_count ? &self->injections[self->landed] : 0;
 }
 
-static uint32_t alarm(void) {
+RAM_CODE static uint32_t alarm(void) {
     return self->interval + self->lead;
 }
 
-void sandbox_resume(void) {
+RAM_CODE void sandbox_resume(void) {
     const sift_injection *next = next_injection();
     uint32_t left = self->deadline - self->ticks;
     self->interval = clamp_to_timer(next && next->ticks < left ? next->ticks : left);
     cpu_timer_start(alarm(), next);
 }
 
-bool sandbox_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
-    uint32_t ticks = cpu_timer_stop(), net = ticks > self->overhead ? ticks - self->overhead : 0;
+RAM_CODE bool sandbox_interrupted(cpu_context *context, uint32_t ticks, uint32_t status, uint32_t pc) {
+    uint32_t net = ticks > self->overhead ? ticks - self->overhead : 0;
     if (!status && ticks >= alarm() && net < self->interval)
         net = self->interval;
     if (net >= self->deadline - self->ticks) {
@@ -53,18 +53,27 @@ bool sandbox_interrupted(cpu_context *context, uint32_t status, uint32_t pc) {
     }
     if (!self->hold_uart)
         link_serve();
-    sandbox_resume();
     return true;
 }
 
 void sandbox_wake(void) {
     cpu_timer_stop();
-    self->woken = true;
+    self->woken = sift_link.activity = true;
 }
+
+#ifdef BOARD_TIMER_IRQ
+#define OWN_TIMER true
+#else
+#define OWN_TIMER false
+#endif
 
 void sandbox_sleep(uint32_t ticks) {
     cpu_timer_start(clamp_to_timer(ticks), false);
-    cpu_await(&self->woken);
+    cpu_unmask();
+    while (!self->woken)
+        if (OWN_TIMER || (sift_link.consumed && sift_link.consumed == sift_link.received))
+            cpu_await(&sift_link.activity);
+    self->woken = false;
 }
 
 #if BOARD_GUARD

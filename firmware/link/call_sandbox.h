@@ -15,7 +15,8 @@ typedef struct {
     uint32_t lead;         /* the part of that before its first instruction */
     uint32_t ticks_per_us; /* fixed point, with 16 fraction bits */
     uint32_t hold_uart;    /* mask the UART's interrupt while users' code runs */
-    uint32_t woken, injection_count;
+    volatile uint32_t woken;
+    uint32_t injection_count;
     uint32_t landed; /* how many of the injections have been made */
     /* These change during a call, so the checksum skips them. */
     uint32_t status, pc, ticks; /* of the last call, or so far of this one */
@@ -30,13 +31,14 @@ extern sandbox_state sift_sandbox;
 void sandbox_call(uintptr_t entry, uintptr_t arena_end, uint32_t deadline_us);
 /* Measures `overhead` and `lead`. Set `ticks_per_us` and `hold_uart` first. */
 void sandbox_calibrate(void);
-/* Sleeps for this many ticks. The host times that to find the timer's rate. */
+/* Waits for this many ticks. The host times that to find the timer's rate. SysTick stops while some chips sleep, so
+ * without a timer of the board's own the CPU stays awake before the first request, and once the next one has come. */
 void sandbox_sleep(uint32_t ticks);
 
 /* The rest is for the port's trap handler. This one starts the timer, just before users' code starts or resumes. */
 void sandbox_resume(void);
-/* Users' code was interrupted at `pc`. `status` is its termination status, or 0 if the timer or the UART interrupted
- * it. Returns true if the code is to resume. */
-bool sandbox_interrupted(cpu_context *context, uint32_t status, uint32_t pc);
+/* Users' code was interrupted at `pc`, when the timer read `ticks`. `status` is its termination status, or 0 if the
+ * timer or the UART interrupted it. Returns true if the code is to resume. */
+bool sandbox_interrupted(cpu_context *context, uint32_t ticks, uint32_t status, uint32_t pc);
 /* The timer interrupted the executive, which ends sandbox_sleep. */
 void sandbox_wake(void);

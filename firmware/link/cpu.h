@@ -1,4 +1,5 @@
-/* What a CPU family's port gives the link and the sandbox. The port also defines sift_boot, which calls sift_main. */
+/* What a CPU family's port gives the link and the sandbox. The port also defines sift_boot, which copies any
+ * RAM_CODE into place and calls sift_main. */
 #pragma once
 #include <stdbool.h>
 #include <stdint.h>
@@ -25,7 +26,12 @@ uint32_t cpu_timer_stop(void);
 /* A delay loop of exactly two instructions for each turn. */
 void cpu_spin(uint32_t turns);
 
-/* Runs users' code. The port calls sandbox_resume on its way in, and sandbox_interrupted at each interrupt. */
+/* The core's identity, and what it has: CPUID and MPU_TYPE on Arm, marchid and misa on RISC-V. */
+void cpu_identify(uint32_t *core, uint32_t *features);
+
+/* Runs users' code. At each interrupt of it the port first stops the timer, and then calls sandbox_interrupted. Last of
+ * all, on its way in or back, it calls sandbox_resume. Both stretches must take the same instructions whatever the
+ * cause, since one measured overhead is subtracted for all. */
 void cpu_call(uintptr_t entry, uintptr_t arena_end);
 /* Where users' code returns to. */
 void cpu_returned(void);

@@ -17,20 +17,20 @@ static link_state *const self = &sift_link;
 #define NIBBLE(n) BIT(BIT(BIT(BIT(n))))
 #define FOUR(n) NIBBLE(n), NIBBLE(n + 1u), NIBBLE(n + 2u), NIBBLE(n + 3u)
 
-uint32_t link_crc(uint32_t crc, uint8_t byte) {
-    static const uint32_t table[16] = {FOUR(0u), FOUR(4u), FOUR(8u), FOUR(12u)};
+RAM_CODE uint32_t link_crc(uint32_t crc, uint8_t byte) {
+    RAM_TABLE static const uint32_t table[16] = {FOUR(0u), FOUR(4u), FOUR(8u), FOUR(12u)};
     crc ^= byte;
     crc = crc >> 4 ^ table[crc & 15];
     return crc >> 4 ^ table[crc & 15];
 }
 
-static uint32_t room(void) {
+RAM_CODE static uint32_t room(void) {
     return SIFT_RING_BYTES - (self->received - self->consumed);
 }
 
 /* A payload is written to the ring's free part before its CRC is known. `received` moves over it only if the packet
  * turns out to be good. */
-static void take_decoded(uint8_t byte) {
+RAM_CODE static void take_decoded(uint8_t byte) {
     unsigned length = self->rx_length;
     if (length > LINK_PACKET_BYTES)
         return;
@@ -45,7 +45,7 @@ static void take_decoded(uint8_t byte) {
         self->in[place % SIFT_RING_BYTES] = byte;
 }
 
-static void take_data(const sift_packet_head *head, unsigned size) {
+RAM_CODE static void take_data(const sift_packet_head *head, unsigned size) {
     if (head->turn != self->turn) {
         self->turn = head->turn;
         self->rewind |= head->gap;
@@ -65,7 +65,7 @@ static void take_data(const sift_packet_head *head, unsigned size) {
         self->answer = true;
 }
 
-static void take_packet(void) {
+RAM_CODE static void take_packet(void) {
     const sift_packet_head *head = &self->rx_head;
     unsigned length = self->rx_length;
     self->activity = true;
@@ -86,7 +86,7 @@ static void take_packet(void) {
     }
 }
 
-static void take(uint8_t byte) {
+RAM_CODE static void take(uint8_t byte) {
     if (byte == 0) {
         if (self->rx_begun)
             take_packet();
@@ -106,17 +106,30 @@ static void take(uint8_t byte) {
     }
 }
 
-void link_serve(void) {
-    for (int byte; (byte = board_receive()) >= 0;)
-        take((uint8_t)byte);
+RAM_CODE static void transmit(void) {
     uint32_t at = self->tx_at, end = self->tx_end;
     while (at != end && board_send(self->tx[at]))
         if (++at == end)
             self->activity = true;
     self->tx_at = at;
-    if (at != end || self->tx_waiting)
+    if ((at != end) != self->tx_waiting)
         board_await_room(at != end);
     self->tx_waiting = at != end;
+}
+
+/* On a line so fast that a byte is shorter than an interrupt, the handler stays for the next byte, LINK_POLLS times. */
+#ifndef LINK_POLLS
+#define LINK_POLLS 0
+#endif
+
+RAM_CODE void link_serve(void) {
+    unsigned polls = 0;
+    do {
+        for (int byte; (byte = board_receive()) >= 0; polls = LINK_POLLS)
+            take((uint8_t)byte);
+        if (self->tx_waiting || self->tx_at != self->tx_end)
+            transmit();
+    } while (polls--);
 }
 
 /* Encodes and sends a packet with `size` bytes of a ring, starting at `from`. An IDENTITY is preceded by a zero, which

@@ -3,6 +3,7 @@
 #include "board.h"
 #include "executive.h"
 #include "link.h"
+#include "self_test.h"
 #include "sift_steps.h"
 
 extern sift_word sift_data_load[], sift_data_start[], sift_data_end[], sift_bss_start[], sift_bss_end[];
@@ -162,7 +163,13 @@ static void run_other(void) {
         sift_sandbox.injections[0].ticks = cpu_timer_stop();
         cpu_unmask();
         size = 4;
+    } else if (request.task == SIFT_TASK_SELF_TEST) {
+        self_test(request.step, request.argument, (uint32_t *)sift_sandbox.injections);
     }
+#ifdef BOARD_UF2
+    if (request.task == SIFT_TASK_LOADER)
+        board_enter_loader();
+#endif
     begin_reply(0);
     put_packed(sift_sandbox.injections, size);
 }
@@ -176,7 +183,7 @@ void sift_main(void) {
     sift_canary = ALIVE;
     board_start();
     cpu_start();
-    sandbox_sleep(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until a timer has run */
+    sandbox_sleep(BOARD_TIMER_HZ / 10000); /* QEMU's nRF51 may hear nothing until it has slept on a timer */
     sift_link.identify = true;
     for (;;) {
         check = ~0u;

@@ -50,6 +50,7 @@ def run(
     scheduler: str | None = None,
     until_decided: bool = False,
     html: bool = True,
+    wait: float = 0,
 ) -> Run:
     """Does what `siftrig run` does, with the same defaults; `html=False` leaves out the report.
 
@@ -60,7 +61,7 @@ def run(
 
     loaded = load(experiment) if isinstance(experiment, str | os.PathLike) else experiment
     spec, folder = None if target is None else os.fspath(target), None if out is None else Path(out)
-    options = Options(spec, seed, jobs, folder, resume, scheduler, html=html)
+    options = Options(spec, seed, jobs, folder, resume, scheduler, html=html, wait=wait)
     return Run(running.run(loaded, options, frames=frames, until_decided=until_decided))
 
 

@@ -14,6 +14,9 @@ from pathlib import Path
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
+_STOP_GROUP = """read group || exit; read end; kill -s TERM -- -$group || exit; tenths=0
+while [ $((tenths += 1)) -le 30 ] && grep -qs "^[0-9]* (.*) [^Z] [0-9]* $group " /proc/[0-9]*/stat; do sleep 0.1; done
+kill -s KILL -- -$group"""
 _libc = ctypes.CDLL(None)
 
 
@@ -82,6 +85,24 @@ def child(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator
             if stream is not None:
                 with suppress(OSError):
                     stream.close()
+
+
+@contextmanager
+def stoppable(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    """Like `child`, but it and all that it started get SIGTERM and a few seconds first, even if this process is killed.
+
+    A shell does that, once the pipe to it is closed.
+    """
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    with subprocess.Popen(["/bin/sh", "-c", _STOP_GROUP], stdin=subprocess.PIPE, bufsize=0, **quiet) as guard:
+        assert guard.stdin is not None
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+        try:
+            guard.stdin.write(f"{process.pid}\n".encode())
+            yield process
+        finally:
+            guard.stdin.close()
+            process.wait()
 
 
 def finish(command: Sequence[str | os.PathLike[str]], seconds: float, **options: Any) -> tuple[int, str]:

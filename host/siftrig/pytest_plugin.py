@@ -16,14 +16,17 @@ from siftrig import api
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("siftrig")
     group.addoption(
-        "--siftrig-target", metavar="T", help="hdl (default), iss, cocotb, native, qemu:BOARD or BENCH.yaml"
+        "--siftrig-target", metavar="T", help="hdl (default), iss, cocotb, native, emulated:BOARD or BENCH.yaml"
     )
     group.addoption("--siftrig-seed", metavar="S", type=int, help="the seed of runs that don't give one (default: 0)")
+    group.addoption(
+        "--siftrig-wait", metavar="SECONDS", type=float, default=3600, help="to queue for a bench (default: 3600)"
+    )
 
 
 @pytest.fixture
 def siftrig_run(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Callable[..., api.Run]:
-    """`siftrig.run`, with the command line's target and seed, and a temporary folder, as its defaults.
+    """`siftrig.run`, with the command line's target, seed and wait, and a temporary folder, as its defaults.
 
     A relative path that is not found from the working folder is taken from the test's own.
     """
@@ -33,7 +36,7 @@ def siftrig_run(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPat
         __tracebackhide__ = True
         if isinstance(experiment, str | os.PathLike) and not Path(experiment).exists():
             experiment = request.path.parent / experiment
-        given = {name: request.config.getoption(f"--siftrig-{name}") for name in ("target", "seed")}
+        given = {name: request.config.getoption(f"--siftrig-{name}") for name in ("target", "seed", "wait")}
         summary = api.run(experiment, **{**given, "out": folder / f"run{next(numbers)}", **options})
         request.node.user_properties += [(f"siftrig_{key}", summary[key]) for key in ("target", "seed", "folder")]
         request.node.user_properties += [(f"siftrig_image_{k}", v) for k, v in summary["provenance"]["images"].items()]

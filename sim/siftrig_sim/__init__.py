@@ -1,1 +1,1 @@
-"""What stands in for hardware: the Verilator harness, the cocotb bench and the QEMU launcher."""
+"""What stands in for hardware: the Verilator harness, the cocotb bench and the boards' emulators."""

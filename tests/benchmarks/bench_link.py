@@ -1,21 +1,24 @@
-"""How well air-data uses serial lines of 115200 baud: `python tests/benchmarks/bench_link.py [FRAMES [BAUD]]`.
+"""How well air-data uses serial lines: `python tests/benchmarks/bench_link.py [FRAMES]`.
 
-Three boards in QEMU, each behind a proxy that paces its bytes. The line counts as busy for ten bits a byte.
+Three emulated boards, each behind a proxy that paces its bytes. The line counts as busy for ten bits a byte. First come
+micro:bits at 115200 baud, and then each type of board at its highest rate.
 """
 
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from siftrig.experiment.load import load
 from siftrig.targets.base import SessionOptions
-from siftrig.targets.bench import bench_target, qemu_target
-from support.bench import example, first_batch, proxies, write_bench
+from siftrig.targets.bench import bench_target
+from siftrig.targets.bench.boards import find_board
+from support.bench import BOARDS, example, first_batch, write_bench
+from support.proxy import Proxy
 
-BOARDS = ["microbit"] * 3  # the cheapest to emulate, so that the line is the limit, and not QEMU
 EXPERIMENT = example("air-data")
 
 
@@ -33,17 +36,26 @@ def timed(target, frames, folder, lines=()):
     return count * len(batch) / seconds, [(way.total - old) / seconds for way, old in zip(ways, before, strict=True)]
 
 
-def main(frames=2000, baud=115200):
+def paced(board, baud, frames):
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with proxies(folder, BOARDS, EXPERIMENT, baud=baud) as lines:
-            bench = bench_target(write_bench(folder, [line.entry | {"baud": baud} for line in lines]))
+        folder, entries = (
+            Path(name),
+            [{"board": board, "port": f"tty{n}", "baud": baud, "runner": "none"} for n in range(3)],
+        )
+        bench = bench_target(write_bench(folder, entries))
+        flash = bench.deploy(load(EXPERIMENT)).build.image_of(0).elf.with_name("flash.bin").read_bytes()
+        with ExitStack() as stack:
+            lines = [stack.enter_context(Proxy(folder, entry["port"], board, flash, baud=baud)) for entry in entries]
             rate, speeds = timed(bench, frames, folder, lines)
-        print(f"air-data at {baud} baud: {rate:.1f} frames/s")
-        for node, (out, back) in enumerate(zip(speeds[::2], speeds[1::2], strict=True)):
-            use = f"{out * 10 / baud:.0%} to the board, {back * 10 / baud:.0%} from it"
-            print(f"  node {node}: line in use {use} ({out / rate:.0f} and {back / rate:.0f} bytes a frame)")
-        print(f"air-data on qemu:, unpaced: {timed(qemu_target(BOARDS), frames, folder)[0]:.1f} frames/s")
+    busier = max(speeds)
+    use = f"{busier / rate:.0f} bytes a frame, {busier * 10 / baud:.0%} of the line"
+    print(f"air-data on {board} at {baud} baud: {rate:.0f} frames/s ({use})", flush=True)
+
+
+def main(frames=500):
+    paced("microbit", 115200, frames)  # the cheapest to emulate, so that the line is the limit
+    for board in BOARDS:
+        paced(board, find_board(board, Path()).highest_baud, frames)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""A board as a bench sees it: QEMU's model, behind a serial line of our own that can be slow, noisy or unplugged."""
+"""A board as a bench sees it: its emulator, behind a serial line of our own that can be slow, noisy or unplugged."""
 
+import fcntl
 import os
 import random
 import select
@@ -10,9 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from siftrig.targets.bench.boards import find_board
-from siftrig.targets.bench.connection import model_of
-from siftrig.targets.bench.inventory import Station
-from siftrig_sim.qemu import Emulator
+from siftrig_sim.emulator import Emulator
 
 
 class _Direction:
@@ -46,6 +45,10 @@ class Proxy:
         self.mute = False
         self.scramble = False  # only garbage comes back, as at a wrong baud rate
         self.plugged = True
+        self.boot_seconds = 0  # that it is deaf for after each power-up, as in a boot loader
+        self.held_seconds = 0  # that another program has the port for, once it is plugged in
+        self.failing_flashes = 0  # how many more will fail
+        self._stalled_until = self._deaf_until = 0
         self.flashes = self.resets = self.boots = 0
         self.to_board, self.to_host = _Direction(), _Direction()
         self._triggers = []
@@ -61,7 +64,13 @@ class Proxy:
     def entry(self):
         # Each leaves a file for `_serve`, and waits until that has acted on it.
         wait = 'while [ -e "$0" ]; do sleep 0.01; done'
-        flash = ["sh", "-c", f'cp "$1" "$0.part" && mv "$0.part" "$0" && {wait}', f"{self.path}.flash", "{bin}"]
+        flash = [
+            "sh",
+            "-c",
+            f'cp "$1" "$0.part" && mv "$0.part" "$0" && {wait} && ! rm "$0.failed" 2>&-',
+            f"{self.path}.flash",
+            "{bin}",
+        ]
         reset = ["sh", "-c", f'touch "$0" && {wait}', f"{self.path}.reset"]
         return {"board": self.board, "port": str(self.path), "runner": {"command": flash}, "reset": {"command": reset}}
 
@@ -73,6 +82,10 @@ class Proxy:
         self.plugged = False
         if seconds is not None:
             threading.Timer(seconds, setattr, (self, "plugged", True)).start()
+
+    def stall(self, seconds):
+        """Nothing is lost, but nothing moves."""
+        self._stalled_until = time.monotonic() + seconds
 
     def brown_out(self):
         self._power(True)
@@ -96,11 +109,12 @@ class Proxy:
             self._emulator.close()
             self._emulator = self._uart = None
         if on and self._flash:
-            model = model_of(Station(0, find_board(self.board, Path())))
+            model = find_board(self.board, Path()).model(self.baud or 115200)
             self._emulator = Emulator(model, self._flash, self.path)
             self._uart = os.open(self._emulator.port, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
             self._emulator.start()
             self.boots += 1
+            self._deaf_until = time.monotonic() + self.boot_seconds
             self.to_host.put(self.noise)
 
     def _plug(self, on):
@@ -108,6 +122,9 @@ class Proxy:
             self._master, self._slave = os.openpty()
             tty.setraw(self._slave)
             os.set_blocking(self._master, False)
+            if self.held_seconds:
+                fcntl.flock(self._slave, fcntl.LOCK_EX)
+                threading.Timer(self.held_seconds, fcntl.flock, (self._slave, fcntl.LOCK_UN)).start()
             self.path.symlink_to(os.ttyname(self._slave))
         else:
             self.path.unlink()
@@ -117,7 +134,7 @@ class Proxy:
         self._power(on)
 
     def _corrupt(self, data):
-        if self.mute:
+        if self.mute or time.monotonic() < self._deaf_until:
             return b""
         if not self.drop and not self.corrupt:
             return data
@@ -128,6 +145,9 @@ class Proxy:
     def _obey(self):
         if (flash := self.path.with_suffix(".flash")).exists():
             self._flash, self.flashes = flash.read_bytes(), self.flashes + 1
+            if self.failing_flashes:
+                self._flash, self.failing_flashes = None, self.failing_flashes - 1
+                self.path.with_suffix(".flash.failed").touch()
             self._power(self.plugged)
             flash.unlink()
         if (reset := self.path.with_suffix(".reset")).exists():
@@ -161,7 +181,7 @@ class Proxy:
                 else:
                     (self.to_board if end == self._master else self.to_host).put(data)
         for direction, end in ((self.to_board, self._uart), (self.to_host, self._master)):
-            if (data := direction.due(self.baud)) and end is not None:
+            if time.monotonic() > self._stalled_until and (data := direction.due(self.baud)) and end is not None:
                 with suppress(BlockingIOError):
                     os.write(end, data)
         if readable:

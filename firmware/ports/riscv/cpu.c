@@ -42,23 +42,29 @@ struct cpu_context {
     uint32_t x[32];
 };
 
-void cpu_trap(void), cpu_enter(void);
+void cpu_trap(void), cpu_enter(uintptr_t stack_top);
 
 static uint32_t cycles_per_mtime, started;
 
 __attribute__((naked, section(".boot"))) void sift_boot(void) {
-    __asm volatile("csrci mstatus, 8\n la sp, sift_executive_stack_top\n tail sift_main");
+    __asm volatile("csrci mstatus, 8\n"
+#ifdef BOARD_SLOW_FLASH
+                   "la a0, sift_ram_code_load\n la a1, sift_ram_code_start\n la a2, sift_ram_code_end\n"
+                   "1: lw a3, 0(a0)\n sw a3, 0(a1)\n addi a0, a0, 4\n addi a1, a1, 4\n bltu a1, a2, 1b\n"
+#endif
+                   ".insn i 0x0F, 1, x0, x0, 0\n" /* fence.i, which also empties the cache for the self-test */
+                   "la sp, sift_executive_stack_top\n tail sift_main");
 }
 
 /* mtime is zeroed again as the last step, so the delay to the alarm does not depend on when it was set. */
-static void set_alarm(uint32_t mtime_ticks) {
+RAM_CODE static void set_alarm(uint32_t mtime_ticks) {
     MTIME(0) = 0;
     MTIMECMP(0) = mtime_ticks;
     MTIMECMP(1) = MTIME(1);
     MTIME(0) = 0;
 }
 
-static void await_mtime(void) {
+RAM_CODE static void await_mtime(void) {
     for (uint32_t before = MTIME(0); MTIME(0) == before;) {
     }
 }
@@ -96,6 +102,11 @@ void cpu_restart(void) {
     __builtin_unreachable();
 }
 
+void cpu_identify(uint32_t *core, uint32_t *features) {
+    *core = READ_CSR(marchid);
+    *features = READ_CSR(misa);
+}
+
 void cpu_mask(void) {
     CSR(csrc, mstatus, MSTATUS_MIE);
 }
@@ -119,7 +130,7 @@ void cpu_hold_uart(bool held) {
         CSR(csrs, mie, 1 << EXTERNAL);
 }
 
-void cpu_timer_start(uint32_t ticks, bool exact) {
+RAM_CODE void cpu_timer_start(uint32_t ticks, bool exact) {
     uint32_t alarm = ticks / cycles_per_mtime + 1;
     if (!exact) {
         set_alarm(alarm + 1); /* the first tick of mtime may come at once */
@@ -134,7 +145,7 @@ void cpu_timer_start(uint32_t ticks, bool exact) {
     started = READ_CSR(mcycle);
 }
 
-uint32_t cpu_timer_stop(void) {
+RAM_CODE uint32_t cpu_timer_stop(void) {
     uint32_t ticks = READ_CSR(mcycle) - started;
     MTIMECMP(1) = UINT32_MAX;
     return ticks;
@@ -159,22 +170,23 @@ void cpu_call(uintptr_t entry, uintptr_t arena_end) {
     CSR(csrw, pmpcfg0, (PMP_TOP_OF_RANGE | PMP_READ | PMP_RUN) << 8 | (PMP_TOP_OF_RANGE | PMP_READ | PMP_WRITE) << 24);
     CSR(csrw, mepc, entry);
     CSR(csrc, mstatus, MSTATUS_MPP);
-    cpu_enter();
+    cpu_enter(SIFT_STACK_TOP);
     cpu_unmask();
 }
 
 /* True: go back to what was interrupted. False: return from cpu_enter. */
-__attribute__((used)) bool cpu_handle(cpu_context *context) {
-    uint32_t cause = READ_CSR(mcause), pc = READ_CSR(mepc);
+RAM_CODE __attribute__((used)) bool cpu_handle(cpu_context *context) {
+    bool in_user = !(READ_CSR(mstatus) & MSTATUS_MPP);
+    uint32_t ticks = in_user ? cpu_timer_stop() : 0, cause = READ_CSR(mcause), pc = READ_CSR(mepc);
     uint32_t claimed = cause == (INTERRUPT | EXTERNAL) ? PLIC_CLAIM : 0;
     bool resume = true;
-    if (!(READ_CSR(mstatus) & MSTATUS_MPP)) {
+    if (in_user) {
         uint32_t status = cause & INTERRUPT ? 0 : SIFT_STATUS_TRAP;
         if (cause == USER_CALL && pc == (uintptr_t)cpu_returned)
             status = SIFT_STATUS_OK;
         if (cause == FETCH_FAULT || cause == LOAD_FAULT || cause == STORE_FAULT)
             status = SIFT_STATUS_MEMORY;
-        resume = sandbox_interrupted(context, status, pc);
+        resume = sandbox_interrupted(context, ticks, status, pc);
     } else if (cause == (INTERRUPT | EXTERNAL)) {
         link_serve();
     } else if (cause == (INTERRUPT | TIMER)) {
@@ -191,22 +203,23 @@ __attribute__((used)) bool cpu_handle(cpu_context *context) {
 #define ALL_BUT_SP "1,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31"
 #define KEPT "1,8,9,18,19,20,21,22,23,24,25,26,27"
 
-__attribute__((used)) const uint32_t cpu_stack_top = SIFT_STACK_TOP;
-
 /* clang-format off */
-__attribute__((naked)) void cpu_enter(void) {
+/* Users' code starts as if it were resuming, from registers that are all zero but ra and sp. */
+__attribute__((naked)) void cpu_enter(uintptr_t stack_top) {
     __asm volatile(
         "addi sp, sp, -112\n"
         EACH(KEPT, "sw x\\n, 4 * \\n(sp)")
-        "call sandbox_resume\n"
-        "csrw mscratch, sp\n"
-        EACH(ALL_BUT_SP, "li x\\n, 0")
-        "lw sp, cpu_stack_top\n"
-        "la ra, cpu_returned\n"
-        "mret");
+        "addi a1, sp, -128\n"
+        "1: addi sp, sp, -4\n"
+        "sw zero, 0(sp)\n"
+        "bne sp, a1, 1b\n"
+        "la a1, cpu_returned\n"
+        "sw a1, 4(sp)\n"
+        "sw a0, 8(sp)\n"
+        "tail cpu_resume");
 }
 
-__attribute__((naked, aligned(64))) void cpu_trap(void) {
+RAM_CODE __attribute__((naked, aligned(64))) void cpu_trap(void) {
     __asm volatile(
         "csrrw sp, mscratch, sp\n"
         "bnez sp, 1f\n"
@@ -217,17 +230,18 @@ __attribute__((naked, aligned(64))) void cpu_trap(void) {
         "sw t0, 8(sp)\n"
         "mv a0, sp\n"
         "call cpu_handle\n"
-        "addi t1, sp, 128\n"
         "beqz a0, 3f\n"
         "csrr t0, mstatus\n"
         "slli t0, t0, 19\n" /* MPP's upper bit, as the sign */
         "bltz t0, 2f\n"
+        "cpu_resume: addi t1, sp, 128\n"
         "csrw mscratch, t1\n"
+        "call sandbox_resume\n"
         "2:\n"
         EACH(ALL_BUT_SP, "lw x\\n, 4 * \\n(sp)")
         "lw sp, 8(sp)\n"
         "mret\n"
-        "3: mv sp, t1\n"
+        "3: addi sp, sp, 128\n"
         EACH(KEPT, "lw x\\n, 4 * \\n(sp)")
         "addi sp, sp, 112\n"
         "ret");

@@ -17,7 +17,12 @@ __riscv_\kind\()_\n:
     jr t0
 .endm
 
+/* Interrupts use them, so with slow flash they are in RAM. */
+#ifdef BOARD_SLOW_FLASH
+.section .ram_code, "ax"
+#else
 .text
+#endif
 names save, 0, 1, 2, 3
     frame 16, ra, s0, s1, s2
 names save, 4, 5, 6, 7

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import shlex
 import tempfile
@@ -46,6 +47,7 @@ class Options:
     scheduler: str | None = None
     progress: shards.Progress | None = None
     html: bool = True
+    wait: float = 0  # seconds, for a busy bench
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,8 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
     """Checks the options, and builds. A new run's folder is not made until `carry_out`."""
     if options.jobs is not None and options.jobs < 1:
         raise BadInput(f"--jobs is {options.jobs}", "Give 1 or more.")
+    if not 0 <= options.wait < math.inf:
+        raise BadInput(f"--wait is {options.wait}", "Give a number of seconds, 0 or more.")
     with ExitStack() as stack:
         earlier, warnings = None, list[str]()
         stack.enter_context(recorded_warnings(warnings))
@@ -164,7 +168,8 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
             log.warning("undefined behaviour may make the counts depend on the compiler: %s", warning)
         if (more := len(rig.compiler_warnings) - _MOST_COMPILER_WARNINGS) > 0:
             log.warning("the compiler has %d more such warnings, which `siftrig check` lists", more)
-        yield Campaign(options, rig, earlier, time.monotonic() - started, stack, warnings)
+        build_seconds = time.monotonic() - started
+        yield Campaign(options, stack.enter_context(rig.reserve(options.wait)), earlier, build_seconds, stack, warnings)
 
 
 def _account_for(run: StoredRun, error: BaseException) -> None:

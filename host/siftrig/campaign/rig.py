@@ -25,7 +25,7 @@ from siftrig.stimulus.plant import PlantDriver
 from siftrig.targets.base import Capability, Deployment, Session, SessionOptions
 from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles as c_oracles
-from siftrig.targets.trace import Batch, Trace
+from siftrig.targets.trace import NO_RETRIES, Batch, Retries, Trace
 from siftrig.toolchain.diagnostics import CompilerWarning
 from siftrig.toolchain.platform import Build
 
@@ -42,6 +42,7 @@ class Rig:
     stimulus: Stimulus
     deployment: Deployment
     oracles: Build | None
+    reserved: bool = False
 
     @classmethod
     def prepare(cls, experiment: Experiment, target: str, seed: int, scratch: Path) -> Rig:
@@ -70,7 +71,14 @@ class Rig:
         return self.deployment.build.layout
 
     @contextmanager
+    def reserve(self, wait_seconds: float) -> Iterator[Rig]:
+        """Gives a rig whose sessions, in any process, have the bench to themselves."""
+        with self.deployment.reserve(wait_seconds):
+            yield replace(self, reserved=True)
+
+    @contextmanager
     def open(self, options: SessionOptions) -> Iterator[Runner]:
+        options = replace(options, reserved=self.reserved)
         experiment, in_python = self.experiment, _python_oracles(self.experiment)
         with c_oracles.serve(self.oracles) as server, self.deployment.open(options) as session:
             in_c, _ = server.instance() if server else ({}, None)
@@ -119,6 +127,7 @@ class Runner:
     system: SystemJudge | None
     _lasting: LastingFaults = field(default_factory=LastingFaults)
     _state: MissionState = field(default_factory=MissionState)
+    _retries: Retries = NO_RETRIES  # that evidence has accounted for
 
     def draw(self, first: int, count: int) -> tuple[Drawn, Plan]:
         """The frames' inputs and faults."""
@@ -171,7 +180,8 @@ class Runner:
         verdicts = judge(records, drawn.inputs, self.oracles, drawn.truth, self._state)
         system = self.system.judge(records, drawn.inputs, drawn.truth, verdicts, going_on) if self.system else None
         ends = first % length + len(records) >= layout.experiment.mission_length(first)
-        return Evidence(first, drawn, plan, trace, records, verdicts, system, ends)
+        retries, self._retries = trace.retries - self._retries, trace.retries
+        return Evidence(first, drawn, plan, trace, records, verdicts, system, ends, retries=retries)
 
 
 def _kept(trace: Trace) -> Trace:

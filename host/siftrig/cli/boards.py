@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from siftrig.cli import examples
-from siftrig.cli.common import Json
+from siftrig.cli.common import Json, Wait
 from siftrig.errors import BadInput, RigTrouble
 
 app = typer.Typer()
@@ -37,13 +37,15 @@ def list_boards(as_json: Json = False) -> None:
     if as_json:
         print(json.dumps([{"name": board.name, **board.spec.model_dump()} for board in boards], indent=2))
         return
-    rows = [["board", "cpu", "flash", "RAM", "guard", "runner", "QEMU", "description"]]
-    for name, spec in ((board.name, board.spec) for board in boards):
+    rows: list[Sequence[object]] = [
+        ["board", "cpu", "flash", "RAM", "guard", "runner", "top baud", "emulator", "description"]
+    ]
+    for board in boards:
+        spec = board.spec
         memory = [f"{each.bytes // 1024} KiB" for each in (spec.flash, spec.ram)]
         guard = {"cortex_m": "MPU", "riscv": "PMP"}[spec.port] if spec.guard else "none"
-        rows.append(
-            [name, spec.cpu, *memory, guard, spec.runner, spec.qemu.machine if spec.qemu else "", spec.description]
-        )
+        emulator = f"QEMU {spec.qemu.machine}" if spec.qemu else "rp2040py"
+        rows.append([board.name, spec.cpu, *memory, guard, spec.runner, board.highest_baud, emulator, spec.description])
     _print_table(rows)
 
 
@@ -55,7 +57,7 @@ def scan() -> None:
     from siftrig.targets.bench.scan import draft
 
     if (text := draft(comports())) is None:
-        print("siftrig: no USB serial port was found. Without boards, try --target qemu:microbit", file=sys.stderr)
+        print("siftrig: no USB serial port was found. Without boards, try --target emulated:microbit", file=sys.stderr)
     print(text or "format: 1\nnodes: []\n", end="")
 
 
@@ -66,6 +68,7 @@ def flash(
         Path | None, typer.Argument(metavar="[EXPERIMENT]", help="Default: the air-data example.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Flash even a board that has the image already.")] = False,
+    wait: Wait = 0,
 ) -> None:
     """Put an experiment on the boards that it needs. `siftrig run` does this by itself."""
     from siftrig.experiment.load import load
@@ -78,7 +81,7 @@ def flash(
         deployment = target.deploy_on(example, target.bench.stations)
     else:
         deployment = target.deploy(load(experiment))
-    for station, flashed in check.flash(deployment, force):
+    for station, flashed in check.flash(deployment, force, wait):
         image = deployment.build.image_of(station.node).digest[:16]
         print(f"{station}: {'flashed' if flashed else 'already has'} image {image}")
 
@@ -88,9 +91,13 @@ def check(
     bench: BenchFile,
     seconds: Annotated[float, typer.Option("--seconds", metavar="S", help="How long to load the links.")] = 2,
     as_json: Json = False,
+    wait: Wait = 0,
 ) -> None:
-    """Test each link, and report its speed and its error rate. The boards need some siftrig image on them."""
-    from siftrig.targets.bench.check import check as check_links
+    """Run each board's self-test, and measure its link. The boards need some siftrig image on them."""
+    import platform
+    from importlib.metadata import version
+
+    from siftrig.targets.bench.check import check as check_boards
     from siftrig.targets.bench.inventory import read_bench
 
     if not 0 < seconds <= 86400:
@@ -99,20 +106,37 @@ def check(
     rows: list[Sequence[object]] = [
         ["node", "board", "port", "image", "round trip", "bytes/s", "of line", "error rate"]
     ]
-    for station, health in check_links(read_bench(bench), seconds):
+    host = f"siftrig {version('siftrig')}, Python {platform.python_version()}, {platform.platform()}"
+    details = [host]
+    for checked in check_boards(read_bench(bench), seconds, wait):
+        station, health, chip, results = (
+            checked.station,
+            checked.outcome,
+            checked.qualification.chip,
+            checked.qualification.results,
+        )
         names = {"node": station.node, "board": station.board.name, "port": str(station.address)}
+        found = {
+            "baud": station.baud,
+            "host": host,
+            "chip": chip and str(chip),
+            "self_test": list(map(asdict, results)),
+        }
+        details += ["", f"{station} at {station.baud} baud: {chip or 'no answer'}"]
+        details += [f"  {'ok' if each.passed else 'FAILED':<7}{each.name:<19}{each.seen}" for each in results]
         if isinstance(health, RigTrouble):
             troubles.append(str(health))
-            entries.append({**names, "trouble": health.cause})
+            entries.append({**names, "trouble": health.cause, **found})
             rows.append([*names.values(), "failed", "", "", "", ""])
             continue
-        entries.append({**names, "trouble": None, **asdict(health), "error_rate": health.error_rate})
+        entries.append({**names, "trouble": None, **asdict(health), "error_rate": health.error_rate, **found})
         speed = f"{health.bytes_per_s:.0f}", f"{health.bytes_per_s * 10 / station.baud:.0%}"
         errors = f"{health.error_rate:.2%} ({health.damaged} of {health.packets} packets)"
         rows.append([*names.values(), health.image, f"{health.round_trip_ms:.1f} ms", *speed, errors])
     if as_json:
         print(json.dumps(entries, indent=2))
     else:
+        print(*details, "", sep="\n")
         _print_table(rows)
     if troubles:
         raise RigTrouble("\nsiftrig: ".join(troubles))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Target = Annotated[
     str | None,
     typer.Option(
-        "--target", metavar="T", help="hdl (default), iss, cocotb, native, qemu:BOARD[,BOARD…] or BENCH.yaml."
+        "--target", metavar="T", help="hdl (default), iss, cocotb, native, emulated:BOARD[,BOARD…] or BENCH.yaml."
     ),
 ]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="S", help="Seeds the inputs and the faults. Default: 0.")]
@@ -30,6 +30,12 @@ Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in --
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Junit = Annotated[Path | None, typer.Option("--junit", metavar="FILE", help="Write a test case for each requirement.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the shards on Dask.")]
+Wait = Annotated[
+    float,
+    typer.Option(
+        "--wait", metavar="SECONDS", parser=lambda text: _seconds(text), help="How long to queue for a busy bench."
+    ),
+]
 Scheme = Annotated[str | None, typer.Option("--scheme", metavar="NAME", help="Use this scheme in every stage.")]
 
 _QUIET_SECONDS = 30
@@ -43,6 +49,12 @@ def whole_number(text: str) -> int:
         if not float(text).is_integer():
             raise
         return int(float(text))
+
+
+def _seconds(text: str) -> float:
+    if not 0 <= float(text) < float("inf"):
+        raise typer.BadParameter("give a number of seconds, 0 or more")
+    return float(text)
 
 
 def check_writable(*files: Path | None) -> None:

@@ -35,6 +35,7 @@ def _run(
     ] = False,
     transcript: Annotated[Path | None, typer.Option(metavar="FILE", help="Log a bench's serial traffic.")] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="On boards: start frames at rate_hz.")] = False,
+    wait: common.Wait = 0,
 ) -> None:
     from siftrig.campaign.driver import Options
     from siftrig.campaign.run.command import run
@@ -49,7 +50,7 @@ def _run(
     loaded = load(file, scheme=scheme)
     common.check_writable(junit, transcript)
     with common.progress_bar("frames") as progress:
-        options = Options(target, seed, jobs, out, resume, scheduler, progress)
+        options = Options(target, seed, jobs, out, resume, scheduler, progress, wait=wait)
         summary = run(
             loaded, options, frames=frames, until_decided=until_decided, transcript=transcript, realtime=realtime
         )

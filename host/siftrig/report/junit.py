@@ -1,4 +1,7 @@
-"""JUnit XML: a test case a requirement. Only one that was shown to be met passes."""
+"""JUnit XML: a test case a requirement. Only one that was shown to be met passes.
+
+It keeps to the schema that Jenkins uses, which has no properties in a test case. Jenkins also fails an empty report.
+"""
 
 from __future__ import annotations
 
@@ -32,20 +35,15 @@ def _case(suite: Element, requirement: RequirementEntry) -> None:
         name = f"lambda below {requirement['lambda_below']:.15g} per hour"
     name += f" at {percent(requirement['confidence'])}"
     case = _add(suite, "testcase", classname=f"siftrig.{requirement['stage']}", name=name, time=0)
-    _properties(
-        case,
-        {key: requirement[key] for key in ("status", "lambda", "mission_failure", "lower", "upper", "frames_needed")},
-    )
-    if requirement["passed"]:
-        _add(case, "system-out", requirement["sentence"])
-    else:
+    if not requirement["passed"]:
         _add(case, "failure", requirement["sentence"], type=requirement["status"], message=requirement["sentence"])
+    _add(case, "system-out", requirement["sentence"])
 
 
 def write_junit(summary: Summary, path: Path) -> None:
     requirements, provenance = summary["requirements"], summary["provenance"]
     totals = {
-        "tests": len(requirements),
+        "tests": len(requirements) or 1,
         "failures": sum(not requirement["passed"] for requirement in requirements),
         "errors": 0,
         "time": f"{summary['seconds']['build'] + summary['seconds']['run']:.3f}",
@@ -61,7 +59,13 @@ def write_junit(summary: Summary, path: Path) -> None:
         ("tool", provenance["tools"]),
     ):
         properties |= {f"{kind}.{name}": value for name, value in named.items()}
+    for number, requirement in enumerate(requirements):
+        keys = ("stage", "status", "lambda", "mission_failure", "lower", "upper", "frames_needed")
+        properties |= {f"requirement.{number}.{key}": requirement.get(key) for key in keys}
     _properties(suite, properties | {"folder": summary["folder"]})
+    if not requirements:
+        case = _add(suite, "testcase", classname="siftrig", name="ran, with no requirement to meet", time=0)
+        _add(case, "system-out", summary["verdict"])
     for requirement in requirements:
         _case(suite, requirement)
     _add(suite, "system-out", "\n".join([summary["verdict"], *summary["notes"]]))

@@ -36,6 +36,7 @@ class SessionOptions:
     workdir: Path  # for logs; it exists, and is this session's alone
     waves: Path | None = None  # write a waveform here
     transcript: Path | None = None  # write what crosses the serial lines here
+    reserved: bool = False  # the caller holds `Deployment.reserve` already
 
 
 class Session(Protocol):
@@ -70,6 +71,9 @@ class Deployment(Protocol):
     @property
     def cycle_access(self) -> CycleAccess | None:
         """What a sweep needs. None without `Capability.CYCLE_INJECTION`."""
+
+    def reserve(self, wait_seconds: float) -> AbstractContextManager[object]:
+        """Keeps other runs off what can't be shared, over any number of sessions. Raises `RigTrouble` if it is busy."""
 
     def open(self, options: SessionOptions) -> AbstractContextManager[Session]:
         """Starts or connects. On leaving, and if this process is killed, no child process is left."""

@@ -10,6 +10,7 @@ from siftrig.targets.base import Target
 
 DEFAULT = "hdl"
 _NAMES = ("hdl", "iss", "cocotb", "native")
+_EMULATED = ("emulated:", "qemu:")
 
 
 def choose(spec: str) -> Target:
@@ -22,21 +23,23 @@ def choose(spec: str) -> Target:
 
         targets: list[Target] = [rtl.HdlTarget(), rtl.IssTarget(), rtl.CocotbTarget()]
         return next(target for target in targets if target.name == spec)
-    if spec.startswith("qemu:"):
-        from siftrig.targets.bench import qemu_target
+    if spec.startswith(_EMULATED):
+        from siftrig.targets.bench import emulated_target
 
-        return qemu_target([name.strip() for name in spec.removeprefix("qemu:").split(",")])
+        prefix, _, names = spec.partition(":")
+        return emulated_target([name.strip() for name in names.split(",")], f"{prefix}:")
     if _is_bench(spec):
         from siftrig.targets.bench import bench_target
 
         return bench_target(Path(spec))
     guess = "".join(f"Did you mean {name}? " for name in difflib.get_close_matches(spec, _NAMES, 1))
     raise BadInput(
-        f"there is no target {spec!r}", f"{guess}The targets are hdl, iss, cocotb, native, qemu:BOARD and BENCH.yaml."
+        f"there is no target {spec!r}",
+        f"{guess}The targets are hdl, iss, cocotb, native, emulated:BOARD and BENCH.yaml.",
     )
 
 
 def _is_bench(spec: str) -> bool:
     """Whether it names a bench file."""
-    named = spec in _NAMES or spec.startswith("qemu:")
+    named = spec in _NAMES or spec.startswith(_EMULATED)
     return not named and (spec.lower().endswith((".yaml", ".yml")) or Path(spec).is_file())

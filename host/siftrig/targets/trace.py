@@ -46,6 +46,23 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class Retries:
+    """How often a board was lost and its frames played again, and how often it was then lost at the same point."""
+
+    losses: int = 0
+    repeated: int = 0
+
+    def __add__(self, other: Retries) -> Retries:
+        return Retries(self.losses + other.losses, self.repeated + other.repeated)
+
+    def __sub__(self, other: Retries) -> Retries:
+        return Retries(self.losses - other.losses, self.repeated - other.repeated)
+
+
+NO_RETRIES = Retries()
+
+
+@dataclass(frozen=True)
 class Trace:
     """What the nodes reported of a batch. Its arrays may be reused by the target's next run, unless `copy`ed."""
 
@@ -58,6 +75,7 @@ class Trace:
     skew_ns: NDArray[np.float64] | None = None  # [frame]: between the sound nodes' timers, at the frame's end
     fits: NDArray[np.bool_] | None = None  # [frame]: with a screen, whether the records fit it
     values: tuple[NDArray[np.void], ...] = ()  # with a screen, each of its values in each frame
+    retries: Retries = NO_RETRIES  # since the session began
 
 
 #: From `cycle` of frame `row` onwards, node `node` is asleep (0), in the executive (1) or in users' code (2).

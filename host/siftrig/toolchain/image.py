@@ -37,6 +37,11 @@ from siftrig.toolchain.sources import compile_program, ignored_flags, width_depe
 _STACK_MARGIN = 2048  # for a little recursion, and for code whose frames are not recorded
 _INTERRUPT_BYTES = 128  # that a board's interrupt may put on a program's stack
 BOOT_BYTES = 1024
+#: The sections in flash, in order. One that is copied to RAM has the symbol of its place in flash.
+_IN_FLASH = dict.fromkeys([".boot", ".programs", ".self_test", ".text"]) | {
+    ".data": "sift_data_image",
+    ".ram_code": "sift_ram_code_load",
+}
 
 Headers = Callable[[Layout, Platform, tuple[LinkedProgram, ...], Region, int, str], Mapping[str, str]]
 
@@ -177,7 +182,7 @@ def guardable_size(size: int, fit: str) -> int:
     """Rounds `size` up to the next size that a port's memory guard can cover."""
     if fit == "eighths":
         return round_up(size, max(256, 1 << (size - 1).bit_length()) // 8)
-    return round_up(size, 65536 if fit == "page" else 4)
+    return round_up(size, {"word": 4, "line": 32, "page": 65536}[fit])
 
 
 def _image(layout: Layout, placed: _PlacedPrograms, headers: Headers) -> Image:
@@ -232,14 +237,12 @@ def _extract(folder: Path, platform: Platform) -> None:
 
     elf = Elf.read(folder / "image.elf")
     sections, symbols = elf.sections(), elf.defined(local=True)
-    if unplaced := sorted(
-        set(sections) - {".boot", ".programs", ".text", ".data", ".bss", ".noinit", ".stack", ".arena"}
-    ):
+    if unplaced := sorted(set(sections) - {*_IN_FLASH, ".bss", ".noinit", ".stack", ".arena"}):
         raise ToolFailed(f"the section {unplaced[0]} has no place in the image")
     flash = b""
-    for name in (".boot", ".programs", ".text", ".data"):
+    for name, copy in _IN_FLASH.items():
         if name in sections:
-            address = symbols["sift_data_image"] if name == ".data" else sections[name].address
+            address = symbols[copy] if copy else sections[name].address
             flash = flash.ljust(address - platform.flash.start, b"\0") + elf.contents(name)
     (folder / "flash.bin").write_bytes(flash)
     (folder / "symbols.json").write_text(json.dumps(symbols))
@@ -251,6 +254,7 @@ def _script(placed: _PlacedPrograms) -> str:
     segments = {"flash": (platform.flash.start, 5), "ram": (platform.ram.start, 6)}
     segments |= {"arena": (arena.start, 6)} if apart else {}
     segments |= {} if process else {"zeros": (platform.ram.start + 1, 6)}  # or a flash tool would write them to flash
+    segments |= {"code": (platform.ram_code.start, 5)} if platform.ram_code else {}
     headers = [f"{name} PT_LOAD FLAGS({segments[name][1]});" for name in sorted(segments, key=segments.__getitem__)]
     headers += ["stack PT_GNU_STACK FLAGS(6);"] if process else []
     zeros, in_place = (":ram", "") if process else (":zeros", "AT(ADDR(.bss))")
@@ -259,10 +263,11 @@ PHDRS {{ {" ".join(headers)} }}
 SECTIONS {{
     {link.DISCARD}
     .boot {platform.flash.start:#x} : {{
-        KEEP(*(.boot .boot.*))
+        KEEP(*(.second_stage)) KEEP(*(.boot .boot.*))
         ASSERT(. <= {platform.flash.start + BOOT_BYTES:#x}, "the section .boot is over {BOOT_BYTES} bytes");
     }} :flash
     .programs {platform.flash.start + BOOT_BYTES:#x} : {{ KEEP(programs.bin(*)) }} :flash
+    .self_test : {{ *(.self_test) }} :flash
     .text : {{ {link.READ_ONLY} . = ALIGN(8); sift_data_image = .; }} :flash
     {f".arena {arena.start:#x} (NOLOAD) : {{ . += {arena.size}; }} :arena" if apart else ""}
     .data {platform.ram.start if apart else round_up(arena.end, 16):#x} : {"" if process else "AT(sift_data_image)"} {{
@@ -275,10 +280,19 @@ SECTIONS {{
     .stack (NOLOAD) : {{
         . = ALIGN(. + {platform.executive_stack_bytes}, 16); sift_executive_stack_top = .;
     }} {zeros}
+    {_ram_code_section(platform.ram_code) if platform.ram_code else ""}
 }}
 sift_data_load = {"sift_data_start" if process else "sift_data_image"};
-sift_flash_end = sift_data_image + (sift_data_end - sift_data_start);
+sift_ram_code_load = sift_data_image + (sift_data_end - sift_data_start);
+sift_flash_end = sift_ram_code_load{" + SIZEOF(.ram_code)" if platform.ram_code else ""};
 """
+
+
+def _ram_code_section(region: Region) -> str:
+    return f""".ram_code {region.start:#x} : AT(sift_data_image + SIZEOF(.data)) {{
+        sift_ram_code_start = .; *(.ram_code) *(.ram_table) . = ALIGN(4); sift_ram_code_end = .;
+        ASSERT(. <= {region.end:#x}, "the code for RAM is over {region.size} bytes");
+    }} :code"""
 
 
 def _check_fit(layout: Layout, placed: _PlacedPrograms, flash_bytes: int, ram_bytes: int) -> None:

@@ -51,7 +51,8 @@ class Platform:
     heap_bytes: int = 2048  # the default too; only a program that calls malloc gets a heap
     executive_stack_bytes: int = 1024
     arena_start: int | None = None
-    arena_fit: Literal["word", "eighths", "page"] = "word"  # how the guard needs the arena's size rounded up
+    arena_fit: Literal["word", "line", "eighths", "page"] = "word"  # how the guard needs its size rounded up
+    ram_code: Region | None = None  # outside `ram`: where the port copies the code that must not wait for flash
     compiler: tuple[str, ...] | None = None  # the user's own, for programs
 
 

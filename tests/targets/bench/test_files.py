@@ -14,7 +14,7 @@ from siftrig.experiment.load import load
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.bench import bench_target, ports, runners, scan
 from siftrig.targets.bench.inventory import read_bench
-from support.bench import BOARDS, example, write_bench
+from support.bench import BOARDS, example, experiment, write_bench
 from support.rig import cli, counts, run
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -24,7 +24,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
-def test_list_names_the_four_boards():
+def test_list_names_the_seven_boards():
     assert {board["name"] for board in json.loads(cli("boards", "list", "--json").stdout)} == set(BOARDS)
 
 
@@ -50,6 +50,10 @@ def test_the_documented_bench_file_is_read(tmp_path):
         ("{board: hifive1-revb, port: b, baud: 0}", "baud"),
         ("{board: microbit, port: b, baud: 9600}", "share an image"),
         ("{board: microbit, port: b}", "can't tell which to flash"),
+        ("{board: nucleo-f401re, port: b, runner: pyocd}", "look alike to pyocd"),
+        ("{board: pico, port: b, runner: openocd}", "look alike to openocd"),
+        ("{board: stm32vldiscovery, port: b, baud: 921600}", "can't make 921600 baud\n.*highest 500000"),
+        ("{board: hifive1-revb, port: b, runner: uf2}", "uf2 can't flash"),
     ],
 )
 def test_a_bad_bench_file_is_refused_with_its_line(tmp_path, second, words):
@@ -57,6 +61,15 @@ def test_a_bad_bench_file_is_refused_with_its_line(tmp_path, second, words):
     with pytest.raises(BadInput, match=words) as caught:
         read_bench(tmp_path / "bench.yaml")
     assert caught.value.place.line == 3
+
+
+@pytest.mark.parametrize("boards", [("nucleo-f401re", "stm32vldiscovery"), ("pico", "pico")])
+def test_boards_that_one_runner_could_confuse_each_need_a_probe(tmp_path, boards):
+    nodes = [{"board": board, "port": f"tty{n}", "probe": f"1-{n}"} for n, board in enumerate(boards)]
+    assert len(read_bench(write_bench(tmp_path, nodes)).stations) == 2
+    del nodes[0]["probe"]
+    with pytest.raises(BadInput, match="Give node 0 its `probe`"):
+        read_bench(write_bench(tmp_path, nodes))
 
 
 def test_a_bench_with_too_few_boards_is_refused(tmp_path):
@@ -83,6 +96,8 @@ PLUGGED = [
     usb("/dev/ttyACM1", 0x13661051, "000979", "1-2:1.0"),
     usb("/dev/ttyACM2", 0x13661051, "000979", "1-2:1.2"),
     usb("/dev/ttyUSB0", 0x04036001, "A50285", "1-3"),
+    usb("/dev/ttyACM3", 0x0D280204, "990436", "1-4:1.1"),  # a micro:bit v2
+    usb("/dev/ttyACM4", 0x0483374B, "066DFF", "1-5:1.2"),  # any Nucleo
 ]
 
 
@@ -93,7 +108,8 @@ def test_scan_drafts_a_bench_whose_ports_are_found_again(tmp_path, monkeypatch):
         (each.board.name, each.address.find(), each.probe) for each in read_bench(tmp_path / "bench.yaml").stations
     ]
     assert found == [("microbit", "/dev/ttyACM0", "9900"), ("hifive1-revb", "/dev/ttyACM1", "000979")]
-    assert "A50285" in (tmp_path / "bench.yaml").read_text()
+    draft = (tmp_path / "bench.yaml").read_text()
+    assert all(text in draft for text in ("A50285", 'probe: "990436"', 'probe: "066DFF"', "fill in which it is"))
     with pytest.raises(ports.Unavailable, match=r"more than one port matches: /dev/ttyACM1 .* and /dev/ttyACM2"):
         ports.Address(serial="000979").find()
 
@@ -133,7 +149,7 @@ def test_the_runners_command_lines(tmp_path, monkeypatch, runner, expected):
     (tmp_path / runner).chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setattr(runners, "_has_pyocd", lambda: False)
-    node = {"board": "nucleo-f401re", "port": "absent", "runner": runner, "probe": "P [1]"}
+    node = {"board": "nucleo-f401re", "port": "absent", "runner": runner, "probe": "P [1]", "reset": "none"}
     deployment = bench_target(write_bench(tmp_path, [node], answer=0.1)).deploy(load(example("solver")))
     with (
         pytest.raises(RigTrouble, match=f"flashing failed: {runner} exited"),
@@ -155,18 +171,26 @@ def test_the_executives_own_share_is_8_kb_of_flash_and_2_kb_of_ram(tmp_path, boa
     schedule = sum(
         size for name, size in symbols.items() if re.fullmatch(r"sift_(\w+_\d+|slots|spans|step_plans)", name)
     )
-    assert 6000 < sections[".boot"] + sections[".text"] + sections[".data"] - schedule <= 8192
+    flash = sum(sections.get(name, 0) for name in (".boot", ".text", ".data", ".ram_code")) - schedule
+    assert 6000 < flash <= 8192 + 512 * (board in ("pico", "hifive1-revb")) and sections[".self_test"] <= 512
     buffers = symbols["sift_areas"] + symbols["sift_scratch"]
     assert 1500 < sum(sections[name] for name in (".data", ".bss", ".noinit", ".stack")) - buffers <= 2048
 
 
+def test_on_the_hifive1_all_that_a_byte_s_interrupt_needs_is_in_ram(tmp_path):
+    nodes = [{"board": "hifive1-revb", "port": "tty", "runner": "none", "baud": 1_000_000}]
+    image = bench_target(write_bench(tmp_path, nodes)).deploy(load(experiment(tmp_path, 1))).build.image_of(0)
+    hot = ["cpu_trap", "cpu_handle", "link_serve", "link_crc", "link_crc.table", "board_receive", "sandbox_interrupted"]
+    assert all(0x80000000 <= image.symbols[name] < 0x80004000 for name in [*hot, "__riscv_save_0", "speed_up_flash"])
+
+
 @pytest.mark.qemu
 def test_the_porting_guides_board_runs_from_outside_the_tree(tmp_path):
-    folder = tmp_path / "my boards" / "mps2-an511"
+    folder = tmp_path / "my boards" / "ek-lm3s6965"
     folder.mkdir(parents=True)
     (folder / "board.yaml").write_text(blocks("porting.md", "yaml")[0])
     (folder / "board.c").write_text(blocks("porting.md", "c")[0])
-    on_board = run(example("air-data"), f"qemu:{folder},microbit", frames=30, out=tmp_path / "board")
+    on_board = run(example("air-data"), f"emulated:{folder},microbit", frames=30, out=tmp_path / "board")
     assert counts(on_board) == counts(run(example("air-data"), "native", frames=30, out=tmp_path / "native"))
-    bench = write_bench(tmp_path, [{"board": "my boards/mps2-an511", "port": "tty"}])
+    bench = write_bench(tmp_path, [{"board": "my boards/ek-lm3s6965", "port": "tty"}])
     assert read_bench(bench).stations[0].board.folder == folder.resolve()

@@ -53,6 +53,7 @@ def test_a_mixed_cluster_counts_exactly_what_hdl_counts(tmp_path, mission_frames
     file = chain(tmp_path, mission_frames=mission_frames)
     on_boards = counts(run(file, MIXED, frames=frames, seed=3))
     assert on_boards == counts(run(file, "hdl", frames=frames, seed=3))
+    assert on_boards == counts(run(file, "emulated:" + ",".join(BOARDS[4:]), frames=frames, seed=3, jobs=1))
     assert on_boards["faults"]["injected"] > frames / 3
     assert all(stage["correct"] and stage["detected"] for stage in on_boards["stages"].values())
 
@@ -87,7 +88,7 @@ def test_a_recovery_block_with_state_and_a_users_voter_count_as_on_hdl(tmp_path)
     file = write_experiment(tmp_path, experiment, files)
     expected = counts(run(file, "hdl", frames=48))
     assert 0 < expected["stages"]["calc"]["correct"] < 48
-    for target in (BOARDS[:2], BOARDS[2:]):
+    for target in (BOARDS[:2], BOARDS[2:4]):
         assert counts(run(file, "qemu:" + ",".join(target), frames=48)) == expected
 
 

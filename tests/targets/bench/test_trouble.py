@@ -14,50 +14,13 @@ from siftrig.errors import RigTrouble
 from siftrig.experiment.load import load
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.bench import bench_target
-from support.bench import first_batch, proxies, write_bench
-from support.rig import cli, counts, run, version, write_experiment
+from support.bench import FRAMES, clean, experiment, failure, first_batch, on_bench, proxies, write_bench
+from support.rig import cli, counts, run
 
 pytestmark = pytest.mark.qemu
 
 BOARDS = ["microbit", "nucleo-f401re", "hifive1-revb"]
 ONE = ["microbit"]
-FRAMES = 60
-
-
-def experiment(folder, width, **more):
-    """The versions count their executions, so in a mission a frame that ran twice, or lost state, would be wrong."""
-    count = "out->n = in->previous.n + 1;"
-    files = {
-        "a.c": version("calc", f"static int calls; {count} out->y = in->x + ++calls + (in->x % 7 == 0);"),
-        "b.c": version("calc", f"static int calls; {count} out->y = in->x + ++calls;"),
-        "oracle.c": version("calc", f"{count} out->y = in->x + out->n;"),
-    }
-    versions = [{"name": f"v{n}", "sources": ["b.c" if n else "a.c"], "persistent": True} for n in range(width)]
-    stage = {"name": "calc", "in": ["x", "previous.n"], "out": {"y": {"type": "i32"}, "n": {"type": "i32"}}}
-    keys = {
-        "rate_hz": 50,
-        "inputs": {"x": {"type": "i32", "uniform": [0, 99999]}},
-        "stages": [stage | {"versions": versions, "oracle": "oracle.c", "deadline_us": 2000}],
-        "faults": [{"kind": "corrupt", "probability": 0.2}] if width > 1 and not more else [],
-    }
-    return write_experiment(folder, keys | more, files)
-
-
-def on_bench(file, lines, frames=FRAMES, **timeouts):
-    return counts(run(file, str(write_bench(file.parent, [line.entry for line in lines], **timeouts)), frames=frames))
-
-
-def clean(file, frames=FRAMES):
-    return counts(run(file, "native", frames=frames))
-
-
-def failure(file, entry, **options):
-    """What `siftrig run` says of a bench whose only board is in trouble."""
-    bench = write_bench(file.parent, [entry], answer=0.5, port=0.5, flash=2)
-    done = cli("run", file, "--target", bench, "--frames", 10, cwd=file.parent, **options)
-    assert done.returncode == 3, done.stderr
-    assert f"node 0 (microbit on {entry['port']})" in done.stderr
-    return done.stderr
 
 
 def test_blank_and_stale_boards_are_flashed_and_current_ones_are_not(tmp_path):
@@ -155,7 +118,7 @@ def test_a_port_that_is_busy_or_not_permitted(tmp_path):
     ("command", "said"),
     [
         (["sh", "-c", "echo no probe found; exit 7"], "flashing failed: sh exited with status 7\n  no probe found"),
-        ("sleep 600", "flashing failed: sleep did not finish in 2 s"),
+        ("sleep 600", "flashing failed: sleep did not finish in 1 s"),
         ("no-such-flasher {bin}", "flashing failed: no-such-flasher can't be run"),
     ],
 )
@@ -180,12 +143,15 @@ def test_a_second_run_is_kept_off_the_bench_and_the_first_has_a_transcript(tmp_p
 def test_check_reports_each_link(tmp_path):
     with proxies(tmp_path, BOARDS, experiment(tmp_path, 3), baud=115200) as lines:
         lines[1].corrupt, lines[2].mute = 0.005, True
-        bench = write_bench(tmp_path, [line.entry | {"reset": "none"} for line in lines], answer=2)
+        bench = write_bench(tmp_path, [line.entry | {"reset": "none"} for line in lines], answer=2, boot=1)
         done = cli("boards", "check", bench, "--seconds", 1, "--json")
     good, noisy, dead = json.loads(done.stdout)
     assert (done.returncode, "node 2" in done.stderr, "does not answer" in dead["trouble"]) == (3, True, True)
     assert good["error_rate"] == 0 < noisy["error_rate"]
     assert 0 < good["bytes_per_s"] <= 11520 * 1.05
+    assert good["chip"].startswith("Cortex-M0 ") and "8 MPU regions" in noisy["chip"] and dead["chip"] is None
+    assert [len(each["self_test"]) for each in (good, noisy, dead)] == [6, 7, 0]
+    assert all(test["passed"] for test in good["self_test"] + noisy["self_test"])
     assert (good["timer_hz"], noisy["timer_hz"]) == (8e6, 168e6)
 
 

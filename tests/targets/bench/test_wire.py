@@ -117,7 +117,7 @@ def test_the_firmware_delivers_each_byte_once_through_damage_repeats_and_gaps(fi
         at = min(at + size, len(stream))
     delivered, sent = firmware(b"".join(line))
     assert delivered == stream
-    assert (sent[0].session, wire.Identity.decode(sent[0].payload)) == (7, wire.Identity(1, "0123456789abcdef"))
+    assert (sent[0].session, wire.Identity.decode(sent[0].payload)) == (7, wire.Identity(2, "0123456789abcdef"))
     assert b"".join(packet.payload for packet in sent[1:]) == stream
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from siftrig.campaign.closed_loop.loop import Flights
@@ -29,7 +30,9 @@ def fly_baseline(campaign: Campaign, run: StoredRun) -> None:
             started = time.monotonic()
             alone = Rig.prepare(simplex(rig.experiment), rig.target, rig.seed, Path(scratch))
             run.seconds["build"] += time.monotonic() - started
-            with campaign.executor(Flights(alone), run.folder / "logs" / "baseline") as executor:
+            with campaign.executor(
+                Flights(replace(alone, reserved=rig.reserved)), run.folder / "logs" / "baseline"
+            ) as executor:
                 executor.submit(range(rig.experiment.mission_frames))
                 while not (finished := executor.collect(1)):
                     pass  # `collect` has the deadline

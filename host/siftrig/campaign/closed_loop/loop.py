@@ -229,6 +229,7 @@ class ClosedLoop:
         hit = [trace for trace in traces if len(trace.landed)]
         landed = np.concatenate([np.zeros(0, np.bool_), *(trace.landed for trace in hit)])
         trace = Trace(records.view(layout.record), traces[0].tick_ns, landed, tuple(w for t in hit for w in t.struck))
+        trace = replace(trace, retries=traces[-1].retries)
         if activities := [each.activity for each in traces if each.activity is not None]:
             activity = np.frombuffer(bytearray().join(each.tobytes() for each in activities), activities[0].dtype)
             activity["row"] = np.repeat(rows, [len(each) for each in activities])

@@ -111,7 +111,9 @@ class Workers:
             worker.connection.close()
             if worker.busy:
                 worker.process.terminate()
-        deadline = time.monotonic() + (2 if any(worker.busy for worker in self.workers) else _FAREWELL_SECONDS)
+        # On a bench, a busy worker may be letting a flash finish.
+        hurried = any(worker.busy for worker in self.workers) and self.work.rig.deployment.most_sessions is None
+        deadline = time.monotonic() + (2 if hurried else _FAREWELL_SECONDS)
         for worker in self.workers:
             with suppress(subprocess.TimeoutExpired):
                 worker.process.wait(max(0, deadline - time.monotonic()))

@@ -78,7 +78,7 @@ def _check_realtime(options: Options) -> None:
     target = target or choose.DEFAULT
     if Capability.REAL_TIME not in choose.choose(target).capabilities:
         cause = f"--realtime paces boards, and the target is {target}"
-        raise BadInput(cause, "Give --target BENCH.yaml or --target qemu:BOARD.")
+        raise BadInput(cause, "Give --target BENCH.yaml or --target emulated:BOARD.")
     if options.jobs not in (None, 1) or options.scheduler:
         raise BadInput("--realtime paces one cluster", "Leave out --jobs and --scheduler.")
 

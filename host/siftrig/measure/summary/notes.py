@@ -153,6 +153,11 @@ def notes(experiment: Experiment, summary: Measurements, rows: int | None) -> li
         found += _flights(summary["plant"])
     if summary["realtime"]:
         found.append(_pacing(summary["realtime"]))
+    if retried := summary["board_losses"]["retried"]:
+        found.append(
+            f"A board was lost and its frames retried {counted(retried, 'time')}. The loss repeated in "
+            f"{summary['board_losses']['repeated']:,} of them, and only those are counted; the rest were the rig's."
+        )
     if experiment.strata:
         found.append(
             "Rates are weighted by the strata's shares of real use. Counts, times and fault outcomes are as sampled."

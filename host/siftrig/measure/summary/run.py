@@ -106,6 +106,7 @@ def summarise(
     """Every estimate of a run. By default its length was fixed beforehand. `rows` is how many its vectors have."""
     sampling, stopping = Sampling.of(experiment, tally), stopping or Stopping()
     faults, by_fault = _faults(experiment, tally)
+    retries = tally.values(keys.RETRIES)
     summary: Measurements = {
         "verdict": "",
         "frames": tally.frames,
@@ -142,6 +143,7 @@ def summarise(
         "cluster": _cluster(experiment, tally),
         "plant": _plant(experiment, tally, sampling),
         "realtime": _realtime(tally),
+        "board_losses": {"retried": retries[0], "repeated": retries[1]},
         "notes": [],
     }
     return {**summary, "verdict": verdict.verdict(summary), "notes": notes.notes(experiment, summary, rows)}

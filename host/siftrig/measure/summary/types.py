@@ -349,6 +349,13 @@ class RealTimeEntry(TypedDict):
     frame_time: TimesEntry
 
 
+class RetriesEntry(TypedDict):
+    """Losses of a board. Only those that repeated when their frames were played again count as errors."""
+
+    retried: int
+    repeated: int
+
+
 class StratumEntry(TypedDict):
     name: str
     weight: float
@@ -381,6 +388,7 @@ class Measurements(TypedDict):
     cluster: ClusterEntry
     plant: PlantEntry | None
     realtime: RealTimeEntry | None
+    board_losses: RetriesEntry
     notes: list[str]
     sweep: NotRequired[SweepEntry]
 

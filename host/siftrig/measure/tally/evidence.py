@@ -16,7 +16,7 @@ from siftrig.measure.tally import cluster, faults, keys, messages, missions, sta
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.writer import MissionSoFar, TallyWriter
 from siftrig.stimulus.frames import Drawn
-from siftrig.targets.trace import Trace
+from siftrig.targets.trace import NO_RETRIES, Retries, Trace
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Evidence:
     system: SystemVerdict | None = None  # None unless every stage has an oracle
     ends: bool = True  # or else the frames are a part of a mission that goes on
     numbers: NDArray[np.intp] | None = None  # of each frame in the run, if they are independent and not consecutive
+    retries: Retries = NO_RETRIES  # that these frames took
 
     @property
     def losses(self) -> Mask:
@@ -75,4 +76,6 @@ class Evidence:
             cluster.count_cycles(writer, trace.activity)
         if trace.skew_ns is not None and self.plan.clock_ppm is not None:
             tally.raise_peak(keys.SKEW_NS, float(trace.skew_ns.max()))
+        tally.count(keys.RETRIES, keys.Value(0), self.retries.losses)
+        tally.count(keys.RETRIES, keys.Value(1), self.retries.repeated)
         return writer

@@ -322,6 +322,9 @@ TRACK = SampleKey[Track]("track")
 #: The greatest checksum of a mission's inputs, and minus the least. They show whether all missions were alike.
 GREATEST_DIGEST, LEAST_DIGEST = PeakKey("digest/most"), PeakKey("digest/least")
 
+#: (0) times that a board was lost and its frames were played again, (1) those in which the loss then repeated.
+RETRIES = HistogramKey("retries", Value)
+
 #: (0) frames that were paced, (1) those that overran.
 PACED = HistogramKey("realtime", Value)
 JITTER, FRAME_TIME = TimeKeys("realtime/jitter"), TimeKeys("realtime/frame")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,14 @@ from siftrig.targets.bench.schema import BoardFile
 from siftrig.toolchain import schedule
 from siftrig.toolchain.platform import Platform, Region
 from siftrig.toolchain.programs import node_stack_bytes
+from siftrig_sim.emulator import Model
+from siftrig_sim.qemu import Qemu
+from siftrig_sim.rp2040 import Rp2040
+
+_LEAST_DIVISOR = 16  # a UART samples each bit so many times
+_INTERRUPT_CYCLES = 600  # with a margin: an interrupt of users' code, from its start to its end
+_RAM_CODE_BYTES = 2048
+_RUNNERS_KEY = {"openocd": "openocd", "pyocd": "pyocd", "uf2": "uf2_family"}
 
 # zig turns -Oz into -Os, so it is passed straight to clang. So are the two RISC-V features: zig's own way to set them
 # would change the users' code too.
@@ -46,9 +55,31 @@ class Board:
 
     @property
     def speedup(self) -> float:
-        """QEMU's time for an instruction, divided by the time that it counts for (`instruction_ns`)."""
-        assert self.spec.qemu is not None
-        return (1 << self.icount_shift) / self.spec.qemu.instruction_ns
+        """The emulator's time for some code, divided by the time that it counts for."""
+        if self.spec.qemu:
+            return (1 << self.icount_shift) / self.spec.qemu.instruction_ns
+        assert self.spec.rp2040py is not None
+        return 1e9 / self.spec.timer_hz / self.spec.rp2040py.cycle_ns
+
+    def model(self, baud: int) -> Model | None:
+        """Its emulator, on a line of this rate."""
+        if model := self.spec.qemu:
+            return Qemu(model.program, model.machine, model.serial, self.icount_shift, self.spec.flash.start)
+        return Rp2040(baud) if self.spec.rp2040py else None
+
+    @property
+    def highest_baud(self) -> int | None:
+        return self.spec.uart_hz and self.spec.uart_hz // _LEAST_DIVISOR
+
+    def nearest_baud(self, baud: int) -> int:
+        """The rate that its UART makes when it is asked for this one."""
+        hz = self.spec.uart_hz
+        return round(hz / max(_LEAST_DIVISOR, round(hz / baud))) if hz else baud
+
+    def polls(self, baud: int) -> int:
+        """How often its UART's handler looks for a further byte before it returns: for two or three bytes' time."""
+        cycles = (self.spec.uart_hz or math.inf) * 10 / baud
+        return math.ceil(cycles / 8) if cycles < _INTERRUPT_CYCLES else 0
 
     @property
     def registers(self) -> tuple[str, ...]:
@@ -57,6 +88,19 @@ class Board:
             return tuple(f"x{n}" for n in range(1, 32))
         floating = range(32 if self.spec.triple.endswith("hf") else 0)
         return (*(f"r{n}" for n in range(13)), "sp", "lr", *(f"s{n}" for n in floating))
+
+    @property
+    def is_armv8(self) -> bool:
+        return re.match(r"cortex_m\d\d", self.spec.cpu) is not None
+
+    @property
+    def probe_tool(self) -> str | None:
+        """What resets it through a debug probe, unless the bench file's runner does."""
+        tools = [tool for tool in ("openocd", "pyocd") if self.can_use(tool)]
+        return self.spec.runner if self.spec.runner in tools else next(iter(tools), None)
+
+    def can_use(self, runner: str) -> bool:
+        return runner == "none" or bool(getattr(self.spec, _RUNNERS_KEY[runner]))
 
     def platform(self, experiment: Experiment, baud: int, compiler: tuple[str, ...] | None) -> Platform:
         spec = self.spec
@@ -69,14 +113,21 @@ class Board:
             "BOARD_TIMER_HZ": spec.timer_hz,
             "BOARD_TIMER_IRQ": spec.timer_irq,
             "BOARD_UART_IRQ": spec.uart_irq,
+            "BOARD_UART_TX_IRQ": spec.uart_tx_irq,
+            "BOARD_CHIP_ID": spec.chip_id,
+            "BOARD_SLOW_FLASH": 1 if spec.slow_flash else None,
+            "BOARD_UF2": spec.uf2_family,
+            "LINK_POLLS": self.polls(baud),
             **spec.defines,
         }
+        ram = Region(spec.ram.start, spec.ram.bytes - _RAM_CODE_BYTES * spec.slow_flash)
         return Platform(
             name=self.name,
             triple=spec.triple,
             cpu=spec.cpu,
             flash=Region(spec.flash.start, spec.flash.bytes),
-            ram=Region(spec.ram.start, spec.ram.bytes),
+            ram=ram,
+            ram_code=Region(ram.end, _RAM_CODE_BYTES) if spec.slow_flash else None,
             sources=tuple(source for folder in (link, port, self.folder) for source in sorted(folder.glob("*.[cS]"))),
             includes=(link, port),
             defines=tuple((name, f"{value}u") for name, value in defines.items() if value is not None),
@@ -87,7 +138,7 @@ class Board:
             elastic_stack=True,
             heap_bytes=min(16384, spec.ram.bytes // 4),
             executive_stack_bytes=_stack_bytes(experiment),
-            arena_fit="eighths" if spec.guard and spec.port == "cortex_m" else "word",
+            arena_fit=("line" if self.is_armv8 else "eighths") if spec.guard and spec.port == "cortex_m" else "word",
             compiler=compiler,
         )
 
@@ -114,15 +165,20 @@ def find_board(name: str, folder: Path, place: Place | None = None) -> Board:
         raise BadInput("the board has no C file beside this one", "docs/porting.md shows one.", Place(file))
     if spec.port == "riscv" and not spec.guard:
         raise BadInput("the riscv port needs PMP and user mode", None, document.place("guard"))
-    if spec.runner != "none" and not getattr(spec, spec.runner):
-        raise BadInput(f"the runner {spec.runner} needs the key `{spec.runner}`", None, document.place("runner"))
+    board = Board(file.parent.name, file.parent, spec)
+    if not board.can_use(spec.runner):
+        cause = f"the runner {spec.runner} needs the key `{_RUNNERS_KEY[spec.runner]}`"
+        raise BadInput(cause, None, document.place("runner"))
+    if spec.uart_tx_irq is not None and spec.port != "cortex_m":
+        raise BadInput("only the cortex_m port takes `uart_tx_irq`", None, document.place("uart_tx_irq"))
     for key, memory in (("flash", spec.flash), ("ram", spec.ram)):
-        if spec.guard and spec.port == "cortex_m" and memory.start % (1 << (memory.bytes - 1).bit_length()):
+        misaligned = memory.start % (1 << (memory.bytes - 1).bit_length())
+        if spec.guard and spec.port == "cortex_m" and not board.is_armv8 and misaligned:
             cause = f"the MPU needs {key} to start at a multiple of its size, rounded up to a power of two"
             raise BadInput(cause, None, document.place(key))
     if spec.ram.start <= wire.PROGRAM_COUNTER:
         raise BadInput("RAM can't start at address 0", "Leave out its first bytes.", document.place("ram"))
-    return Board(file.parent.name, file.parent, spec)
+    return board
 
 
 def _home(name: str) -> Path:

@@ -1,4 +1,4 @@
-"""Tests a bench's links, and flashes its boards, without running an experiment."""
+"""Tests a bench's boards and links, and flashes the boards, without running an experiment."""
 
 from __future__ import annotations
 
@@ -6,16 +6,21 @@ import random
 import tempfile
 import time
 from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from siftrig.errors import RigTrouble
-from siftrig.targets.bench import wire
+from siftrig.targets.bench import locks, wire
 from siftrig.targets.bench.connection import Connection
+from siftrig.targets.bench.driver import MAX_LOSSES
 from siftrig.targets.bench.inventory import Bench, Station
 from siftrig.targets.bench.ports import SessionLost
-from siftrig.targets.bench.session import open_pool
+from siftrig.targets.bench.qualification import Qualification
+from siftrig.targets.bench.session import BoardPool, open_pool
 from siftrig.targets.bench.target import BenchDeployment
+from siftrig.toolchain.platform import Image
 
 _ECHO_BYTES = wire.MAX_INJECTIONS * wire.INJECTION.itemsize
 _PINGS = 5
@@ -35,35 +40,55 @@ class Health:
         return self.damaged / self.packets
 
 
-def check(bench: Bench, seconds: float) -> list[tuple[Station, Health | RigTrouble]]:
-    """Measures each link. Any siftrig image will do, and nothing is flashed. If one board fails, the rest go on."""
+@dataclass(frozen=True)
+class Checked:
+    station: Station
+    qualification: Qualification  # as far as it got
+    outcome: Health | RigTrouble
 
-    def one(connection: Connection) -> Health | RigTrouble:
+
+def check(bench: Bench, seconds: float, wait_seconds: float = 0) -> list[Checked]:
+    """Tests each board and its link. Any image will do, and nothing is flashed. If one fails, the rest go on."""
+
+    def outcome(connection: Connection) -> Health | RigTrouble:
         try:
-            connection.join()
+            _join(connection, reflash=False)
             return _measure(connection, seconds)
         except SessionLost as lost:
             return connection.trouble(str(lost))
         except RigTrouble as trouble:
             return trouble
 
-    with tempfile.TemporaryDirectory() as workdir, open_pool(bench, {}, Path(workdir)) as pool:
-        return list(zip(bench.stations, pool.each(one), strict=True))
+    with locks.reserved(bench, wait_seconds), _pool(bench, {}) as pool:
+        return pool.each(lambda connection: Checked(connection.station, connection.qualification, outcome(connection)))
 
 
-def flash(deployment: BenchDeployment, force: bool) -> list[tuple[Station, bool]]:
-    """Flashes the boards, and checks by a handshake that each runs the image. Returns whether each was flashed."""
+def flash(deployment: BenchDeployment, force: bool, wait_seconds: float = 0) -> list[tuple[Station, bool]]:
+    """Flashes the boards, and checks that each runs the image and passes its self-test. Says which were flashed."""
 
-    def one(connection: Connection) -> bool:
+    def one(connection: Connection) -> tuple[Station, bool]:
+        _join(connection, reflash=force)
+        return connection.station, connection.flashed
+
+    with deployment.reserve(wait_seconds), _pool(deployment.bench, deployment.build.images) as pool:
+        return pool.each(one)
+
+
+@contextmanager
+def _pool(bench: Bench, images: Mapping[str, Image]) -> Iterator[BoardPool]:
+    with tempfile.TemporaryDirectory(prefix="siftrig-") as workdir, open_pool(bench, images, Path(workdir)) as pool:
+        yield pool
+
+
+def _join(connection: Connection, reflash: bool) -> None:
+    for tries_left in reversed(range(MAX_LOSSES)):
         try:
-            connection.join(reflash=force)
+            connection.join(reflash and not connection.flashed)
+            return
         except SessionLost as lost:
-            raise connection.trouble(str(lost)) from None
-        return connection.flashed
-
-    bench = deployment.bench
-    with tempfile.TemporaryDirectory() as workdir, open_pool(bench, deployment.build.images, Path(workdir)) as pool:
-        return list(zip(bench.stations, pool.each(one), strict=True))
+            connection.leave(lost)
+            if not tries_left:
+                raise connection.trouble(str(lost)) from None
 
 
 def _measure(connection: Connection, seconds: float) -> Health:
@@ -84,7 +109,7 @@ def _measure(connection: Connection, seconds: float) -> Health:
             if reply.areas != (expected.popleft(),):
                 raise SessionLost("it sent back other bytes than it was given")
     counters = link.counters
-    assert connection.identity is not None and connection.timer is not None
+    assert connection.identity is not None
     return Health(
         image=connection.identity.image,
         timer_hz=connection.timer.hz,

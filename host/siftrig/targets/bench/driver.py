@@ -1,8 +1,8 @@
 """Takes one board through a batch, and decides what is to blame when its session is lost.
 
-    An upset had been injected      The upset. The node is out for the rest of the frame, and then rejoins.
-    Lost twice in the same call     Users' code, on a chip with no guard. That call counts as a memory fault.
-    Anything else                   The rig. The board is restarted, and its unfinished jobs are run again.
+    Lost twice at the same point, after an upset   The upset. The node is out for the rest of the frame, and rejoins.
+    Lost twice in the same call, with no guard     Users' code. That call counts as a memory fault.
+    Anything else                                  The rig. The board is restarted, and its jobs are run again.
 
 A board that restarts in a mission has lost its state. To restore it, the mission's requests so far are replayed from a
 history, and the board must broadcast exactly what it did the first time.
@@ -11,6 +11,7 @@ history, and the board must broadcast exactly what it did the first time.
 from __future__ import annotations
 
 import logging
+import re
 from collections import deque
 from dataclasses import dataclass
 
@@ -20,15 +21,16 @@ from siftrig.targets.bench.connection import Connection
 from siftrig.targets.bench.ports import PortLost, SessionLost
 from siftrig.targets.bench.relay import Job, Relay, StepPlan
 from siftrig.targets.bench.wire import Reply, Task
+from siftrig.targets.trace import Retries
 from siftrig.toolchain import schedule
 
 _log = logging.getLogger("siftrig")
 
-_MAX_LOSSES = 5  # consecutive lost sessions without progress
+MAX_LOSSES = 5  # consecutive lost sessions without progress
 _MAX_WARNINGS = 5
 _MAX_HISTORY = 200_000  # requests of one mission that are kept for replay
 _SLOWEST_HZ = 4e6  # to turn the executive's budget of cycles into time
-_QEMU_SLOWNESS = 50  # a busy host may take this many seconds to emulate one second of users' code
+_EMULATOR_SLOWNESS = 100  # a busy host may take this many seconds to emulate one second of users' code
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,12 @@ class BoardDriver:
         self._budgets = [schedule.budget(layout, step, connection.image.programs) for step in layout.steps]
         self._history: list[_LoggedRequest] = []  # replaying these restores the board's state
         self._tainted = False  # an upset has landed since the board started
+        self._fresh = True  # it has run nothing since then
         self._warnings = 0
+        self.retries = Retries()
+        # An upset must meet the same instruction whenever bytes come, and so must the golden run that times it.
+        connection.hold_uart = any(fault.is_upset for fault in layout.experiment.faults)
+        self._deadlines = {stage.name: stage.deadline_us for stage in layout.experiment.stages}
 
     def start(self) -> None:
         losses = 0
@@ -57,6 +64,21 @@ class BoardDriver:
                 losses += 1
                 self._handle_loss(lost, losses)
 
+    def introduce(self) -> None:
+        """Says which chip the board is, and warns of what its self-test showed that bears on this experiment."""
+        connection, station = self._connection, self._station
+        chip, cold = connection.qualification.chip, connection.qualification.cold_us_per_byte
+        assert chip is not None and connection.image is not None
+        _log.log(logging.INFO if station.address else logging.DEBUG, "%s passed its self-test: %s", station, chip)
+        if chip.cpu not in (None, re.split("[+-]", station.board.spec.cpu)[0]):
+            self._warn(f"the chip is a {chip.core}, and the board file says {station.board.spec.cpu}")
+        for linked in connection.image.programs:
+            if (extra := cold * linked.code.size) > self._deadlines[linked.stage] / 2:
+                self._warn(
+                    f"waiting for flash may add up to {extra:.0f} us to a first call of {linked.program.name}, whose "
+                    f"deadline is {self._deadlines[linked.stage]:g} us"
+                )
+
     def work(self, relay: Relay) -> None:
         node, waiting = self._station.node, deque(relay.jobs)
         out: set[int] = set()  # the rows (frames) for which an upset has put this node out
@@ -66,20 +88,17 @@ class BoardDriver:
                 relay.finish(waiting.popleft(), node, None)
                 continue
             relay.await_ready(job)
-            if self._missions or relay.pending_upsets(job, node):
+            deaf = self._connection.hold_uart and not self._connection.timer.uart_waits  # so nothing may be pipelined
+            if self._missions or deaf or relay.pending_upsets(job, node):
                 if not self._run_alone(relay, waiting.popleft(), watch=False):
                     out.add(job.row)
             else:
                 for job in self._stream(relay, waiting, out):
                     self._run_alone(relay, job, watch=not self._station.board.spec.guard)
 
-    @property
-    def _emulated(self) -> bool:
-        return self._connection.timer is not None and self._connection.timer.emulated
-
     def _seconds(self, step: int) -> float:
         """The longest that a step can keep the board from answering."""
-        budget, slowness = self._budgets[step], _QEMU_SLOWNESS if self._emulated else 2
+        budget, slowness = self._budgets[step], _EMULATOR_SLOWNESS if self._connection.timer.emulated else 2
         return slowness * (budget.calls_us + budget.init_us) / 1e6 + budget.executive_cycles / _SLOWEST_HZ
 
     def _stream(self, relay: Relay, waiting: deque[Job], out: set[int]) -> deque[Job]:
@@ -103,6 +122,7 @@ class BoardDriver:
                 while in_flight and (reply := connection.reply(self._plans[in_flight[0].step].sizes)):
                     relay.finish(in_flight.popleft(), node, reply)
         except SessionLost as lost:
+            self.retries += Retries(losses=1)
             self._handle_loss(lost, 1, expected=not self._station.board.spec.guard)
         return in_flight
 
@@ -113,11 +133,13 @@ class BoardDriver:
         """
         connection, node = self._connection, self._station.node
         if self._missions and relay.starts_mission(job, node):
+            self._tainted |= relay.mission_has_upsets(job, node) and not self._fresh  # as a second try would start
             self._discard_state()
         areas, resolved = relay.areas(job, node), relay.pending_upsets(job, node)
         times = [0, *(each.injection.ticks for each in resolved)]
         injections = [each.injection._replace(ticks=times[n + 1] - times[n]) for n, each in enumerate(resolved)]
-        skipped, losses, last_marks = 0, 0, None
+        skipped, losses = 0, 0
+        lost_at: dict[int | None, SessionLost] = {}  # by the number of marks that had come
         while True:
             request = wire.request(
                 Task.WATCH if watch or injections else Task.RUN, areas, job.step, skipped, injections
@@ -130,12 +152,11 @@ class BoardDriver:
                 break
             except SessionLost as lost:
                 marks = wire.count_marks(connection.link.inbox) if asked else None
-                repeated, last_marks = marks is not None and marks == last_marks, marks
-                # QEMU is deterministic, so there a lock-up is blamed on the upset only if it repeats. A chip need not
-                # repeat it, so once is enough, unless it was the port that was lost.
-                unplugged = isinstance(lost, PortLost)
-                confirmed = repeated or not (self._emulated or unplugged)
-                if asked and (self._tainted or (injections and marks)) and confirmed:
+                # A line that stalls looks just like a board that has locked up, but it does not do so again.
+                at_fault = marks is not None and not isinstance(lost, PortLost)
+                repeated = at_fault and marks in lost_at
+                if repeated and (self._tainted or (injections and marks)):
+                    self.retries += Retries(repeated=1)
                     connection.leave(lost)
                     self._discard_state()
                     relay.mark_landed(resolved, "; the board locked up")
@@ -143,11 +164,19 @@ class BoardDriver:
                     return False
                 unguarded = not self._station.board.spec.guard
                 within_call = marks is not None and marks % 2 == 1 and marks // 2 < wire.MAX_SKIPPED_CALLS
-                if marks and within_call and repeated and unguarded and not unplugged:
-                    skipped, losses, last_marks = skipped | 1 << marks // 2, 0, None
+                if marks and within_call and repeated and unguarded:
+                    skipped, losses = skipped | 1 << marks // 2, 0
+                    lost_at.clear()
+                    self.retries += Retries(repeated=1)
                     self._warn(f"users' code wrecked the board ({lost}), again and again: it counts as a memory fault")
+                else:
+                    self.retries += Retries(losses=1)
+                    lost_at |= {marks: lost} if at_fault else {}
                 losses, watch = losses + 1, unguarded
-                self._handle_loss(lost, losses, expected=asked and (unguarded or bool(injections) or self._tainted))
+                self._handle_loss(lost, losses, expected=at_fault and (unguarded or bool(injections) or self._tainted))
+        for lost_once in lost_at.values():
+            self._warn(f"{lost_once}, but not when that was played again, so nothing is counted for it")
+        self._fresh = False
         relay.mark_landed(resolved[: reply.landed])
         relay.finish(job, node, reply)
         self._tainted |= reply.landed > 0
@@ -165,20 +194,20 @@ class BoardDriver:
         self._history.clear()
         if self._tainted:
             self._connection.leave()
-        self._tainted = False
+        self._tainted, self._fresh = False, self._fresh or not self._connection.joined
 
     def _restore(self) -> None:
         connection = self._connection
         if connection.joined:
             return
-        cause, hint = "the board was lost during a mission", "Run again with --resume."
         if len(self._history) > _MAX_HISTORY:
-            raise connection.trouble(f"{cause} that is too long to go through again", hint)
+            cause = "the board was lost during a mission that is too long to go through again"
+            raise connection.trouble(cause, "Run again with --resume.")
         connection.join()
         for logged in self._history:
             reply = connection.ask(logged.request, self._plans[logged.step].sizes, self._seconds(logged.step))
             if self._sent(logged.step, reply) != logged.sent:
-                raise connection.trouble(f"{cause}, and did not get back to the same state", hint)
+                raise SessionLost("it did not get back to the same state in its mission")
 
     def _handle_loss(self, lost: SessionLost, losses: int, expected: bool = False) -> None:
         """Ends the session, and gives up after too many losses.
@@ -186,7 +215,7 @@ class BoardDriver:
         `expected` means that users' code or an upset may be the cause, so the loss is not worth a warning yet.
         """
         self._connection.leave(lost)
-        if losses >= _MAX_LOSSES:
+        if losses >= MAX_LOSSES:
             raise self._connection.trouble(f"the board was lost {losses} times in a row: {lost}")
         if expected and not isinstance(lost, PortLost):
             _log.debug("%s: %s", self._station, lost)

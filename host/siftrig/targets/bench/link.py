@@ -39,15 +39,20 @@ class SerialLink:
     """One session with one board.
 
     `tap` is called with each packet. `heartbeat` is called after each wait, with whether any bytes arrived; it may
-    raise to end the wait.
+    raise to end the wait. `padding` zeros go before each packet, for a board that misses a fast line's first bytes.
     """
 
     def __init__(
-        self, line: Line, tap: Callable[[str, Packet | None], None] | None, heartbeat: Callable[[bool], None]
+        self,
+        line: Line,
+        tap: Callable[[str, Packet | None], None] | None,
+        heartbeat: Callable[[bool], None],
+        padding: int = 0,
     ) -> None:
         self.counters = Counters()
         self.inbox = bytearray()  # delivered, in order; the caller removes what it has read
         self._line, self._tap, self._heartbeat = line, tap, heartbeat
+        self._padding = bytes(padding)
         self._deframer = wire.Deframer()
         self._session = 1 + secrets.randbelow(2**32 - 1)
         self._outbox = bytearray()  # not yet acknowledged
@@ -86,6 +91,11 @@ class SerialLink:
     def send(self, data: bytes) -> None:
         """Queues bytes for `pump`."""
         self._outbox += data
+
+    def make_noise(self, zeros: int) -> None:
+        """Sends what is queued, followed by zeros. Those interrupt the board, and mean nothing."""
+        self._transmit(prompt=False)
+        self._line.write(bytes(zeros))
 
     def expect(self) -> None:
         """Restarts `pump`'s time-out. Call it when the board has had nothing to answer until now."""
@@ -183,7 +193,7 @@ class SerialLink:
             self._payload, self._good = min(wire.PAYLOAD_BYTES, self._payload * 3 // 2), 0
 
     def _write(self, packets: list[Packet], after_noise: bool = False) -> None:
-        data = b"\0" * after_noise + b"".join(packet.encode() for packet in packets)
+        data = b"\0" * after_noise + b"".join(self._padding + packet.encode() for packet in packets)
         self._line.write(data)
         self._active_at = time.monotonic()
         self.counters.bytes_out += len(data)

@@ -11,6 +11,7 @@ import termios
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import serial
@@ -29,11 +30,11 @@ class PortLost(SessionLost):
 
 
 class Unavailable(Exception):
-    """A port can't be opened. If it is `absent`, it may yet appear."""
+    """A port can't be opened. If it is `absent`, it may yet appear; if it is `held`, it may yet be let go."""
 
-    def __init__(self, cause: str, hint: str | None, absent: bool = False) -> None:
+    def __init__(self, cause: str, hint: str | None, absent: bool = False, held: bool = False) -> None:
         super().__init__(cause)
-        self.cause, self.hint, self.absent = cause, hint, absent
+        self.cause, self.hint, self.absent, self.held = cause, hint, absent, held
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,40 @@ class Address:
             raise Unavailable(f"more than one port matches: {ports}", "Give the `location` of the one that is meant.")
         return str(found[0].device)
 
+    def usb_port(self) -> Any | None:
+        """pyserial's description of it, if it is a USB port that is plugged in."""
+        with suppress(Unavailable, OSError):
+            device = Path(self.find()).resolve()
+            return next((port for port in list_ports.comports() if port.vid and Path(port.device) == device), None)
+        return None
+
+    def other_users(self) -> list[str]:
+        """The other processes that have it open, of those that may be seen. A terminal takes no lock."""
+        found = []
+        with suppress(Unavailable, OSError):
+            device = Path(self.find()).resolve()
+            for process in Path("/proc").glob("[0-9]*"):
+                with suppress(OSError):
+                    if int(process.name) != os.getpid() and device in map(_opened, (process / "fd").iterdir()):
+                        found.append(process_name(int(process.name)))
+        return found
+
     def _matches(self, port: Any) -> bool:
         # A location without an interface, such as 1-2.3, stands for the whole device.
         places = (port.location, (port.location or "").partition(":")[0])
         return self.serial in (None, port.serial_number) and self.location in (None, *places)
+
+
+def _opened(descriptor: Path) -> Path | None:
+    with suppress(OSError):
+        return descriptor.readlink()
+    return None
+
+
+def process_name(pid: int) -> str:
+    with suppress(OSError):
+        return f"{ascii(Path(f'/proc/{pid}/comm').read_bytes().strip())[2:-1]} (process {pid})"
+    return f"process {pid}"
 
 
 class Line:
@@ -132,10 +163,10 @@ def _explain(error: BaseException) -> Unavailable:
     causes = (getattr(each, "errno", None) for each in (error, error.__context__))
     number = next((cause for cause in causes if isinstance(cause, int)), None)
     if number in (errno.EBUSY, errno.EAGAIN):
-        return Unavailable("the port is busy", "Close the terminal, or end the run, that has it open.")
+        return Unavailable("the port is busy", "Close the terminal, or end the run, that has it open.", held=True)
     if number in (errno.EACCES, errno.EPERM):
-        hint = "Join the group that owns the port (often `dialout`), and log in again."
-        return Unavailable("permission to open the port is denied", hint)
+        hint = "Join the group that owns the port (often `dialout`), and log in again. docs/bench.md has udev rules."
+        return Unavailable("permission to open the port is denied", hint, held=True)
     if number == errno.EISDIR or (number is None and isinstance(error.__context__, termios.error)):
         return Unavailable("it is not a serial port", "`siftrig boards scan` lists the ports.")
     reason = os.strerror(number) if number and number > 0 else str(error)

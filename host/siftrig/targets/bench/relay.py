@@ -70,7 +70,7 @@ class Relay:
         self.records = np.zeros((len(batch), self.nodes), layout.record)
         self.landed = np.zeros(len(batch.upsets), np.bool_)
         self.descriptions = ["nothing: the node was not in a version"] * len(batch.upsets)
-        self._resolved, self._stop = resolved, stop
+        self._resolved, self._stop, self._mission_frames = resolved, stop, layout.experiment.mission_frames
         self._record_bytes = self.records.reshape(-1).view(np.uint8).data
         self._record_size, self._command_size = layout.record.itemsize, layout.command.itemsize
         self._commands = batch.commands.tobytes()
@@ -82,6 +82,11 @@ class Relay:
 
     def starts_mission(self, job: Job, node: int) -> bool:
         return job.step == 0 and bool(self.batch.commands["head"]["tag"][job.row, node] == 1)
+
+    def mission_has_upsets(self, start: Job, node: int) -> bool:
+        """Of this node, and as far as the batch goes."""
+        rows = range(start.row, start.row + self._mission_frames)
+        return any(row in rows and hit == node for row, hit, _ in self._resolved)
 
     def pending_upsets(self, job: Job, node: int) -> list[ResolvedUpset]:
         """The upsets of this job's stage that have not landed yet.

@@ -7,8 +7,9 @@ import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from siftrig import children
@@ -17,16 +18,19 @@ from siftrig.formats import text
 from siftrig.targets.bench.boards import Board
 
 PROBE_TOOLS = ("openocd", "pyocd")
-PLACEHOLDERS = ("bin", "elf", "address", "board", "node", "port", "probe")
+PLACEHOLDERS = ("bin", "elf", "uf2", "address", "board", "node", "port", "probe")
 
 _PLACEHOLDER = re.compile(r"(?<![$%])\{(\w+)\}")  # ${NAME} is a shell's own
+_FINISH_SECONDS = 10
 _INSTALL = {"openocd": "Install OpenOCD 0.12 or later.", "pyocd": "Install it: pip install 'siftrig[pyocd]'"}
 
 
 class Failed(Exception):
-    def __init__(self, cause: str, hint: str | None = None) -> None:
+    """If it is `final`, another try would not help."""
+
+    def __init__(self, cause: str, hint: str | None = None, final: bool = False) -> None:
         super().__init__(cause)
-        self.cause, self.hint = cause, hint
+        self.cause, self.hint, self.final = cause, hint, final
 
 
 def check_placeholders(words: Sequence[str], place: Place) -> None:
@@ -76,22 +80,23 @@ def _pyocd(action: str, board: Board, probe: str | None) -> list[str]:
     return [*program, action, "--no-wait", "--target", str(board.spec.pyocd), *([f"--uid={probe}"] if probe else [])]
 
 
-def run(command: Sequence[str], folder: Path, seconds: float, heartbeat: Callable[[], None]) -> None:
+def run(command: Sequence[str], folder: Path, seconds: float, stop: threading.Event) -> None:
     """Runs a command. If it fails, raises `Failed` with the end of its output.
 
-    `heartbeat` is called repeatedly during the wait, and may raise to end it.
+    A write that is cut short can leave a board half flashed, so after `stop` it has some seconds more to finish.
     """
     name = "pyocd" if list(command[1:3]) == ["-m", "pyocd"] else Path(command[0]).name
     give_up = time.monotonic() + seconds
     # A file, and not a pipe, which a daemon that the command started would keep open.
     with tempfile.TemporaryFile() as log:
         try:
-            with children.child(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT) as process:
+            with children.stoppable(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT) as process:
                 while (status := process.poll()) is None and time.monotonic() < give_up:
-                    heartbeat()
+                    if stop.is_set():
+                        give_up = min(give_up, time.monotonic() + _FINISH_SECONDS)
                     time.sleep(0.02)
         except OSError as error:
-            raise Failed(f"{command[0]} can't be run ({error.strerror})", _INSTALL.get(name)) from None
+            raise Failed(f"{command[0]} can't be run ({error.strerror})", _INSTALL.get(name), final=True) from None
         if status != 0:
             log.seek(max(0, log.seek(0, 2) - 2000))
             said = log.read().decode(errors="replace").strip().splitlines()[-8:]

@@ -16,7 +16,6 @@ def draft(ports: Iterable[Any]) -> str | None:
     if not usb:
         return None
     boards = [find_board(name, Path()) for name in shipped()]
-    known = {usb_id.lower(): board.name for board in boards for usb_id in board.spec.usb}
     lines = ["format: 1", "nodes:"]
     drafted = set()
     for port in usb:
@@ -27,13 +26,20 @@ def draft(ports: Iterable[Any]) -> str | None:
             address = f"{{serial: {json.dumps(port.serial_number)}}}"
         else:
             address = f"{{location: {json.dumps(port.location)}}}" if port.location else json.dumps(port.device)
-        entry = [f"- board: {known.get(usb_id, 'NAME')}", f"  port: {address}"]
-        entry += [f"  probe: {json.dumps(port.serial_number)}"] if usb_id in known and port.serial_number else []
+        alike = [board for board in boards if usb_id in map(str.lower, board.spec.usb)]
+        known = [
+            each.name for each in alike if (port.serial_number or "").startswith(tuple(each.spec.usb_serial_starts))
+        ]
+        entry = [f"- board: {known[0] if known else 'NAME'}", f"  port: {address}"]
+        entry += [f"  probe: {json.dumps(port.serial_number)}"] if alike and port.serial_number else []
         remark = ascii(f"{port.device}, {usb_id}, {port.description}")[1:-1]
-        if usb_id not in known:
-            remark, entry = f"{remark}: if a board is wired to it, name it", [f"# {line}" for line in entry]
-        elif device in drafted:
+        if device in drafted and alike:
             remark, entry = f"{remark}: another port of the same board", []
+        elif not known:
+            advice = (
+                "many boards have this probe, so fill in which it is" if alike else "if a board is wired to it, name it"
+            )
+            remark, entry = f"{remark}: {advice}", [f"# {line}" for line in entry]
         drafted.add(device)
         lines += [f"  {line}" for line in (f"# {remark}", *entry)]
     return "\n".join(lines) + "\n"

@@ -17,7 +17,7 @@ from siftrig.targets.bench.driver import BoardDriver
 from siftrig.targets.bench.inventory import Bench
 from siftrig.targets.bench.relay import Relay, plan_steps
 from siftrig.targets.bench.upsets import UpsetResolver
-from siftrig.targets.trace import Batch, Trace
+from siftrig.targets.trace import Batch, Retries, Trace
 from siftrig.toolchain.platform import Build, Image
 
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 class BoardPool:
     """The boards' connections, each with its own thread.
 
-    The threads last as long as the pool, because QEMU dies with the thread that started it.
+    The threads last as long as the pool, because an emulator dies with the thread that started it.
     """
 
     def __init__(self, connections: list[Connection], threads: list[ThreadPoolExecutor], stop: threading.Event) -> None:
@@ -53,7 +53,6 @@ def open_pool(
     bench: Bench, images: Mapping[str, Image], workdir: Path, transcript: Path | None = None
 ) -> Iterator[BoardPool]:
     with ExitStack() as stack:
-        stack.enter_context(bench.locked())
         tap = _Transcript(stack.enter_context(_appending(transcript))) if transcript else None
         stop, connections, threads = threading.Event(), [], []
         for station in bench.stations:
@@ -96,9 +95,12 @@ class BenchSession:
         boards = [each.station.board for each in pool.connections]
         self._resolver = UpsetResolver(build.layout, boards, [build.images[board.name] for board in boards])
         pool.each(lambda connection: self._drivers[connection].start())
+        for driver in self._drivers.values():
+            driver.introduce()
 
     def run(self, batch: Batch) -> Trace:
         relay = Relay(self._layout, self._plans, batch, self._resolver.resolve(batch), self.pool.stop)
         self.pool.each(lambda connection: self._drivers[connection].work(relay))
-        tick_ns = tuple(1e9 / each.timer.hz for each in self.pool.connections if each.timer)
-        return Trace(relay.records, tick_ns, relay.landed, tuple(relay.descriptions))
+        tick_ns = tuple(1e9 / each.timer.hz for each in self.pool.connections)
+        retries = sum((driver.retries for driver in self._drivers.values()), Retries())
+        return Trace(relay.records, tick_ns, relay.landed, tuple(relay.descriptions), retries=retries)

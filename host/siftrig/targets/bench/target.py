@@ -1,45 +1,43 @@
-"""The targets `BENCH.yaml` and `qemu:BOARD[,BOARD…]`. They differ only in who provides the serial ports."""
+"""The targets `BENCH.yaml` and `emulated:BOARD[,BOARD…]`. They differ only in who provides the serial ports."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment
 from siftrig.targets.base import Capability, SessionOptions
-from siftrig.targets.bench import upsets
+from siftrig.targets.bench import locks, upsets
 from siftrig.targets.bench.boards import Board, find_board, shipped
 from siftrig.targets.bench.inventory import Bench, Station, read_bench
-from siftrig.targets.bench.schema import Timeouts
+from siftrig.targets.bench.schema import DEFAULT_BAUD, Timeouts
 from siftrig.targets.bench.session import BenchSession, open_pool
 from siftrig.toolchain import image
 from siftrig.toolchain.platform import Build
-from siftrig_sim import qemu
 
 _BATCH_BYTES = 80_000  # of one node's areas; a third to a half of them cross the line each way
-_QEMU_TIMEOUTS = Timeouts(answer=5)
+_EMULATOR_TIMEOUTS = Timeouts(answer=5)
 
 
 def bench_target(path: str | os.PathLike[str]) -> BenchTarget:
     return BenchTarget(str(path), read_bench(path))
 
 
-def qemu_target(board_names: Sequence[str]) -> BenchTarget:
+def emulated_target(board_names: Sequence[str], prefix: str = "emulated:") -> BenchTarget:
     """The names, or paths of boards' folders, repeat to fill the nodes."""
     if not board_names or not all(name.strip() for name in board_names):
-        raise BadInput("`qemu:` needs the name of each board", f"The boards are: {', '.join(shipped())}.")
+        raise BadInput(f"`{prefix}` needs the name of each board", f"The boards are: {', '.join(shipped())}.")
     boards = [find_board(name.strip(), Path.cwd()) for name in board_names]
     for board in boards:
-        if board.spec.qemu is None:
-            raise BadInput(
-                f"{board.name} has no model in QEMU", "Add the key `qemu`.", Place(board.folder / "board.yaml")
-            )
+        if board.model(DEFAULT_BAUD) is None:
+            place = Place(board.folder / "board.yaml")
+            raise BadInput(f"{board.name} names no emulator", "Add the key `qemu`, or `rp2040py`.", place)
     stations = tuple(Station(node, board) for node, board in enumerate(boards))
-    return BenchTarget("qemu:" + ",".join(board_names), Bench(stations, _QEMU_TIMEOUTS))
+    return BenchTarget(prefix + ",".join(board_names), Bench(stations, _EMULATOR_TIMEOUTS))
 
 
 @dataclass(frozen=True)
@@ -58,8 +56,9 @@ class BenchTarget:
     def deploy_on(self, experiment: Experiment, stations: tuple[Station, ...]) -> BenchDeployment:
         for station in stations:
             _check_deadlines(experiment, station)
-        models = (station.board.spec.qemu for station in stations if station.address is None)
-        tools = {program: qemu.version(program) for program in sorted({model.program for model in models if model})}
+        models = (station.board.model(station.baud) for station in stations if station.address is None)
+        by_program = {model.program: model for model in models if model}
+        tools = {program: by_program[program].version() for program in sorted(by_program)}
         platforms = [station.board.platform(experiment, station.baud, station.compiler) for station in stations]
         build = replace(image.build(experiment, platforms), platforms=tuple(platform.name for platform in platforms))
         return BenchDeployment(build, replace(self.bench, stations=stations), tools)
@@ -103,8 +102,8 @@ class BenchDeployment:
             "The host relays the broadcasts and paces the frames, so only the versions' own times are the boards'."
         ]
         if self.bench.file is None:
-            speeds = ", ".join(f"{_speed(board)} on {board.name}" for board in boards)
-            notes.append(f"The boards are QEMU's models. Times are counts of instructions ({speeds}), not the chips'.")
+            speeds = "; ".join(map(_speed, boards))
+            notes.append(f"The boards are emulated. Times are counts of instructions ({speeds}), not the chips'.")
         if unguarded := [board.name for board in boards if not board.spec.guard]:
             notes.append(
                 f"There is no memory guard on {' or '.join(unguarded)}: a version's stray read, or a stray write that "
@@ -114,9 +113,15 @@ class BenchDeployment:
             notes.append("On boards, bits are flipped only while a version or an acceptance test is running.")
         return tuple(notes)
 
+    def reserve(self, wait_seconds: float) -> AbstractContextManager[None]:
+        return locks.reserved(self.bench, wait_seconds)
+
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[BenchSession]:
-        with open_pool(self.bench, self.build.images, options.workdir, options.transcript) as pool:
+        with (
+            nullcontext() if options.reserved else self.reserve(0),
+            open_pool(self.bench, self.build.images, options.workdir, options.transcript) as pool,
+        ):
             yield BenchSession(pool, self.build)
 
 
@@ -131,5 +136,7 @@ def _check_deadlines(experiment: Experiment, station: Station) -> None:
 
 
 def _speed(board: Board) -> str:
-    assert board.spec.qemu is not None
-    return f"{board.spec.qemu.instruction_ns:g} ns each"
+    if model := board.spec.qemu:
+        return f"{model.instruction_ns:g} ns each on QEMU's model of {board.name}"
+    assert board.spec.rp2040py is not None
+    return f"{board.spec.rp2040py.cycle_ns:g} ns a cycle on rp2040py's {board.name}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,6 +86,9 @@ class _Deployment:
     def batch_frames(self) -> int:
         layout = self.build.layout
         return max(1, _BATCH_BYTES // (layout.record.itemsize * layout.experiment.cluster.nodes))
+
+    def reserve(self, wait_seconds: float) -> nullcontext[None]:
+        return nullcontext()
 
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[_Session]:

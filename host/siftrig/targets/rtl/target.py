@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 from siftrig.errors import BadInput, Place
@@ -114,6 +114,9 @@ class RtlDeployment:
         unreachable = {FaultSite.FLOPS: refusals[self.simulator]} if self.simulator in refusals else {}
         model, rtl = (RtlDeployment(self.machine, each) for each in (MODEL, HARNESS))
         return CycleAccess(model, rtl, self.simulator == MODEL, not self._under_cocotb, unreachable)
+
+    def reserve(self, wait_seconds: float) -> nullcontext[None]:
+        return nullcontext()
 
     @contextmanager
     def open(self, options: SessionOptions) -> Iterator[RtlSession]:
