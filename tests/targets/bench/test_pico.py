@@ -43,7 +43,7 @@ def test_the_second_stage_has_the_crc_that_the_boot_rom_wants(tmp_path):
 
 @pytest.mark.parametrize("baud", [9600, 7_812_500])
 def test_the_line_takes_its_time_and_loses_nothing_at_the_top_rate(tmp_path, baud):
-    """With its FIFOs off, it has the other boards' task at their top rates: a byte every 160 cycles, and room for one."""
+    """With its FIFOs off, it is like the other boards at their top rates: a byte every 160 cycles, and room for one."""
     source = shutil.copytree(asset("boards", "pico"), tmp_path / "no-fifo") / "board.c"
     source.write_text(source.read_text().replace("EIGHT_BITS | FIFOS;", "EIGHT_BITS;"))
     deployment = deployed(tmp_path, baud, str(source.parent) if baud > 9600 else "pico")
