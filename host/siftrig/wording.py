@@ -61,3 +61,15 @@ def beside(bound: float, limit: float) -> str:
         if (float(text.replace(",", "")) <= limit) == upper:
             break
     return text
+
+
+def split_names(given: str | Sequence[str] | None) -> list[str] | None:
+    """From an option that may be repeated, and may have several names with commas between."""
+    if given is None:
+        return None
+    return [
+        name.strip()
+        for names in ([given] if isinstance(given, str) else given)
+        for name in names.split(",")
+        if name.strip()
+    ]

@@ -16,6 +16,7 @@ uint64_t sift_serve(const sift_request *request, uint8_t *shared) {
     sift_word *const results = records + SIFT_NODES * plane;
     sift_native.inputs = (sift_word *)(shared + request->second);
     for (uint64_t frame = 0; frame < request->count; frame++) {
+        SIFT_TRACE_ROW(frame);
         if (((const sift_command_head *)commands)->tag == 1)
             sift_fill(sift_native.data_file[0], 0, SIFT_NODES * SIFT_MAILBOX_WORDS);
         for (unsigned node = 0; node < SIFT_NODES; node++)

@@ -55,10 +55,12 @@ uint64_t sift_serve(const sift_request *request, uint8_t *shared) {
     if (request->which == SIFT_ORACLES)
         return run_feedback(shared + request->first, request->count, flags, outputs);
     SIFT_EACH(unsigned k = 0; k < SIFT_ORACLES; k++) {
-        for (uint64_t row = 0; k == request->which && row < request->count; row++)
+        for (uint64_t row = 0; k == request->which && row < request->count; row++) {
+            SIFT_TRACE_ROW(row);
             if (!ask(k, in + row * sift_oracles[k].in_words, outputs + row * sift_oracles[k].out_words, flags[row],
                      outputs))
                 return row;
+        }
     }
     return request->count;
 }

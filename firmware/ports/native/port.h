@@ -2,6 +2,7 @@
  * It uses no libc of the host, so that users' code sees the same libc here as on every other target. */
 #pragma once
 #include "port_interface.h"
+#include "sift_contract.h"
 
 #define SIFT_SHARED_NODES
 
@@ -28,6 +29,14 @@ typedef struct {
 /* Each native executable (cluster.c, oracles.c) defines this. What it returns is the reply. */
 uint64_t sift_serve(const sift_request *request, uint8_t *shared);
 
+/* In an image for `siftrig search`, says which of a request's rows is about to run. */
+#ifdef SIFT_TRACE_LOOPS_PER_US
+#define SIFT_TRACE ((sift_trace *)SIFT_TRACE_ADDRESS)
+#define SIFT_TRACE_ROW(n) (SIFT_TRACE->row = SIFT_TRACE->row_of[n])
+#else
+#define SIFT_TRACE_ROW(n) ((void)0)
+#endif
+
 static inline unsigned sift_self(void) {
     return sift_native.self;
 }
@@ -49,6 +58,10 @@ static inline sift_word *sift_record(void) {
 
 static inline sift_termination sift_call(uintptr_t entry, uintptr_t arena_end __attribute__((unused)),
                                          uint32_t deadline_us) {
+#ifdef SIFT_TRACE
+    SIFT_TRACE->loops_left =
+        SIFT_TRACE_LEAST_LOOPS + (deadline_us ? deadline_us : ~0u) * (uint64_t)SIFT_TRACE_LOOPS_PER_US;
+#endif
     sift_native.deadline_us = deadline_us;
     sift_native.calls++;
     uint32_t status = sift_native_enter(entry, SIFT_STACK_TOP);

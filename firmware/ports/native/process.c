@@ -72,7 +72,7 @@ enum {
     SA_RESTART = 0x10000000,
     SA_NODEFER = 0x40000000
 };
-enum { TICK_US = 10000, ITIMER_VIRTUAL = 1, SEEK_END = 2, READ_AND_WRITE = 3, MAP_SHARED = 1 };
+enum { TICK_US = 10000, ITIMER_VIRTUAL = 1, SEEK_END = 2, READ_AND_WRITE = 3, MAP_SHARED = 1, MAP_FIXED = 16 };
 
 static long system_call(long number, long a, long b, long c, long d, long e) {
     return sift_system_call(a, b, c, d, e, 0, number);
@@ -139,6 +139,13 @@ static void catch_signals(void) {
 _Noreturn void sift_native_main(void) {
     long shared = 0, mapped = 0;
     catch_signals();
+#ifdef SIFT_TRACE
+    /* Before any request, the host names the descriptor of the trace. */
+    long trace;
+    if (system_call(READ, 0, (long)&trace, sizeof trace, 0, 0) != sizeof trace ||
+        system_call(MAP, SIFT_TRACE_ADDRESS, sizeof(sift_trace), READ_AND_WRITE, MAP_SHARED | MAP_FIXED, trace) < 0)
+        quit(3);
+#endif
     for (sift_request request; system_call(READ, 0, (long)&request, sizeof request, 0, 0) == sizeof request;) {
         long size = system_call(SEEK, 2, 0, SEEK_END, 0, 0);
         if (size != mapped) {

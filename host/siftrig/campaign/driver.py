@@ -26,7 +26,7 @@ from siftrig.recorded_warnings import recorded_warnings
 from siftrig.store import run as store
 from siftrig.store.migrations import FORMAT
 from siftrig.store.run import StoredRun
-from siftrig.store.settings import RESUMABLE, Settings
+from siftrig.store.settings import KIND_WORDS, RESUMABLE, Settings
 from siftrig.targets import choose
 
 RUNS_FOLDER = Path("siftrig-runs")
@@ -65,8 +65,12 @@ class Campaign:
         settings: Settings,
         decided: Callable[[StoredRun], bool] | None = None,
         afterwards: Callable[[StoredRun], None] | None = None,
+        until: float | None = None,
     ) -> StoredRun:
-        """`decided` says whether the campaign may stop early. `afterwards` is more to do after its last shard."""
+        """`decided` says whether the campaign may stop early. `afterwards` is more to do after its last shard.
+
+        No shard is begun after `until`, by `time.time`.
+        """
         run = self._stored(settings)
         run.provenance["warnings"] = self.warnings
         if decided and run.done and decided(run):
@@ -75,7 +79,7 @@ class Campaign:
         run.save()
         try:
             with self.executor(work, run.folder / "logs") as executor:
-                shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided)
+                shards.conduct(work, executor, run, self.options.progress or (lambda *_: None), decided, until)
             if afterwards is not None:
                 afterwards(run)
             run.save()
@@ -133,6 +137,15 @@ class Campaign:
         return local.local(work, min(jobs, self.rig.deployment.most_sessions or jobs), workdir.resolve())
 
 
+def earlier_run(options: Options, kind: str) -> StoredRun | None:
+    """What is to be resumed, for a campaign that must know before it builds."""
+    if not (options.resume and options.out and store.holds_run(options.out)):
+        return None
+    if (was := (run := store.read(options.out)).settings["kind"]) != kind:
+        raise BadInput(f"{options.out} holds {KIND_WORDS[was]}, and not {KIND_WORDS[kind]}", "Give another --out.")
+    return run
+
+
 @contextmanager
 def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
     """Checks the options, and builds. A new run's folder is not made until `carry_out`."""
@@ -176,6 +189,8 @@ def _account_for(run: StoredRun, error: BaseException) -> None:
     """Says what a run that was cut short has kept. Fixing bad input changes the sources, so that can't be resumed."""
     done, unit = store.read(run.folder).done, "frames" if run.settings["kind"] == "run" else "trials"
     kept = f"{run.counted(done):,} of {run.counted(run.settings['planned']):,} {unit} are kept in {run.folder}."
+    if run.settings["kind"] == "search":  # which may have no planned end
+        kept = f"{done:,} trials are kept in {run.folder}."
     if not isinstance(error, BadInput):
         error.add_note(f"{kept} To go on, add: --out {shlex.quote(str(run.folder))} --resume")
     elif done:

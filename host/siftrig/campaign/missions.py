@@ -80,6 +80,8 @@ class Missions:
             stop = min(
                 first + size, frames.stop if several else first - first % length + experiment.mission_length(first)
             )
+            if self.rig.stimulus.exhaustive:
+                stop = min(stop, self.rig.stimulus.enumeration.pass_of(first).frames.stop)
             for evidence in loop.batch(first, stop - first):
                 yield evidence
             first = stop + (-stop % length if evidence.ends else 0)

@@ -35,7 +35,12 @@ _COUNTING_FOLDERS = (
     "targets",
 )
 _CODE = (".py", ".sv", ".h", ".cpp")
-_FILE_KEYS = {"requirements": "require", "mission_hours_given": "mission_hours", "recording": "vectors"}
+_FILE_KEYS = {
+    "requirements": "require",
+    "mission_hours_given": "mission_hours",
+    "recording": "vectors",
+    "loss_limit": "require",
+}
 
 
 def _imports(experiment: Experiment) -> tuple[set[Path], set[str]]:

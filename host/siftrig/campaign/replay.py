@@ -43,7 +43,7 @@ def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator
         rig = Rig.prepare(run.experiment, target, run.settings["seed"], Path(scratch))
         for change in changes(run, run.experiment, provenance_of(rig)):
             log.warning("%s since the run: this replays what is there now", change)
-        yield rig, SessionOptions(Path(scratch), waves=waves and waves.resolve())
+        yield rig.enumerating(run.enumerated), SessionOptions(Path(scratch), waves=waves and waves.resolve())
 
 
 def describe(rig: Rig, evidence: Evidence, row: int) -> FrameAccount:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -69,6 +69,9 @@ class Rig:
     @property
     def layout(self) -> Layout:
         return self.deployment.build.layout
+
+    def enumerating(self, stages: Sequence[str]) -> Rig:
+        return replace(self, stimulus=replace(self.stimulus, exhaustive=tuple(stages)))
 
     @contextmanager
     def reserve(self, wait_seconds: float) -> Iterator[Rig]:

@@ -77,6 +77,7 @@ def conduct(
     run: StoredRun,
     progress: Progress,
     decided: Callable[[StoredRun], bool] | None = None,
+    until: float | None = None,
 ) -> None:
     """Takes the run to its planned end, or to where `decided` says that it may stop. Raises the first shard's error."""
     quantum, planned = work.quantum, run.settings["planned"]
@@ -84,11 +85,15 @@ def conduct(
     started, seconds_before = time.monotonic(), run.seconds["run"]
 
     def feed() -> None:
-        nonlocal cut, running
+        nonlocal cut, running, planned
+        if until is not None and time.time() > until and cut:
+            planned = run.settings["planned"] = cut
         while cut < planned and running < executor.slots and len(waiting) < _MOST_WAITING * executor.slots:
             # Towards the end shards shrink, so that the workers finish together.
             fair = -(-(planned - cut) // (executor.slots * quantum)) * quantum
-            stop = min(cut + min(sizer.size, max(fair, sizer.size // 8 // quantum * quantum)), planned)
+            stop = min(
+                cut + min(quantum if until else sizer.size, max(fair, sizer.size // 8 // quantum * quantum)), planned
+            )
             shard = range(cut, min(stop, next_look(cut, quantum)) if decided else stop)
             executor.submit(shard)
             cut, running = shard.stop, running + 1

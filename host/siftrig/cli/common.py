@@ -1,4 +1,4 @@
-"""What `run`, `demo` and `sweep` share: options, the progress bar, and what is printed at the end."""
+"""What the commands that run a campaign share: options, the progress bar, and what is printed at the end."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import typer
 from siftrig.errors import BadInput
 
 if TYPE_CHECKING:
-    from siftrig.measure.summary.types import Summary
+    from siftrig.measure.summary.kinds import AnySummary
 
 Target = Annotated[
     str | None,
@@ -95,8 +95,9 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         raise typer.Exit(130) from None
 
 
-def conclude(summary: Summary, as_json: bool, junit: Path | None) -> None:
-    """Prints a finished run, and exits with 1 unless every requirement is met."""
+def conclude(summary: AnySummary, as_json: bool, junit: Path | None) -> None:
+    """Prints a finished run, and exits with 1 unless it has passed."""
+    from siftrig.measure.summary.kinds import has_passed
     from siftrig.store.run import REPORT_NAME
 
     if as_json:
@@ -115,5 +116,5 @@ def conclude(summary: Summary, as_json: bool, junit: Path | None) -> None:
             write_junit(summary, junit)
         except OSError as error:
             raise BadInput(f"{junit} can't be written: {error.strerror}", "The run itself is stored.") from None
-    if not all(requirement["passed"] for requirement in summary["requirements"]):
+    if not has_passed(summary):
         raise typer.Exit(1)

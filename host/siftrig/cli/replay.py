@@ -21,6 +21,7 @@ def replay(
     ] = None,
     mission: Annotated[int | None, typer.Option(metavar="M", help="Counted from 0.")] = None,
     trial: Annotated[int | None, typer.Option(metavar="K", help="Of a sweep, counted from 0.")] = None,
+    finding: Annotated[int | None, typer.Option(metavar="K", help="Of a search, counted from 0. Default: 0.")] = None,
     vectors: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a plant's inputs: those of --mission, or of all.")
     ] = None,
@@ -40,6 +41,12 @@ def replay(
     if trial is not None and (frame, mission, vectors) != (None, None, None):
         raise BadInput("a trial has its own frame", "Leave out --frame, --mission and --vectors.")
     stored = read(run)
+    if stored.settings["kind"] == "assess":
+        raise BadInput(
+            f"{stored.folder} holds an assessment, which has nothing to replay", "Inject its faults in a run."
+        )
+    if finding is not None and stored.settings["kind"] != "search":
+        raise BadInput(f"{stored.folder} holds no search, and so no findings", "Give --frame or --trial.")
     if trial is None and stored.settings["kind"] == "sweep":
         raise BadInput(f"{stored.folder} holds a sweep", "Give --trial K.")
     if vectors is not None:
@@ -48,7 +55,13 @@ def replay(
         common.check_writable(vectors)
         print(f"siftrig: {vectors} has {export_vectors(stored, vectors, mission, target):,} rows", file=sys.stderr)
         return
-    if trial is not None:
+    if stored.settings["kind"] == "search":
+        from siftrig.campaign.search.command import replay_finding
+
+        finding = next((each for each in (finding, frame, trial) if each is not None), 0)
+        file = stored.folder / f"finding-{finding}.vcd" if waves else None
+        described = replay_finding(stored, finding, target, file)
+    elif trial is not None:
         from siftrig.campaign.sweep.command import replay_trial
 
         file = stored.folder / f"trial-{trial}.vcd" if waves else None

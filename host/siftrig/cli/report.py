@@ -23,8 +23,12 @@ def _say(*sentences: str) -> None:
 
 
 def _require_frames(run: "StoredRun", what: str) -> None:
+    from siftrig.store.settings import KIND_WORDS
+
     if run.settings["kind"] != "run":
-        raise BadInput(f"{run.folder} holds a {run.settings['kind']}, and {what} is for what `siftrig run` measures")
+        raise BadInput(
+            f"{run.folder} holds {KIND_WORDS[run.settings['kind']]}, and {what} is for what `siftrig run` measures"
+        )
 
 
 def _write_matrix(run: "StoredRun", file: Path, stage: str | None, stratum: str | None) -> None:
@@ -76,6 +80,10 @@ def report(
             raise BadInput(f"the run has no stage {stage!r}", f"It has {listed(names)}.")
     if csv is not None:
         _require_frames(stored, "--csv")
+        if stored.enumerated:
+            raise BadInput(
+                "a failure matrix is a sample of real use, and an exhaustive run is not", "Use a sampled run."
+            )
         _write_matrix(stored, csv, stage, stratum)
     elif stratum is not None:
         raise BadInput("--stratum chooses what --csv writes, and there is no --csv", "Add --csv FILE.")
@@ -93,7 +101,11 @@ def report(
     except OSError as error:
         written = f"{page} was not written again: {error.strerror}"
     if as_json:
-        only = {} if stage is None else {"stages": [summary["stages"][names.index(stage)]]}
+        only = (
+            {}
+            if stage is None or summary["kind"] != "run"
+            else {"stages": [each for each in summary["stages"] if each["name"] == stage]}
+        )
         print(json.dumps({**summary, **only}, indent=2))
     else:
         Console().print(render(summary, stage))
@@ -108,7 +120,7 @@ def compare(
     """Set runs side by side: outcomes, λ, times and executions spent."""
     from rich.console import Console
 
-    from siftrig.campaign.summary import summary_of
+    from siftrig.campaign.summary import frames_summary
     from siftrig.report.sections import comparison
     from siftrig.report.terminal.layout import Page
     from siftrig.store.run import read
@@ -116,7 +128,7 @@ def compare(
     stored = [read(run) for run in runs]
     for run in stored:
         _require_frames(run, "compare")
-    compared = comparison.compare(stored, [summary_of(run) for run in stored])
+    compared = comparison.compare(stored, [frames_summary(run) for run in stored])
     if as_json:
         print(json.dumps(compared, indent=2))
         for warning in compared["warnings"]:

@@ -36,10 +36,17 @@ def _run(
     transcript: Annotated[Path | None, typer.Option(metavar="FILE", help="Log a bench's serial traffic.")] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="On boards: start frames at rate_hz.")] = False,
     wait: common.Wait = 0,
+    exhaustive: Annotated[
+        bool, typer.Option("--exhaustive", help="Run every combination of discrete inputs, for exact rates.")
+    ] = False,
+    stage: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[,NAME…]", help="With --exhaustive: only these stages.")
+    ] = None,
 ) -> None:
     from siftrig.campaign.driver import Options
     from siftrig.campaign.run.command import run
     from siftrig.experiment.load import load
+    from siftrig.wording import split_names
 
     if context.info_name == "demo":
         file = examples.folder(experiment or examples.DEFAULT) / "experiment.yaml"
@@ -52,7 +59,14 @@ def _run(
     with common.progress_bar("frames") as progress:
         options = Options(target, seed, jobs, out, resume, scheduler, progress, wait=wait)
         summary = run(
-            loaded, options, frames=frames, until_decided=until_decided, transcript=transcript, realtime=realtime
+            loaded,
+            options,
+            frames=frames,
+            until_decided=until_decided,
+            transcript=transcript,
+            realtime=realtime,
+            exhaustive=exhaustive,
+            stages=split_names(stage),
         )
     common.conclude(summary, as_json, junit)
 

@@ -54,8 +54,9 @@ def sweep(
     from siftrig.campaign.sweep import command as sweeping
     from siftrig.experiment.load import load
     from siftrig.experiment.model import Aim
+    from siftrig.wording import split_names
 
-    sites, trials, loaded = sweeping.site_names(site), _trials(faults), load(experiment, scheme=scheme)
+    sites, trials, loaded = split_names(site), _trials(faults), load(experiment, scheme=scheme)
     common.check_writable(junit)
     with common.progress_bar("trials") as progress:
         options = Options(target, seed, jobs, out, resume, scheduler, progress)

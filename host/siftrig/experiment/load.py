@@ -13,7 +13,17 @@ from siftrig.experiment import limits, schema
 from siftrig.experiment.faults import BYZANTINE_NODES, read_faults
 from siftrig.experiment.inputs import read_inputs, read_strata
 from siftrig.experiment.location import SourceLocation
-from siftrig.experiment.model import Cluster, Experiment, Input, Recording, Requirement, Scheme, Stage
+from siftrig.experiment.model import (
+    Cluster,
+    Experiment,
+    Hardware,
+    Input,
+    LossLimit,
+    Recording,
+    Requirement,
+    Scheme,
+    Stage,
+)
 from siftrig.experiment.plant import read_plant
 from siftrig.experiment.recording import is_by_file, read_recording
 from siftrig.experiment.stages import read_stages
@@ -83,6 +93,8 @@ def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:
         mission_hours=file.mission_hours,
         mission_hours_given="mission_hours" in file.model_fields_set,
         upset_rate=file.upset_rate,
+        hardware=Hardware(**{**given.model_dump(), "kinds": tuple(given.kinds)}) if (given := file.hardware) else None,
+        loss_limit=_loss_limit(file, at["require"]),
         cost=None if file.cost is None else file.cost.model_dump(exclude_none=True),
         probe=None if file.probe is None else at["probe"].python(file.probe, "coroutine"),
     )
@@ -118,12 +130,24 @@ def _cluster(
     return Cluster(nodes, **given.model_dump(exclude={"nodes"}))
 
 
+def _loss_limit(file: schema.ExperimentFile, at: SourceLocation) -> LossLimit | None:
+    limits = {name: given for name, given in file.require.items() if given.loss_below is not None}
+    for name in limits.keys() - {"system"}:
+        raise at[name]["loss_below"].refuse(
+            "a flight is lost by the system as a whole", "Put `loss_below` under `system`."
+        )
+    given = limits.get("system")
+    return LossLimit(given.loss_below or 0, given.confidence or file.confidence) if given else None
+
+
 def _requirements(file: schema.ExperimentFile, at: SourceLocation) -> tuple[Requirement, ...]:
     names, found = [stage.name for stage in file.stages], list[Requirement]()
     for name, given in file.require.items():
         of_system = name == "system" and name not in names
         if name not in names and not of_system:
             raise at[name].refuse(f"there is no stage {shown(name)}", choices(name, [*names, "system"], "stages"))
+        if given.loss_below is not None and given.lambda_below is given.mission_failure_below is None:
+            continue
         if of_system and (blind := [stage.name for stage in file.stages if stage.oracle is None]):
             cause = f"the system is judged against every stage's oracle, and there is none for {listed(blind)}"
             raise at[name].refuse(cause, "Give every stage an `oracle`, or put the requirement on a stage.")

@@ -285,6 +285,27 @@ class Requirement:
 
 
 @dataclass(frozen=True)
+class LossLimit:
+    """`loss_below`: on the chance that hardware faults lose a flight. Only `assess` judges it."""
+
+    below: float
+    confidence: float
+
+
+FailureKind = Literal["silent", "babble", "two_faced", "stuck"]
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """How each node fails in the field."""
+
+    permanent_per_hour: float = 0
+    transient_per_hour: float = 0
+    kinds: tuple[FailureKind, ...] = ("silent", "babble", "two_faced", "stuck")  # equally likely
+    transient_frames: int = 1
+
+
+@dataclass(frozen=True)
 class Stratum:
     """A part of the input profile, with its share of real use (`weight`) and of the run's missions (`share`)."""
 
@@ -406,6 +427,8 @@ class Experiment:
     probe: PythonName | None = None  # a cocotb coroutine, started with the design's handle
     mission_hours_given: bool = False
     recording: Recording | None = None  # None if `vectors` is a bare file
+    hardware: Hardware | None = None
+    loss_limit: LossLimit | None = None
     warnings: tuple[str, ...] = field(default=(), compare=False)  # that reading the file gave
 
     @property

@@ -170,6 +170,9 @@ class Requirement(_Keys):
     mission_failure_below: Annotated[float, Field(gt=0, lt=1)] | None = _described(
         "The chance that a mission has any failure."
     )
+    loss_below: Annotated[float, Field(gt=0, lt=1)] | None = _described(
+        "On `system`, for `siftrig assess`: the chance that hardware faults lose a flight."
+    )
     extrapolate: bool = _described("Let missions that are shorter than mission_hours stand for it.", False)
     confidence: Confidence | None = _described("Of the one-sided upper bound. Default: the experiment's.")
 
@@ -202,6 +205,17 @@ class Vectors(_Keys):
     gaps: Gaps = _described(
         "What to do where a cell is missing: refuse, hold the last value, or skip the row.", "refuse"
     )
+
+
+class Hardware(_Keys):
+    """How each node fails in the field, for `siftrig assess`."""
+
+    permanent_per_hour: Annotated[float, Field(ge=0, le=1e9)] = _described("Of each node.", 0)
+    transient_per_hour: Annotated[float, Field(ge=0, le=1e9)] = _described("Of each node.", 0)
+    kinds: list[Literal["silent", "babble", "two_faced", "stuck"]] = _described(
+        "How a node fails, each as likely as another.", ["silent", "babble", "two_faced", "stuck"], min_length=1
+    )
+    transient_frames: Annotated[int, Field(ge=1, le=100)] = _described("How long a transient fault lasts.", 1)
 
 
 class Cost(_Keys):
@@ -295,5 +309,6 @@ class ExperimentFile(_Keys):
     require: dict[str, Requirement] = _described("Requirements, by stage or on `system`. They set the exit status.", {})
     mission_hours: Positive = _described("A real mission's length, for its survival and for requirements.", 10)
     upset_rate: Positive | None = _described("Upsets a bit-hour in the field.")
+    hardware: Hardware | None = None
     cost: Cost | None = None
     probe: str | None = _described("file.py:coroutine, started by cocotb with the design's handle.")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -238,12 +239,13 @@ def _inject_into_nodes(plan: Plan, layout: Layout, index: int, stream: _Stream) 
         else:
             head["faults"][rows, node] |= np.uint16(NodeFault[fault.kind.upper()])
         if fault.kind == "two_faced":
-            head["lies"][rows] |= _lies(stream, rows, node, experiment.cluster.nodes) << np.uint32(2 * node)
+            draws = [stream.choice(f"lie/{node}/{hearer}", rows, 4) for hearer in range(experiment.cluster.nodes)]
+            head["lies"][rows] |= lies_of(np.stack(draws, axis=1), node) << np.uint32(2 * node)
 
 
-def _lies(stream: _Stream, rows: Rows, liar: int, nodes: int) -> NDArray[np.uint32]:
-    """[row, receiver]: the truth (0) or one of three lies. The liar's hearers are never all told the same."""
-    lies = np.stack([stream.choice(f"lie/{liar}/{node}", rows, 4) for node in range(nodes)], axis=1).astype(np.uint32)
+def lies_of(draws: NDArray[Any], liar: int) -> NDArray[np.uint32]:
+    """[row, receiver], from draws of 0 to 3: the truth (0) or one of three lies, and never all the same."""
+    lies, nodes = draws.astype(np.uint32), draws.shape[1]
     others = [node for node in range(nodes) if node != liar]
     lies[:, liar] = 0
     if others:

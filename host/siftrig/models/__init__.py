@@ -10,6 +10,7 @@ Probabilities are those of failure, and keep their precision down to 1e-18. A ba
 `siftrig.errors.BadInput`, which names it. Where a paper's formula is wrong, the default is the right one.
 """
 
+from siftrig.models.chains import markov
 from siftrig.models.coincidence import (
     coincident,
     coincident_estimate,
@@ -36,6 +37,7 @@ __all__ = [
     "delta_variance",
     "hierarchy",
     "knight_leveson",
+    "markov",
     "mission_reward",
     "module_cost",
     "nelson",

@@ -7,12 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from siftrig.measure.summary.types import RequirementEntry, Summary
+from siftrig.frame.formatting import show
+from siftrig.measure.summary.kinds import AnySummary
+from siftrig.measure.summary.types import RequirementEntry
 from siftrig.report.parts import printable
-from siftrig.wording import percent
+from siftrig.wording import listed, percent
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
@@ -28,23 +31,50 @@ def _properties(parent: Element, values: Mapping[str, object]) -> None:
             _add(properties, "property", name=name, value=str(value).lower() if isinstance(value, bool) else value)
 
 
-def _case(suite: Element, requirement: RequirementEntry) -> None:
-    if requirement["lambda_below"] is None:
+class _Case(NamedTuple):
+    group: str
+    name: str
+    text: str
+    failure: str | None = None  # its type
+
+
+def _requirement(requirement: RequirementEntry) -> _Case:
+    if "loss_below" in requirement:
+        name = f"loss below {requirement['loss_below']:.15g}"
+    elif requirement["lambda_below"] is None:
         name = f"mission failure below {requirement['mission_failure_below']:.15g}"
     else:
         name = f"lambda below {requirement['lambda_below']:.15g} per hour"
     name += f" at {percent(requirement['confidence'])}"
-    case = _add(suite, "testcase", classname=f"siftrig.{requirement['stage']}", name=name, time=0)
-    if not requirement["passed"]:
-        _add(case, "failure", requirement["sentence"], type=requirement["status"], message=requirement["sentence"])
-    _add(case, "system-out", requirement["sentence"])
+    failure = None if requirement["passed"] else requirement["status"]
+    return _Case(f"siftrig.{requirement['stage']}", name, requirement["sentence"], failure)
 
 
-def write_junit(summary: Summary, path: Path) -> None:
-    requirements, provenance = summary["requirements"], summary["provenance"]
+def _cases(summary: AnySummary) -> list[_Case]:
+    """A search has one for each stage, and one for each requirement that it refutes."""
+    if summary["kind"] != "search":
+        required = list(map(_requirement, summary["requirements"]))
+        return required or [_Case("siftrig", "ran, with no requirement to meet", summary["verdict"])]
+    cases = []
+    for stage in (each["name"] for each in summary["stages"]):
+        own = [f for f in summary["findings"] if f["stage"] == stage and f["outcome"] != "masked"]
+        text = "\n".join(f"{f['outcome']}: {listed(f['pairs'])} erred, given {show(f['inputs'])}" for f in own)
+        cases.append(
+            _Case(
+                f"siftrig.{stage}",
+                "no failing input is found",
+                text or "None was found, which bounds nothing.",
+                own[0]["outcome"] if own else None,
+            )
+        )
+    return cases + [_requirement(each) for each in summary["requirements"] if each["status"] == "failed"]
+
+
+def write_junit(summary: AnySummary, path: Path) -> None:
+    requirements, provenance, cases = summary["requirements"], summary["provenance"], _cases(summary)
     totals = {
-        "tests": len(requirements) or 1,
-        "failures": sum(not requirement["passed"] for requirement in requirements),
+        "tests": len(cases),
+        "failures": sum(each.failure is not None for each in cases),
         "errors": 0,
         "time": f"{summary['seconds']['build'] + summary['seconds']['run']:.3f}",
     }
@@ -63,11 +93,11 @@ def write_junit(summary: Summary, path: Path) -> None:
         keys = ("stage", "status", "lambda", "mission_failure", "lower", "upper", "frames_needed")
         properties |= {f"requirement.{number}.{key}": requirement.get(key) for key in keys}
     _properties(suite, properties | {"folder": summary["folder"]})
-    if not requirements:
-        case = _add(suite, "testcase", classname="siftrig", name="ran, with no requirement to meet", time=0)
-        _add(case, "system-out", summary["verdict"])
-    for requirement in requirements:
-        _case(suite, requirement)
+    for each in cases:
+        case = _add(suite, "testcase", classname=each.group, name=each.name, time=0)
+        if each.failure:
+            _add(case, "failure", each.text, type=each.failure, message=each.text.partition("\n")[0])
+        _add(case, "system-out", each.text)
     _add(suite, "system-out", "\n".join([summary["verdict"], *summary["notes"]]))
     ElementTree.indent(root)
     path.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")

@@ -36,6 +36,8 @@ def estimate(found: EstimateEntry | None) -> tuple[str, str]:
     if found is None:
         return UNKNOWN, ""
     value, low, high = found["value"], found["low"], found["high"]
+    if value is not None and low == high:
+        return about(value), "exact"
     if value == 0:
         return f"{'≤' if high == 1 else '<'} {at_most(high)}", "upper bound"
     return about(value), f"{at_least(low)} to {at_most(high)}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from siftrig.experiment.model import Distribution, Experiment, PythonName, Recor
 from siftrig.formats.text import listed
 from siftrig.stimulus import python, vectors
 from siftrig.stimulus.draws import Draws, Rows
+from siftrig.stimulus.enumeration import Enumeration, Pass
 
 # Inputs are drawn in chunks of about this many values each, so that the temporary arrays stay in the CPU's cache.
 _CHUNK_VALUES = 1 << 15
@@ -27,6 +29,8 @@ class Drawn:
     inputs: NDArray[np.void]  # of `Experiment.input_dtype`
     strata: NDArray[np.intp] | None = None  # an index into `Experiment.strata`, the same throughout a mission
     truth: dict[str, NDArray[np.void]] = field(default_factory=dict)  # by stage, for `oracle: vectors`
+    chances: NDArray[np.float64] | None = None  # of each row, in an exhaustive run
+    within: Pass | None = None  # and the pass that they are all in
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,11 @@ class Stimulus:
     rows: int | None = None  # of the vectors
     files: tuple[Path, ...] = ()  # the vectors' inputs, then the truth for each of `vectors.oracle_stages`
     tabled: frozenset[str] = frozenset()  # the inputs that the vectors give
+    exhaustive: tuple[str, ...] = ()  # the stages whose inputs are enumerated, and not drawn
+
+    @cached_property
+    def enumeration(self) -> Enumeration:
+        return Enumeration(self.experiment, self.exhaustive)
 
     def draw(self, seed: int, first_frame: int, count: int) -> Drawn:
         """Inputs that only a plant gives are left zero."""
@@ -50,6 +59,9 @@ class Stimulus:
             chunk = slice(max(start, 0), start + size)
             strata = None if drawn.strata is None else drawn.strata[chunk]
             self._fill(drawn.inputs[chunk], strata, seed, first_frame + chunk.start)
+        if self.exhaustive:
+            chances = self.enumeration.fill(drawn.inputs, first_frame)
+            return Drawn(drawn.inputs, chances=chances, within=self.enumeration.pass_of(first_frame))
         return drawn
 
     def _read(self, rows: int, first: int, count: int) -> Drawn:

@@ -44,6 +44,11 @@ class StoredRun:
     baseline: Track | None = None
     format: int = FORMAT  # of its file
 
+    @property
+    def enumerated(self) -> tuple[str, ...]:
+        """The stages of an exhaustive run. Any other has none."""
+        return tuple(self.settings.get("enumerated", ())) if self.settings["kind"] == "run" else ()
+
     def counted(self, position: int) -> int:
         """How many frames or trials lie before this one. Short missions leave some frames' numbers unused."""
         return self.experiment.frames_before(position) if self.settings["kind"] == "run" else position

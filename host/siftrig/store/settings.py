@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from siftrig.measure.summary.types import Origin
 
 RESUMABLE = ("planned", "sequential", "first_planned")
+KIND_WORDS = {"run": "a run", "sweep": "a sweep", "search": "a search", "assess": "an assessment"}
 
 
 class CommonSettings(TypedDict):
@@ -21,6 +22,7 @@ class CommonSettings(TypedDict):
 class RunSettings(CommonSettings):
     kind: Literal["run"]
     rows: int | None  # that the vectors have
+    enumerated: NotRequired[list[str]]  # the stages of an exhaustive run
 
 
 class FaultSpace(TypedDict):
@@ -41,7 +43,34 @@ class SweepSettings(CommonSettings):
     space: FaultSpace
 
 
-Settings = RunSettings | SweepSettings
+class SearchSettings(CommonSettings):
+    kind: Literal["search"]
+    seeds: str  # a digest of the inputs that it starts from
+    mission_frames: int  # of the experiment; the stored one has the length of the sequences that are tried
+    notes: list[str]
+
+
+class UpsetScreen(TypedDict):
+    """What single upsets did to a cluster without any other fault."""
+
+    bits: int  # of one node
+    draws: int
+    active: int  # made a node err, in at least one role
+    dormant: int  # of the others, those in code and constants, which stay
+    frames: int  # through which they were followed
+    late: int  # of the active, those that first did so in the second half of those frames
+    given_up: int  # of the others, those that were read too often to be followed so far
+
+
+class AssessSettings(CommonSettings):
+    kind: Literal["assess"]
+    inputs: str  # a digest of those that are flown
+    step_frames: int
+    upsets: UpsetScreen | None
+    notes: list[str]
+
+
+Settings = RunSettings | SweepSettings | SearchSettings | AssessSettings
 
 
 class Provenance(Origin):

@@ -20,7 +20,7 @@ from siftrig.toolchain.sources import compile_program
 from siftrig.toolchain.tables import program_row
 
 #: `undefined` also counts coverage. The last two are not instrumented, and differ only in the width of `long`.
-Variant = Literal["undefined", "uninitialised", "32 bits", "64 bits"]
+Variant = Literal["coverage", "undefined", "uninitialised", "32 bits", "64 bits"]
 
 _UNDEFINED = (
     *(
@@ -38,6 +38,7 @@ _UNINITIALISED = (
     *("-ftrivial-auto-var-init=uninitialized", "-include", str(asset("firmware", "runtime", "unoptimised.h"))),
 )
 _FLAGS: dict[Variant, tuple[str, ...]] = {
+    "coverage": coverage.FLAGS,
     "undefined": (*_UNDEFINED, *coverage.FLAGS),
     "uninitialised": _UNINITIALISED,
     "32 bits": ("-ftrivial-auto-var-init=zero",),

@@ -30,6 +30,7 @@ _RUNTIME = {
     "system.c": r"f(re)?open|tmpfile|remove|rename|getenv|system|time|clock|signal|__errno(_location)?",
     "heap.c": r"sbrk",
     "sanitizers.c": r"__(ubsan|msan)_\w+|sift_malloc",
+    "comparisons.c": r"sift_(compared_\w+|looped)",
     "locale.c": r"(set|new|use|free)locale|localeconv|sift_no_strftime",
     "memory.c": r"memcpy|memset|__aeabi_mem(cpy|set|clr)[48]?",
     "divide.c": r"__div[sd]f3|__aeabi_[fd]div",

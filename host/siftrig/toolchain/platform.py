@@ -54,6 +54,8 @@ class Platform:
     arena_fit: Literal["word", "line", "eighths", "page"] = "word"  # how the guard needs its size rounded up
     ram_code: Region | None = None  # outside `ram`: where the port copies the code that must not wait for flash
     compiler: tuple[str, ...] | None = None  # the user's own, for programs
+    traced: bool = False  # the programs report their comparisons
+    bits: int | None = None  # for the nodes' programs that don't say
 
 
 @dataclass(frozen=True)

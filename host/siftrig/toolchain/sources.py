@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from siftrig.errors import BadInput
-from siftrig.toolchain import cache, compilers, library, link, source_text
+from siftrig.toolchain import cache, compilers, library, link, source_text, tracing
 from siftrig.toolchain.compilers import LANGUAGES, Compiler
 from siftrig.toolchain.diagnostics import CompilerWarning, warning_flags
 from siftrig.toolchain.objects import Object, compile_file, store
@@ -34,7 +34,11 @@ _LEGACY_WARNINGS = (
 
 def compile_program(spec: ProgramSpec, platform: Platform, folder: Path, headers: Path) -> CompiledProgram:
     """`folder` is the experiment file's folder, and `headers` is the folder of the stages' generated headers."""
-    program, platform = spec.program, compilers.with_bits(platform, spec.program.bits)
+    program = spec.program
+    prebuilt = program.compilers or program.objects or any(file.suffix not in LANGUAGES for file in program.sources)
+    platform = compilers.with_bits(
+        platform, program.bits or (None if prebuilt or spec.kind == "oracle" else platform.bits)
+    )
     chosen = dict(program.compilers)
     command = chosen.get(platform.name) or chosen.get("*") or platform.compiler
     if chosen and not chosen.keys() & {platform.name, "*"}:
@@ -132,6 +136,8 @@ class _Sources:
         if file.suffix not in LANGUAGES:
             return replace(store(file, file.name), read={name: cache.file_digest(file)})
         flags, tail = self._flags(file), b""
+        if traced := self.platform.traced and self.compiler.family == "zig" and LANGUAGES[file.suffix] != "assembly":
+            flags += tracing.FLAGS
         if file == self.with_init:
             tail = source_text.calling_init(str(program.init), cxx=LANGUAGES[file.suffix] == "c++")
         made = compile_file(self.compiler, name, flags, self.folder, file.read_bytes() + tail if tail else None)
@@ -141,6 +147,8 @@ class _Sources:
             made = compile_file(
                 self.compiler, name, flags, self.folder, text[: end[0]] + b";return 0;" + text[end[0] :] + tail
             )
+        if traced:
+            return tracing.traced(self.compiler, made, self.spec.stage.name)
         if made.warnings and _OLD_STANDARDS.intersection(flags):
             return replace(
                 made, warnings=tuple(each for each in made.warnings if not _is_old_habit(each, file.read_bytes()))

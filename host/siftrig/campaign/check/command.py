@@ -6,7 +6,6 @@ import json
 import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import get_args
 
 from siftrig.campaign.check import calls, usage
 from siftrig.campaign.check.behaviour import Examination
@@ -33,6 +32,7 @@ SUMMARY_NAME, LCOV_NAME = "check.json", "lcov.info"
 
 # Unless --frames is given: for each of the two sets of frames, and for all the calls that are kept.
 _SECONDS, _MOST_BYTES = 4.0, 1 << 28
+_VARIANTS: tuple[Variant, ...] = ("undefined", "uninitialised", "32 bits", "64 bits")
 _SOUGHT = {"undefined": "undefined behaviour and coverage", "uninitialised": "uninitialised memory"}
 
 
@@ -62,7 +62,7 @@ class _Check:
 
     def examine(self, made: list[calls.Calls]) -> dict[ProgramSpec, int]:
         """Gives how many times each program was called."""
-        wanted = [(each.spec, variant) for each in made if len(each.rows) for variant in get_args(Variant)]
+        wanted = [(each.spec, variant) for each in made if len(each.rows) for variant in _VARIANTS]
         done = {each.spec: 0 for each in made}
         with checker.serve(self.experiment, wanted) as server:
             built = server.built

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import logging
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
 from siftrig.campaign.closed_loop.baseline import fly_baseline
-from siftrig.campaign.driver import Campaign, Options, begin
-from siftrig.campaign.publish import publish
+from siftrig.campaign.driver import Campaign, Options, begin, earlier_run
+from siftrig.campaign.publish import publish, whole_summary
+from siftrig.campaign.run.exhaustive import announce, pick
 from siftrig.campaign.run.summary import stopping_of, summarise_run
 from siftrig.campaign.run.work import work_for
 from siftrig.errors import BadInput, Place
@@ -37,6 +39,8 @@ def run(
     until_decided: bool = False,
     transcript: Path | None = None,
     realtime: bool = False,
+    exhaustive: bool = False,
+    stages: Sequence[str] | None = None,
 ) -> Summary:
     """Runs or resumes, and gives the summary."""
     if frames is not None and frames < 1:
@@ -45,12 +49,20 @@ def run(
         raise BadInput("--until-decided has nothing to decide", "Add a `require:` section.", Place(experiment.file))
     if transcript is not None and (options.jobs not in (None, 1) or options.scheduler):
         raise BadInput("--transcript follows one cluster", "Leave out --jobs and --scheduler.")
+    picked = _enumerated(experiment, options, exhaustive, stages, frames)
+    if picked and (until_decided or realtime):
+        raise BadInput(
+            "--exhaustive goes through every input, as fast as it can", "Leave out --until-decided and --realtime."
+        )
     if realtime:
         _check_realtime(options)
     with begin(experiment, replace(options, jobs=1) if realtime or transcript else options) as campaign:
         experiment, earlier = campaign.rig.experiment, campaign.earlier
         sequential = until_decided or (earlier is not None and earlier.settings["sequential"] and frames is None)
-        planned = _planned(campaign, frames, until_decided)
+        rig = campaign.rig.enumerating(picked)
+        planned = (
+            rig.stimulus.enumeration.passes[-1].frames.stop if picked else _planned(campaign, frames, until_decided)
+        )
         if any(too_short(experiment, requirement) for requirement in experiment.requirements):
             log.info("the missions are shorter than mission_hours, so no number of them will meet every requirement")
         settings: RunSettings = {
@@ -62,9 +74,23 @@ def run(
             "target": campaign.rig.target,
             "seed": campaign.rig.seed,
         }
-        work = work_for(campaign.rig, transcript and transcript.resolve(), realtime=realtime)
+        if picked:
+            settings["enumerated"] = picked
+            announce(rig, options, earlier.done if earlier else 0)
+        work = work_for(rig, transcript and transcript.resolve(), realtime=realtime)
         done = campaign.carry_out(work, settings, _decided if sequential else None, partial(fly_baseline, campaign))
-        return publish(done, summarise_run(done), html=options.html)
+        return publish(done, whole_summary(done, summarise_run(done)), html=options.html)
+
+
+def _enumerated(
+    experiment: Experiment, options: Options, exhaustive: bool, stages: Sequence[str] | None, frames: int | None
+) -> list[str]:
+    """The stages of an exhaustive run. One that is resumed goes on with its own."""
+    if (earlier := earlier_run(options, "run")) and earlier.enumerated and not stages:
+        return list(earlier.enumerated)
+    if stages and not exhaustive:
+        raise BadInput("--stage picks the stages of an exhaustive run", "Add --exhaustive.")
+    return pick(experiment, stages, frames) if exhaustive else []
 
 
 def _decided(run: store.StoredRun) -> bool:
@@ -72,10 +98,8 @@ def _decided(run: store.StoredRun) -> bool:
 
 
 def _check_realtime(options: Options) -> None:
-    target = options.target
-    if target is None and options.resume and options.out and store.holds_run(options.out):
-        target = store.read(options.out).settings["target"]
-    target = target or choose.DEFAULT
+    earlier = earlier_run(options, "run")
+    target = options.target or (earlier.settings["target"] if earlier else choose.DEFAULT)
     if Capability.REAL_TIME not in choose.choose(target).capabilities:
         cause = f"--realtime paces boards, and the target is {target}"
         raise BadInput(cause, "Give --target BENCH.yaml or --target emulated:BOARD.")

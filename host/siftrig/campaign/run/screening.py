@@ -46,7 +46,7 @@ _MOST_BATCHES = 8  # whose other frames wait to be judged together
 
 def can_screen(rig: Rig) -> bool:
     experiment, layout = rig.experiment, rig.layout
-    plain = not (layout.missions or layout.relayed or experiment.faults or experiment.strata)
+    plain = not (layout.missions or layout.relayed or experiment.faults or experiment.strata or rig.stimulus.exhaustive)
     return plain and Capability.SCREENING in choose(rig.target).capabilities
 
 

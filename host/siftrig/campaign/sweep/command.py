@@ -14,7 +14,7 @@ import numpy as np
 
 from siftrig.campaign import replay
 from siftrig.campaign.driver import Options, begin
-from siftrig.campaign.publish import publish
+from siftrig.campaign.publish import publish, whole_summary
 from siftrig.campaign.rig import Rig
 from siftrig.campaign.sweep.space import describe
 from siftrig.campaign.sweep.summary import summarise_sweep
@@ -28,7 +28,7 @@ from siftrig.measure.summary.types import Summary
 from siftrig.measure.tally.keys import Outcome
 from siftrig.report.accounts import FrameAccount
 from siftrig.store.run import StoredRun
-from siftrig.store.settings import FaultSpace, SweepSettings
+from siftrig.store.settings import KIND_WORDS, FaultSpace, SweepSettings
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
 from siftrig.targets.rtl.aims import aim_sweep
@@ -60,7 +60,7 @@ def sweep(
         rig, was = campaign.rig, campaign.earlier.settings if campaign.earlier else None
         access = cycle_access(rig)
         if was is not None and was["kind"] != "sweep":
-            raise BadInput(f"{options.out} holds a run, and not a sweep", "Give another --out.")
+            raise BadInput(f"{options.out} holds {KIND_WORDS[was['kind']]}, and not a sweep", "Give another --out.")
         if sites is None and aim.variable is not None:
             sites = [aim_sweep(access.model.machine, None, aim).site.store.name.lower()]
         if was is not None:
@@ -99,12 +99,7 @@ def sweep(
             "seed": rig.seed,
         }
         done = campaign.carry_out(work, settings)
-        return publish(done, summarise_sweep(experiment, done.tally, settings), html=options.html)
-
-
-def site_names(given: Sequence[str] | None) -> list[str] | None:
-    """Each may be several, with commas between."""
-    return None if given is None else [name.strip() for names in given for name in names.split(",") if name.strip()]
+        return publish(done, whole_summary(done, summarise_sweep(experiment, done.tally, settings)), html=options.html)
 
 
 def _check(

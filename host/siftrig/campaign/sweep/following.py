@@ -7,6 +7,7 @@ that would have to be simulated in frame after frame, so only a seeded sample of
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def count_followed(
     tally: Tally, workloads: Workloads, follow: int, draws: dict[int, tuple[Flips, Integers]], shortcuts: bool
 ) -> None:
     """`draws` has each stratum's flips, with their effects in their own frames. The flight has `follow` more frames."""
-    rig, server = workloads.runner.rig, workloads.server
+    rig = workloads.runner.rig
     flips, at_once = (np.concatenate(column, dtype=column[0].dtype) for column in zip(*draws.values(), strict=True))
     if not len(flips):
         return
@@ -109,17 +110,36 @@ def count_followed(
         everyone[waiting], frames[waiting] + 1, again, np.ones(len(again), np.bool_), np.zeros(len(again), np.bool_)
     )
 
-    order = np.argsort(frames, kind="stable")
-    server.follow(injections_of(flips[order]), np.where(to_the_end[order], _NO_LIMIT, FIRST_READS))
-    for first, batch, fault_free in _flight(workloads, len(workloads.batch) + follow):
-        for exposures in server.fly(batch):
-            if len(exposures.found):
-                who, when = order[exposures.found["upset"]], exposures.found["frame"].astype(np.int64)
-                effects, retired = _judged(workloads, fault_free, when - first, exposures)
-                upsets.enter(who, when + waiting[who], effects, exposures.found["reads"] <= FIRST_READS, retired)
     reads = np.zeros(len(flips), np.int64)
-    reads[order] = server.reads
+    for found in exposures(workloads, flips, follow, np.where(to_the_end, _NO_LIMIT, FIRST_READS), reads):
+        when = found.frames + waiting[found.upsets]
+        upsets.enter(found.upsets, when, found.effects, found.reads <= FIRST_READS, found.retired)
     upsets.count(tally, strata, flips["store"], reads > FIRST_READS, to_the_end & (reads <= _NO_LIMIT))
+
+
+class Exposed(NamedTuple):
+    """Frames whose records an upset changed, in order."""
+
+    upsets: Integers
+    frames: Integers
+    effects: Integers
+    reads: Integers  # how many frames had read the upset by then
+    retired: Mask  # a node has been retired that would not have been
+
+
+def exposures(
+    workloads: Workloads, flips: Flips, follow: int, allowances: Integers, reads: Integers
+) -> Iterator[Exposed]:
+    """Follows each flip through at most its allowance of frames that read it. `reads` gets how many did."""
+    order, server = np.argsort(flips["frame"], kind="stable"), workloads.server
+    server.follow(injections_of(flips[order]), allowances[order])
+    for first, batch, fault_free in _flight(workloads, len(workloads.batch) + follow):
+        for exposed in server.fly(batch):
+            if len(found := exposed.found):
+                when = found["frame"].astype(np.int64)
+                effects, retired = _judged(workloads, fault_free, when - first, exposed)
+                yield Exposed(order[found["upset"]], when, effects, found["reads"], retired)
+    reads[order] = server.reads
 
 
 def _in_sample(seed: int, stratum: int, flips: Flips) -> Mask:

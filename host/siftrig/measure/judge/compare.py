@@ -106,6 +106,21 @@ def agree(fields: Sequence[Field], a: Values, b: Values) -> Mask:
     return _all_near(fields, a, b, symmetric=True)
 
 
+def share_of_tolerance(
+    fields: Sequence[Field], value: Values, truth: Values, *, symmetric: bool
+) -> NDArray[np.float64]:
+    """How much of its tolerance the worst element has used. It is only a guide: `right` and `agree` decide."""
+    worst = np.zeros(len(value))
+    for field, margins in ((each, margins) for each in fields for margins in each.margins):
+        a, b = (each[field.name][_elements(field, margins)].astype(np.float64) for each in (value, truth))
+        absolute, relative = (margins.agree, margins.rel_agree) if symmetric else margins[2:4]
+        with np.errstate(all="ignore"):
+            distance = np.abs(_round_the_circle(a - b, margins.period) if margins.period else a - b)
+            shares = distance / np.maximum(absolute, relative * np.abs(b))
+        worst = np.fmax(worst, np.fmax.reduce(shares.reshape(len(worst), -1), axis=1))
+    return worst
+
+
 def _circular_median(ordered: NDArray[Any], counts: NDArray[Any], period: float) -> NDArray[Any]:
     """From [voter, …] in order, of which the first `counts` are present. The circle is cut at its widest gap."""
     middle = np.maximum(counts - 1, 0) // 2

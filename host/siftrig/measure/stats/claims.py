@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from siftrig.experiment.model import Experiment, Requirement
 from siftrig.measure.stats.intervals import Rate, Sampling
 from siftrig.measure.tally import keys
-from siftrig.measure.tally.counts import Ratio, Tally
+from siftrig.measure.tally.counts import ExactRatio, Ratio, Tally
 from siftrig.measure.tally.keys import FailureKeys, MissionCount
 from siftrig.models.numerics import any_of
 
@@ -20,8 +20,10 @@ def keys_of(requirement: Requirement) -> FailureKeys:
 
 def failed_missions(tally: Tally, own: FailureKeys) -> Ratio:
     """Missions with any failure, each as one trial. Missions of one frame have no count of their own."""
+    if isinstance(frames := tally.ratio(own.failed), ExactRatio):
+        return frames
     found: Ratio = Counter()
-    for row, missions in (tally.ratio(own.mission_failed) or tally.ratio(own.failed)).items():
+    for row, missions in (tally.ratio(own.mission_failed) or frames).items():
         found[MissionCount(row.stratum, min(row.events, 1), 1)] += missions
     return found
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from siftrig.experiment.model import Experiment
-from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.counts import ExactRatio, Tally
 from siftrig.measure.tally.keys import MissionCount
 
 Floats = NDArray[np.float64]
@@ -169,6 +169,7 @@ class Rate:
     """Expected events over expected trials in real use, and what the missions seen allow it to be."""
 
     def __init__(self, missions: Missions, sampling: Sampling, most_trials: int) -> None:
+        self.exact = missions if isinstance(missions, ExactRatio) else None
         self.missions = {
             MissionCount(stratum, events, trials): m
             for (stratum, events, trials), m in sorted(missions.items())
@@ -190,6 +191,8 @@ class Rate:
 
     @property
     def value(self) -> float | None:
+        if self.exact is not None:
+            return self.exact.value
         return self._events / self._trials if self._trials else None
 
     def estimate(self, confidence: float) -> Estimate:
@@ -202,6 +205,8 @@ class Rate:
         """The one-sided upper bound, which the truth exceeds with probability `alpha` at most."""
         from scipy.special import ndtri
 
+        if self.exact is not None:
+            return self.exact.high
         if self._events >= self._trials:
             return 1.0
         if self._binomial:
@@ -214,6 +219,8 @@ class Rate:
         """The one-sided lower bound."""
         from scipy.special import ndtri
 
+        if self.exact is not None:
+            return self.exact.low
         if not self._events:
             return 0.0
         if self._binomial:
@@ -226,6 +233,8 @@ class Rate:
         """The p-value against a rate of `limit` or less: the least `alpha` at which `lower` exceeds it."""
         from scipy.special import betainc, ndtr
 
+        if self.exact is not None:
+            return float(self.exact.low <= limit)
         if not self._events or limit >= 1 - self._unseen:
             return 1.0
         limit /= 1 - self._unseen
@@ -238,6 +247,8 @@ class Rate:
         """The p-value against a rate of `limit` or more: the least `alpha` at which `upper` meets it."""
         from scipy.special import betaincc, ndtr
 
+        if self.exact is not None:
+            return float(self.exact.high > limit)
         if limit >= 1:
             return 0.0
         if self._events >= self._trials or limit <= self._unseen:

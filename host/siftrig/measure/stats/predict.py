@@ -9,7 +9,7 @@ nested block's failures divide into silent and wrong, so the corners take the mi
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -189,7 +189,8 @@ def adjudicator_rate(stage: Stage, block: Block, name: AdjudicatorRate, tally: T
 
 def _wrong_results(stage: Stage, tally: Tally, index: int) -> Ratio:
     """Frames in which a version gave a wrong result rather than none, of those in which it ran."""
-    ratio: Ratio = Counter()
+    if ratio := tally.ratio(StageKeys(stage.name).pair(stage.block.versions[index].name).wrong):
+        return ratio
     for row, count in tally.histogram(StageKeys(stage.name).pattern).items():
         if row.ran >> index & 1:
             ratio[MissionCount(row.stratum, (row.erred & ~row.silent) >> index & 1, 1)] += count

@@ -60,6 +60,8 @@ def _coincidence(measured: MeasuredStage, notes: list[str]) -> CoincidenceEntry:
     patterns, sampling = measured.patterns, measured.sampling
     if measured.stage.oracle is None:
         raise NoEstimate("without an oracle, versions that share a wrong result are not seen to err")
+    if measured.exhaustive:
+        raise NoEstimate("it is for a sample of inputs, and the run is exhaustive")
     if not patterns.complete:
         raise NoEstimate("not every version ran in every frame, and those in which all did are no fair sample")
     found = coincidence.coincidence(patterns, sampling, measured.experiment.confidence)
@@ -143,7 +145,7 @@ def _mission(measured: MeasuredStage, notes: list[str]) -> StageMissionEntry:
         mean, deviation = times["mean_us"] / 1e6, times["sd_us"] / 1e6
         survival, reward = paced(mean, deviation**2)
         entry["back_to_back"] = {"iterations": seconds / mean, "survival": survival, "reward": reward}
-    if not fatal.value:
+    if not fatal.value and fatal.high:
         least = at_least(none_of(frames, fatal.high))
         notes.append(f"No undetected failure was seen, which is not certain survival: it may be as low as {least}.")
     if experiment.mission_frames > 1:
@@ -217,7 +219,7 @@ def of_stage(measured: MeasuredStage) -> AnalysisEntry:
     notes: list[str] = []
     found = _attempt("coincident-error estimate", notes, lambda: _coincidence(measured, notes))
     together = None
-    if stage.oracle is not None:
+    if stage.oracle is not None and not measured.exhaustive:
         together = coincidence.together(
             patterns,
             measured.independence.couples,

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 
 from siftrig.experiment.model import Stage
 from siftrig.measure.stats.independence import LEVEL, Couple, couples_of, exact_tests, tests_by_bounds
-from siftrig.measure.stats.intervals import Sampling
+from siftrig.measure.stats.intervals import Rate, Sampling
 from siftrig.measure.stats.patterns import Patterns
 from siftrig.measure.summary.types import IndependenceEntry
 from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.keys import RatioKey, StageKeys
 from siftrig.wording import counted, figure
 
 
@@ -85,3 +88,21 @@ def of_stage(stage: Stage, tally: Tally, frames: Patterns, sampling: Sampling) -
     elif not couples and not frames.complete:
         return _untested("later versions ran only when earlier ones failed, which leaves nothing to compare")
     return _finding(frames, couples, plain=sampling.plain, who="pairs", case="frame")
+
+
+def of_every_input(stage: Stage, rate: Callable[[RatioKey], Rate]) -> Finding:
+    """In an exhaustive run there is nothing to test: the chances are known. The p-value is 0 or 1."""
+    keys, names = StageKeys(stage.name), [version.name for version in stage.block.versions]
+    own = {name: rate(keys.pair(name).errors) for name in names}
+    if len(names) < 2 or stage.oracle is None:
+        return _untested("that takes an oracle, and two versions or more")
+    if len({sum(each.counts) for each in own.values()}) > 1 or any(r.lower(0) != r.upper(0) for r in own.values()):
+        return _untested("not every version has run on every input")
+    chances = {
+        (a, b): (rate(keys.both(a, b)).upper(0), own[a].upper(0) * own[b].upper(0)) for a, b in combinations(names, 2)
+    }
+    (a, b), (both, expected) = max(chances.items(), key=lambda item: item[1][0] - item[1][1])
+    if both <= expected * (1 + 1e-9):
+        return Finding(1.0, "Over all inputs, no two pairs err together more often than independent ones would.", {})
+    chance = f"a chance of {figure(both)}, where independence would give {figure(expected)}"
+    return Finding(0.0, f"The pairs do not err independently: {a} and {b} err together with {chance}.", {})

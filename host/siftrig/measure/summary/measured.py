@@ -8,7 +8,7 @@ from siftrig.experiment.model import Experiment, Stage
 from siftrig.measure.stats.intervals import Estimate, Rate, Sampling
 from siftrig.measure.stats.patterns import Patterns
 from siftrig.measure.summary import independence
-from siftrig.measure.tally.counts import Tally
+from siftrig.measure.tally.counts import ExactRatio, Tally
 from siftrig.measure.tally.keys import RatioKey, StageKeys
 
 
@@ -28,6 +28,12 @@ class MeasuredStage:
     def estimate(self, key: RatioKey) -> Estimate:
         return self.rate(key).estimate(self.experiment.confidence)
 
+    @property
+    def exhaustive(self) -> bool:
+        return isinstance(self.tally.ratio(self.keys.failed), ExactRatio)
+
     @cached_property
     def independence(self) -> independence.Finding:
+        if self.exhaustive:
+            return independence.of_every_input(self.stage, self.rate)
         return independence.of_stage(self.stage, self.tally, self.patterns, self.sampling)

@@ -14,7 +14,14 @@ def _system(experiment: Experiment, summary: Measurements) -> list[str]:
     if system is None:
         blind = [stage.name for stage in experiment.stages if stage.oracle is None]
         why = f"that takes an oracle for {listed(blind)}" if blind else "the run was stored without the system's counts"
+        why = (
+            "that takes every combination of all the inputs, by `--stage system`"
+            if summary["exhaustive"] and not blind
+            else why
+        )
         return [f"There is no figure for the system as a whole: {why}. The stages' rates leave out errors that add up."]
+    if summary["exhaustive"]:  # the stages' counts are of other frames
+        return []
     failed = system["executions"] - system["correct"]
     by_stage = {stage["name"]: stage["executions"] - stage["correct"] for stage in summary["stages"]}
     if worse := [name for name, count in by_stage.items() if count > failed]:
@@ -158,6 +165,15 @@ def notes(experiment: Experiment, summary: Measurements, rows: int | None) -> li
             f"A board was lost and its frames retried {counted(retried, 'time')}. The loss repeated in "
             f"{summary['board_losses']['repeated']:,} of them, and only those are counted; the rest were the rig's."
         )
+    if summary["exhaustive"]:
+        found.append(
+            "The run is exhaustive: rates are exact for the inputs' distributions, and say nothing of values outside "
+            "them. Counts and times are of combinations, each taken once, whatever its chance."
+        )
+        if left := [each.name for each in experiment.stages if all(each.name != s["name"] for s in summary["stages"])]:
+            found.append(f"Nothing is shown of {listed(left)}, which --stage left out.")
+    if experiment.loss_limit:
+        found.append("`loss_below` is not judged here: `siftrig assess` does that.")
     if experiment.strata:
         found.append(
             "Rates are weighted by the strata's shares of real use. Counts, times and fault outcomes are as sampled."

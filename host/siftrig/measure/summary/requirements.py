@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from siftrig.experiment.fault_kinds import targets_of
@@ -138,6 +139,9 @@ def _finding(claim: Claim, entry: RequirementEntry, scope: str, failures: bool) 
     words, level = claim_words(claim), f"at {percent(entry['confidence'])} confidence"
     limit = entry["lambda_below"] or entry["mission_failure_below"] or 0
     scope = f", {scope}" if scope and entry["lambda_below"] else ""
+    if entry["status"] != OPEN and entry["lower"] == entry["upper"]:
+        met = "met" if entry["passed"] else "not met"
+        return f"{words} is {met}: over all inputs it is {beside(entry['upper'], limit)}."
     if entry["status"] == PASSED:
         return f"{words} is met: {level} it is at most {beside(min(entry['upper'], limit), limit)}{scope}."
     if entry["status"] == FAILED:
@@ -149,7 +153,10 @@ def _finding(claim: Claim, entry: RequirementEntry, scope: str, failures: bool) 
     )
 
 
-def assess(experiment: Experiment, tally: Tally, requirement: Requirement, stopping: Stopping) -> RequirementEntry:
+def assess(
+    experiment: Experiment, tally: Tally, requirement: Requirement, stopping: Stopping, picked: Sequence[str] = ()
+) -> RequirementEntry:
+    """`picked` has the stages of an exhaustive run."""
     claim = Claim(experiment, requirement)
     rate, test = claim.rate(tally), LimitTest.of(claim.limit, requirement.confidence, stopping, tally.missions)
     status, lower, upper = test.status(rate), claim.stated(test.lower(rate)), claim.stated(test.upper(rate))
@@ -157,6 +164,8 @@ def assess(experiment: Experiment, tally: Tally, requirement: Requirement, stopp
     short = too_short(experiment, requirement, tally)
     found = short, _blind(experiment, requirement, tally), _nothing_landed(experiment, requirement, tally)
     obstacles = [obstacle for obstacle in found if obstacle]
+    if picked and status == OPEN:
+        obstacles.append("The exhaustive run has not been through all of its inputs.")
     by_mission = requirement.mission_failure_below is not None
     if short and by_mission:
         # A mission that fails early has failed, however long it was to be. But nothing bounds the rest of it.

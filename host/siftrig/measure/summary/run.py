@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 from siftrig.experiment.model import Experiment
 from siftrig.measure.stats.intervals import Rate, Sampling, clopper_pearson
@@ -101,9 +103,18 @@ def _realtime(tally: Tally) -> RealTimeEntry | None:
 
 
 def summarise(
-    experiment: Experiment, tally: Tally, stopping: Stopping | None = None, rows: int | None = None
+    experiment: Experiment,
+    tally: Tally,
+    stopping: Stopping | None = None,
+    rows: int | None = None,
+    picked: Sequence[str] = (),
 ) -> Measurements:
-    """Every estimate of a run. By default its length was fixed beforehand. `rows` is how many its vectors have."""
+    """Every estimate of a run. By default its length was fixed beforehand. `rows` is how many its vectors have.
+
+    An exhaustive run has the stages that were `picked`.
+    """
+    experiment = replace(experiment, strata=()) if picked else experiment
+    stages = [stage for stage in experiment.stages if not picked or stage.name in picked]
     sampling, stopping = Sampling.of(experiment, tally), stopping or Stopping()
     faults, by_fault = _faults(experiment, tally)
     retries = tally.values(keys.RETRIES)
@@ -117,6 +128,7 @@ def summarise(
         "confidence": experiment.confidence,
         "sequential": stopping.until_decided or (stopping.extended and bool(experiment.requirements)),
         "extended": stopping.extended,
+        "exhaustive": bool(picked),
         "under_injected_faults": bool(experiment.faults),
         "memory": memory_of(experiment, tally),
         "strata": [
@@ -128,10 +140,11 @@ def summarise(
             }
             for j, stratum in enumerate(experiment.strata)
         ],
-        "system": system_entry(experiment, tally, sampling),
-        "stages": [stage_entry(MeasuredStage(experiment, stage, tally, sampling)) for stage in experiment.stages],
+        "system": system_entry(experiment, tally, sampling, bool(picked)),
+        "stages": [stage_entry(MeasuredStage(experiment, stage, tally, sampling)) for stage in stages],
         "requirements": [
-            requirements.assess(experiment, tally, requirement, stopping) for requirement in experiment.requirements
+            requirements.assess(experiment, tally, requirement, stopping, picked)
+            for requirement in experiment.requirements
         ],
         "faults": faults,
         "by_fault": by_fault,

@@ -54,6 +54,7 @@ def _block(measured: MeasuredStage, block: Block) -> BlockEntry:
     def error_type(kind: int) -> ErrorTypeEntry:
         count = tally.values(keys.error_type)[kind]
         p = clopper_pearson(count, executions, confidence).to_json() if measured.sampling.plain else None
+        p = None if measured.exhaustive else p
         return {"type": kind, "count": count, "p": p}
 
     typed = block.scheme == "rb" and stage.oracle is not None

@@ -49,10 +49,12 @@ def _flight(experiment: Experiment, tally: Tally, sampling: Sampling, mission: E
     return {"hours": hours, "measured": False, "p": Estimate(*chances).to_json()}
 
 
-def system_entry(experiment: Experiment, tally: Tally, sampling: Sampling) -> SystemEntry | None:
+def system_entry(experiment: Experiment, tally: Tally, sampling: Sampling, exhaustive: bool) -> SystemEntry | None:
     """None unless every stage has an oracle, and for a run that was stored without the system's counts."""
     failed, executions = tally.totals(SYSTEM.failed)
-    if any(stage.oracle is None for stage in experiment.stages) or executions != tally.frames:
+    if any(stage.oracle is None for stage in experiment.stages) or (
+        not executions if exhaustive else executions != tally.frames
+    ):
         return None
     p = sampling.rate(tally.ratio(SYSTEM.failed)).estimate(experiment.confidence)
     missions = failed_missions(tally, SYSTEM)
@@ -67,7 +69,7 @@ def system_entry(experiment: Experiment, tally: Tally, sampling: Sampling) -> Sy
         "lambda": p.times(3600 * experiment.rate_hz).to_json(),
         "mission": {
             "seconds": experiment.shortest_mission / experiment.rate_hz,
-            "missions": tally.missions,
+            "missions": executions if exhaustive else tally.missions,
             "failed": sum(count for row, count in missions.items() if row.events),
             "p": mission.to_json(),
         },

@@ -246,6 +246,7 @@ class RequirementEntry(_WithLambdaValue):
     system: bool
     lambda_below: float | None
     mission_failure_below: float | None
+    loss_below: NotRequired[float]
     confidence: float
     status: Status
     passed: bool
@@ -375,6 +376,7 @@ class Measurements(TypedDict):
     confidence: float
     sequential: bool
     extended: bool
+    exhaustive: bool
     under_injected_faults: bool
     memory: list[str]
     strata: list[StratumEntry]
@@ -413,8 +415,8 @@ class ProvenanceEntry(Origin):
     experiment: str
 
 
-class Summary(Measurements):
-    """What `siftrig run --json`, `siftrig sweep --json` and `siftrig report --json` print."""
+class Published(TypedDict):
+    """What every kind of campaign stores beside its tally."""
 
     format: Literal[1]
     target: str
@@ -423,6 +425,12 @@ class Summary(Measurements):
     seconds: Seconds
     folder: str
     provenance: ProvenanceEntry
+
+
+class Summary(Measurements, Published):
+    """What `siftrig run --json`, `siftrig sweep --json` and `siftrig report --json` print."""
+
+    kind: Literal["run", "sweep"]
 
 
 class VersionEntry(TypedDict):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from siftrig.measure.stats.intervals import EstimateEntry
 from siftrig.measure.stats.requirements import FAILED, OPEN, PASSED
 from siftrig.measure.summary.scope import mission_words
-from siftrig.measure.summary.types import Measurements, RequirementEntry, SystemEntry
+from siftrig.measure.summary.types import Measurements, RequirementEntry, StageEntry, SystemEntry
 from siftrig.wording import at_least, at_most, counted, figure, listed, percent
 
 
@@ -47,6 +47,8 @@ def _interval(estimate: EstimateEntry, summary: Measurements, *, of_missions: bo
 
 def _rate(subject: str, rate: EstimateEntry, summary: Measurements, unseen: str) -> str:
     ends, level = _interval(rate, summary), percent(summary["confidence"])
+    if summary["exhaustive"] and rate["low"] == rate["high"]:
+        return f"{subject} fails at λ = {figure(rate['high'])} per hour" if rate["high"] else f"{subject} never fails"
     if rate["value"]:
         return f"{subject} fails at λ = {figure(rate['value'])} per hour" + (
             f" ({level} interval {ends[0]} to {ends[1]})" if ends else ""
@@ -72,6 +74,10 @@ def _stages(summary: Measurements) -> str:
     return _rate(which, worst["lambda"], summary, "no stage was seen to fail")
 
 
+def _is_exact(stage: StageEntry) -> bool:
+    return stage["p"]["low"] == stage["p"]["high"] or (stage["inherited"] > 0 and not stage["executions"])
+
+
 def verdict(summary: Measurements) -> str:
     """What a reader who reads one sentence must know."""
     if not summary["frames"]:
@@ -93,6 +99,9 @@ def verdict(summary: Measurements) -> str:
     if summary["under_injected_faults"] and not summary["faults"]["injected"]:
         clauses.append("none of the faults landed")
     scope = ["under injected faults"] if summary["faults"]["injected"] else []
+    if summary["exhaustive"]:
+        whole = "over every combination" if all(map(_is_exact, stages)) else "part of the way through the combinations"
+        scope.append(f"{whole} of the inputs of {listed([stage['name'] for stage in stages])}")
     scope += [mission_words(summary)] if summary["memory"] else []
     text = ", ".join([*scope, "; ".join(clauses)])
     return f"{text[0].upper()}{text[1:]}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, SupportsInt
 
 from siftrig.measure.tally import keys
@@ -16,6 +17,14 @@ MANY = 512
 #: How many missions had each count. Missions are independent of one another; the trials within one need not be.
 Ratio = Counter[MissionCount]
 
+
+class ExactRatio(Ratio):
+    """Of an exhaustive run, with each frame weighed by its chance. Until it ends, the bounds allow for the rest."""
+
+    value: float | None = None
+    low, high = 0.0, 1.0
+
+
 _SAMPLE_LIMITS = {keys.RETIREMENTS.name: 10_000, keys.EXONERATIONS.name: 10_000, keys.TIMELINE.name: 5000}
 
 
@@ -26,7 +35,7 @@ def bucket_ns(bucket: int) -> tuple[float, float]:
 
 def sample_limit(name: str) -> int:
     """How many samples of this name are kept."""
-    return _SAMPLE_LIMITS.get(name, 300)
+    return 1 if name.startswith(keys.FIRST_ONLY) else _SAMPLE_LIMITS.get(name, 300)
 
 
 @dataclass
@@ -69,7 +78,18 @@ class Tally:
             self.counts[name].update({row: count * times for row, count in counts.items()})
 
     def ratio(self, key: RatioKey) -> Ratio:
-        return Counter({MissionCount(*row): missions for row, missions in self.ratios.get(key.name, {}).items()})
+        counted = {MissionCount(*row): missions for row, missions in self.ratios.get(key.name, {}).items()}
+        if not (chances := self.histogram(key.chances).items()):
+            return Counter(counted)
+        events, trials, run, ended = (
+            sum(n * Fraction(2) ** row.exponent for row, n in chances if row.of == of) for of in range(4)
+        )
+        exact, left = ExactRatio(counted), 0 if ended else max(1 - run, Fraction(1, 2**40))
+        if trials:
+            left *= max(row.trials for row in counted)
+            exact.value, exact.low = float(events / trials), float(events / (trials + left))
+            exact.high = float((events + left) / (trials + left))
+        return exact
 
     def totals(self, key: RatioKey) -> tuple[int, int]:
         """A ratio's events and trials, over all missions and strata."""

@@ -15,6 +15,7 @@ from siftrig.measure.judge.verdicts import StageVerdict
 from siftrig.measure.tally import cluster, faults, keys, messages, missions, stages
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.writer import MissionSoFar, TallyWriter
+from siftrig.stimulus.enumeration import SYSTEM
 from siftrig.stimulus.frames import Drawn
 from siftrig.targets.trace import NO_RETRIES, Retries, Trace
 
@@ -41,6 +42,7 @@ class Evidence:
         """Adds these frames to a tally of earlier ones. The parts of one mission share a `so_far`."""
         records, verdicts, trace, layout = self.records, self.verdicts, self.trace, self.records.layout
         experiment, so_far = layout.experiment, {} if so_far is None else so_far
+        within = self.drawn.within
         writer = TallyWriter(
             tally,
             self.first,
@@ -50,14 +52,18 @@ class Evidence:
             so_far,
             self.numbers,
             experiment.mission_length(self.first),
+            self.drawn.chances,
+            within is not None and self.first + len(records) == within.frames.stop,
         )
         tally.frames += int(records.flown.sum())
         tally.missions += len(records) // records.per_mission if self.ends else 0
         for k, verdict in enumerate(verdicts):
+            if within is not None and verdict.stage.name not in within.counted:
+                continue
             stages.count_stage(writer, records, k, verdict, self.drawn.inputs, trace.tick_ns)
             if messages.has_message_faults(experiment):
                 messages.count_messages(writer, records, k, verdict)
-        if self.system is not None:
+        if self.system is not None and (within is None or SYSTEM in within.counted):
             missions.count_system(writer, self.system, verdicts, records.flown)
         if layout.missions or experiment.plant is not None:
             losses = self.losses

@@ -20,6 +20,11 @@ class RatioKey:
 
     name: str
 
+    @property
+    def chances(self) -> HistogramKey[Chance]:
+        """Only in an exhaustive run."""
+        return HistogramKey(f"{self.name}/chances", Chance)
+
 
 @dataclass(frozen=True)
 class HistogramKey(Generic[Row]):
@@ -87,6 +92,13 @@ class MissionCount(NamedTuple):
     stratum: int
     events: int
     trials: int
+
+
+class Chance(NamedTuple):
+    """A sum of chances is kept exactly, as a count of each power of two."""
+
+    of: int  # 0: the events; 1: the trials; 2: the frames that were run; 3: it is counted once, when all have been
+    exponent: int
 
 
 class Total(NamedTuple):
@@ -238,6 +250,7 @@ class PairKeys:
         self.errors = RatioKey(f"{path}/errors")
         self.program_errors = RatioKey(f"{path}/program")
         self.voter_errors = RatioKey(f"{path}/voter")
+        self.wrong = RatioKey(f"{path}/wrong")  # only in an exhaustive run: a wrong result, and not a missing one
         self.status = HistogramKey(f"{path}/status", Value)  # a `contract.Status`
         self.time = TimeKeys(path)
         # Only under faults of nodes or of the bus, and of the frames in which its node's message went as meant:
@@ -293,9 +306,12 @@ class StageKeys(FailureKeys):
         return RatioKey(f"{self._stage}/role/{role}/{fate}")
 
     def both(self, first: str, second: str) -> RatioKey:
-        """Only in missions: both versions erred, of the frames in which both were counted."""
+        """Only in missions and exhaustive runs: both versions erred, of the frames in which both were counted."""
         return RatioKey(f"{self._stage}/both/{first}/{second}")
 
+
+#: Only the earliest sample is kept of a key whose name starts so.
+FIRST_ONLY = "/first/"
 
 SYSTEM = FailureKeys("/system")  # the slash keeps it apart from a stage of that name
 SYSTEM_FAILURES = SampleKey[SystemSample]("/system/failures")

@@ -44,6 +44,8 @@ def count_stage(
         writer.ratio(own.errors, erred, pair.counted)
         writer.ratio(own.voter_errors, erred & ~pair.fed, pair.counted)
         writer.ratio(own.program_errors, erred & pair.fed, pair.counted)
+        if writer.chances is not None:
+            writer.ratio(own.wrong, erred & _gave(pair, slice(None)), pair.counted)
         writer.count_mostly(own.status, _status(pair), pair.counted, Status.OK.value)
     _count_patterns(writer, verdict, pairs, errors)
     for block in verdict.stage.block.walk():
@@ -60,6 +62,12 @@ def _status(judged: PartVerdict) -> NDArray[np.uint8]:
     return status * (status <= max(Status).value)
 
 
+def _gave(pair: PartVerdict, rows: slice | NDArray[np.intp]) -> Mask:
+    """Where it sent a result, right or wrong."""
+    sent = pair.turn.record["head"]["fate"][rows] != Fate.LOST.value
+    return np.asarray(sent & (pair.run["status"][rows] == Status.OK.value))
+
+
 def _bits(masks: list[Any]) -> NDArray[np.int64]:
     return sum((mask.astype(np.int64) << i for i, mask in enumerate(masks)), np.zeros(len(masks[0]), np.int64))
 
@@ -73,10 +81,7 @@ def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[Part
     rows = np.flatnonzero(executed & ~plain)
     if len(rows):
         erring = _bits([mask[rows] for mask in errors])
-        gave = [
-            (p.run["status"][rows] == Status.OK.value) & (p.turn.record["head"]["fate"][rows] != Fate.LOST.value)
-            for p in pairs
-        ]
+        gave = [_gave(pair, rows) for pair in pairs]
         ran = _bits([pair.counted[rows] for pair in pairs])
         writer.count(keys.pattern, writer.stratum(rows), ran, erring, erring & ~_bits(gave))
     if writer.mission_frames > 1:
@@ -85,6 +90,7 @@ def _count_patterns(writer: TallyWriter, verdict: StageVerdict, pairs: list[Part
         whole = _bits([count == (writer.length or writer.mission_frames) for count in frames])
         ever = _bits([writer.mission_sums(f"{name}/{i}/erred", erred) > 0 for i, erred in enumerate(errors)])
         writer.count(keys.mission_pattern, writer.mission_strata(len(whole)), whole, ever)
+    if writer.mission_frames > 1 or writer.chances is not None:
         for (a, a_erred), (b, b_erred) in combinations(zip(pairs, errors, strict=True), 2):
             writer.ratio(keys.both(a.part.name, b.part.name), a_erred & b_erred, a.counted & b.counted)
 

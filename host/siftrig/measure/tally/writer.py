@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from siftrig.measure.judge import compare
 from siftrig.measure.judge.compare import Mask, Values
 from siftrig.measure.tally.counts import BUCKETS_PER_OCTAVE, MANY, Tally, sample_limit
 from siftrig.measure.tally.keys import (
+    Chance,
     DistinctKey,
     Entry,
     HistogramKey,
@@ -64,6 +65,8 @@ class TallyWriter:
     so_far: MissionSoFar = field(default_factory=dict)
     numbers: NDArray[np.intp] | None = None  # of each frame in the run, if they are independent and not consecutive
     length: int | None = None  # of this mission, if it may be shorter than `mission_frames`
+    chances: NDArray[np.float64] | None = None  # of each frame, in an exhaustive run
+    exhausted: bool = False  # these frames are the last of their pass
 
     @property
     def offset(self) -> int:
@@ -106,12 +109,29 @@ class TallyWriter:
 
     def ratio(self, key: RatioKey, events: NDArray[Any], trials: NDArray[Any]) -> None:
         """Each frame's events and trials, as masks or as counts. Every event is one of the trials."""
+        if self.chances is not None:
+            self._weigh(key, events, trials)
         if self.mission_frames == 1 and self.strata is None and trials.dtype == np.bool_:
             k, n = int(np.count_nonzero(events)), int(np.count_nonzero(trials))
             self.tally.count_missions(key, MissionCount(0, 1, 1), k)
             self.tally.count_missions(key, MissionCount(0, 0, 1), n - k)
             return
         self.mission_ratio(key, self.mission_sums(f"{key.name}/events", events), self.mission_sums(key.name, trials))
+
+    @cached_property
+    def _octaves(self) -> list[tuple[int, NDArray[np.intp], NDArray[np.int64]]]:
+        """The chances as whole numbers times a power of two: each power, its rows, and their numbers in two halves."""
+        assert self.chances is not None
+        fractions, exponents = np.frexp(self.chances)
+        halves = np.stack(np.divmod((fractions * 2.0**53).astype(np.int64), 2**26))
+        groups = ((power, np.flatnonzero(exponents == power)) for power in np.unique(exponents).tolist())
+        return [(power - 53, rows, halves[:, rows]) for power, rows in groups]
+
+    def _weigh(self, key: RatioKey, events: NDArray[Any], trials: NDArray[Any]) -> None:
+        for exponent, rows, halves in self._octaves:
+            for of, sums in enumerate((halves @ events[rows], halves @ trials[rows], halves.sum(axis=1))):
+                self.tally.count(key.chances, Chance(of, exponent), int(sums[0]) * 2**26 + int(sums[1]))
+        self.tally.count(key.chances, Chance(3, 0), self.exhausted)
 
     def count(self, key: HistogramKey[Row], *columns: NDArray[Any]) -> None:
         """`columns` has an array for each member of the key's row."""

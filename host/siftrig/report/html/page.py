@@ -13,9 +13,22 @@ from markupsafe import Markup
 
 from siftrig.experiment.model import title_of
 from siftrig.measure.summary.check_types import CheckSummary
+from siftrig.measure.summary.kinds import AnySummary
 from siftrig.measure.summary.types import StageEntry, Summary
 from siftrig.report.parts import Heading, Part, Row, Section, Tone, printable, table
-from siftrig.report.sections import analysis, check, flight, plots, provenance, samples, stages, sweep, system
+from siftrig.report.sections import (
+    analysis,
+    assess,
+    check,
+    flight,
+    plots,
+    provenance,
+    samples,
+    search,
+    stages,
+    sweep,
+    system,
+)
 from siftrig.report.sections import run as of_run
 from siftrig.report.sections.timeline import timeline
 from siftrig.store.run import StoredRun
@@ -93,19 +106,28 @@ def _run(run: StoredRun, summary: Summary) -> list[Section]:
     ]
 
 
-def write_html(run: StoredRun, summary: Summary, path: Path) -> None:
+def write_html(run: StoredRun, summary: AnySummary, path: Path) -> None:
     """Raises OSError."""
+    tone = of_run.verdict_tone(summary)
+    if summary["kind"] == "search":
+        own, size, tone = search.sections(summary), search.size(summary), search.tone(summary)
+    elif summary["kind"] == "assess":
+        own, size = assess.sections(summary), assess.size(summary)
+    else:
+        own, size = _run(run, summary), of_run.size(summary)
     sections = [
         Section("Requirements", of_run.requirements(summary)),
         Section("Limits of these figures", of_run.notes(summary)),
-        *_run(run, summary),
-        Section("The experiment", provenance.experiment_tables(run.experiment, faults="sweep" not in summary)),
+        *own,
+        Section("The experiment", provenance.experiment_tables(run.experiment, faults=summary["kind"] == "run")),
         Section("Provenance", provenance.provenance(run.experiment, summary)),
     ]
     started = summary["provenance"]["started"].replace("T", " ").replace("+00:00", " UTC")
-    about = f"{of_run.size(summary)}. Started {started}."
-    head = _Head(run.experiment.file, summary["verdict"], of_run.verdict_tone(summary), about, summary["complete"])
-    _write(path, head, sections)
+    _write(
+        path,
+        _Head(run.experiment.file, summary["verdict"], tone, f"{size}. Started {started}.", summary["complete"]),
+        sections,
+    )
 
 
 def write_check(summary: CheckSummary, path: Path) -> None:

@@ -15,7 +15,7 @@ from siftrig.experiment.model import (
 )
 from siftrig.formats.text import listed
 from siftrig.frame.formatting import show
-from siftrig.measure.summary.types import Summary
+from siftrig.measure.summary.types import Published
 from siftrig.report.numbers import share
 from siftrig.report.parts import Part, Row, table
 from siftrig.wording import counted, exactly
@@ -122,7 +122,7 @@ def experiment_tables(experiment: Experiment, *, faults: bool) -> list[Part]:
     ]
 
 
-def provenance(experiment: Experiment, summary: Summary) -> list[Part]:
+def provenance(experiment: Experiment, summary: Published) -> list[Part]:
     found, seconds = summary["provenance"], summary["seconds"]
     facts = {
         "experiment": found["experiment"],

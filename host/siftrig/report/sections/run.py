@@ -8,6 +8,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Final, cast
 
+from siftrig.measure.summary.kinds import AnySummary
 from siftrig.measure.summary.types import FaultCounts, FaultEntry, RequirementEntry, RunFigures, Summary
 from siftrig.measure.tally import keys
 from siftrig.measure.tally.counts import sample_limit
@@ -180,15 +181,15 @@ def requirement_tone(requirement: RequirementEntry) -> Tone:
     return "good" if requirement["passed"] else "bad" if requirement["status"] == "failed" else "warn"
 
 
-def requirements(summary: Summary) -> list[Part]:
+def requirements(summary: AnySummary) -> list[Part]:
     return [Words(entry["sentence"], requirement_tone(entry)) for entry in summary["requirements"]]
 
 
-def notes(summary: Summary) -> list[Part]:
+def notes(summary: AnySummary) -> list[Part]:
     return [Words(note, "item") for note in summary["notes"]]
 
 
-def verdict_tone(summary: Summary) -> Tone:
+def verdict_tone(summary: AnySummary) -> Tone:
     """Only a requirement can make a run good or bad: siftrig doesn't know what λ is acceptable."""
     tones = {requirement_tone(entry) for entry in summary["requirements"]}
     if "bad" in tones:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from rich.console import RenderableType
 
+from siftrig.measure.summary.kinds import AnySummary
 from siftrig.measure.summary.types import StageEntry, Summary
 from siftrig.report.parts import Section, Words
-from siftrig.report.sections import run, stages, sweep, system
+from siftrig.report.sections import assess, run, search, stages, sweep, system
 from siftrig.report.terminal.layout import Page
 
 _KEY = (
@@ -43,8 +44,20 @@ def _run(summary: Summary, only: str | None) -> list[Section]:
     return [*sections, Section("Requirements", run.requirements(summary))]
 
 
-def render(summary: Summary, stage: str | None = None) -> RenderableType:
+def render(summary: AnySummary, stage: str | None = None) -> RenderableType:
     """`stage` leaves the other stages' tables out."""
-    notes = Section("Notes", run.notes(summary))
-    verdict = Section("", [Words(summary["verdict"], run.verdict_tone(summary))])
-    return Page([*_run(summary, stage), notes, verdict])
+    tone, required = run.verdict_tone(summary), Section("Requirements", run.requirements(summary))
+    if summary["kind"] == "search":
+        own, tone = (
+            [_title(search.size(summary)), *search.sections(summary, brief=True), required],
+            search.tone(summary),
+        )
+    elif summary["kind"] == "assess":
+        own = [_title(assess.size(summary)), *assess.sections(summary, brief=True), required]
+    else:
+        own = _run(summary, stage)
+    return Page([*own, Section("Notes", run.notes(summary)), Section("", [Words(summary["verdict"], tone)])])
+
+
+def _title(text: str) -> Section:
+    return Section("", [Words(text, "strong")])

@@ -38,9 +38,10 @@ def build(experiment: Experiment) -> Build | None:
 class OracleServer:
     """The C oracles. They share a process, but for one that keeps its static data, which has a process to itself."""
 
-    def __init__(self, built: Build, stack: ExitStack, shared: process.NativeProcess) -> None:
+    def __init__(self, built: Build, stack: ExitStack, trace: int | None) -> None:
         self._image, self._feedback = built.images["native"], Feedback(built.layout.experiment)
-        self._stack, self._shared, self._missions = stack, shared, built.layout.missions
+        self._stack, self._trace, self._missions = stack, trace, built.layout.missions
+        self._shared = stack.enter_context(process.start(self._image, trace))
 
     def instance(self) -> tuple[dict[str, Oracle], Oracle | None]:
         """Each oracle by its stage's name, and what runs the stages that feed back, if it is all in C.
@@ -49,7 +50,7 @@ class OracleServer:
         each instance keep their own state.
         """
         servers = {
-            linked.stage: self._stack.enter_context(process.start(self._image))
+            linked.stage: self._stack.enter_context(process.start(self._image, self._trace))
             if linked.program.persistent and self._missions
             else self._shared
             for linked in self._image.programs
@@ -88,6 +89,6 @@ class OracleServer:
 
 
 @contextmanager
-def serve(built: Build | None) -> Iterator[OracleServer | None]:
+def serve(built: Build | None, trace: int | None = None) -> Iterator[OracleServer | None]:
     with ExitStack() as stack:
-        yield OracleServer(built, stack, stack.enter_context(process.start(built.images["native"]))) if built else None
+        yield OracleServer(built, stack, trace) if built else None

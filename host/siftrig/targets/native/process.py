@@ -104,14 +104,18 @@ def put(target: NDArray[np.void], source: NDArray[np.void]) -> None:
 
 
 @contextmanager
-def start(image: Image) -> Iterator[NativeProcess]:
+def start(image: Image, trace: int | None = None) -> Iterator[NativeProcess]:
+    """A traced image needs the descriptor of its `contract.TRACE`."""
+    passed = [] if trace is None else [trace]
     with ExitStack() as stack:
         try:
             memory = os.memfd_create("siftrig")
             stack.callback(os.close, memory)
             process = stack.enter_context(
-                child([image.elf], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=memory)
+                child([image.elf], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=memory, pass_fds=passed)
             )
+            if trace is not None and process.stdin is not None:
+                os.write(process.stdin.fileno(), struct.pack("<q", trace))
         except OSError as error:
             hint = "If the build cache is on a file system mounted noexec, set SIFTRIG_CACHE to one that is not."
             raise RigTrouble(f"{image.elf} can't be started: {error.strerror}", hint) from None

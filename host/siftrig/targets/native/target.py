@@ -29,7 +29,7 @@ def with_host_stack(experiment: Experiment) -> Experiment:
 
 
 @dataclass(frozen=True)
-class _Session:
+class NativeSession:
     layout: Layout
     cluster: process.NativeProcess
 
@@ -91,9 +91,9 @@ class _Deployment:
         return nullcontext()
 
     @contextmanager
-    def open(self, options: SessionOptions) -> Iterator[_Session]:
+    def open(self, options: SessionOptions) -> Iterator[NativeSession]:
         with process.start(self.build.images["native"]) as cluster:
-            yield _Session(self.build.layout, cluster)
+            yield NativeSession(self.build.layout, cluster)
 
 
 class NativeTarget:

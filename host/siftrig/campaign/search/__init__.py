@@ -1,0 +1,1 @@
+"""`siftrig search`: looks for inputs on which versions fail, however rare those are."""
