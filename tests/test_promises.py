@@ -18,10 +18,12 @@ def test_the_public_names():
         "RigTrouble",
         "Run",
         "SiftrigError",
+        "assess",
         "check",
         "load",
         "open_run",
         "run",
+        "search",
         "sweep",
     }
     assert (errors.BadInput, errors.RigTrouble) == (siftrig.BadInput, siftrig.RigTrouble)

@@ -8,10 +8,12 @@ import pytest
 from siftrig import models
 from support.rig import cli
 
+PUBLISHED = [name for name in models.__all__ if name != "markov"]  # test_chains.py has the solver's right answers
+
 
 def rows(model):
     published = json.loads(Path(__file__).with_name("published-values.json").read_text())["rows"]
-    assert {row["model"] for row in published} == set(models.__all__)
+    assert {row["model"] for row in published} == set(PUBLISHED)
     return [row for row in published if row["model"] == model]
 
 
@@ -21,7 +23,7 @@ def check(row, outputs):
         assert outputs[key] == pytest.approx(expected, **tolerance), (row["id"], key)
 
 
-@pytest.mark.parametrize("model", models.__all__)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_api(model):
     for row in rows(model):
         check(row, getattr(models, model)(**row["inputs"])._asdict())

@@ -16,6 +16,9 @@ def of(value, low, high):
 @given(st.lists(st.floats(1e-30, 1e12), min_size=3, max_size=3).map(sorted))
 def test_a_printed_interval_holds_the_true_one_and_is_hardly_wider(ends):
     low, value, high = ends
+    if low == high:
+        assert estimate(of(value, low, high))[1] == "exact"
+        return
     shown_low, shown_high = map(number, estimate(of(value, low, high))[1].split(" to "))
     assert 0.99 * low <= shown_low <= low
     assert high <= shown_high <= 1.0101 * high

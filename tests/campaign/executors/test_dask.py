@@ -11,6 +11,7 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
+import siftrig
 from siftrig import RigTrouble
 from siftrig.campaign.driver import Options
 from siftrig.campaign.executors import dask as remote
@@ -18,6 +19,7 @@ from siftrig.campaign.run.command import run as run_campaign
 from siftrig.children import child
 from siftrig.experiment.load import load
 from siftrig.store import run as store
+from support.planted import wrong_where
 from support.rig import run
 from support.toy import counting, toy
 
@@ -64,6 +66,17 @@ def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path, monkeypa
     )
     assert workers[0].wait(10) == -signal.SIGKILL
     assert store.read(tmp_path / "remote").tally.to_json() == store.read(local.folder).tally.to_json()
+
+
+def test_a_search_an_assessment_and_an_exhaustive_run(cluster, tmp_path):
+    inputs, hardware = {"a": {"type": "u16", "uniform": [0, 9999]}}, {"permanent_per_hour": 1e-4, "kinds": ["silent"]}
+    file = wrong_where(tmp_path, inputs, "in->a == 1234", hardware=hardware)
+    remotely = {"target": "native", "scheduler": cluster[0], "html": False}
+    (finding,) = siftrig.search(file, trials=5000, out=tmp_path / "search", **remotely)["findings"]
+    assert finding["inputs"] == {"a": 1234}
+    loss = siftrig.assess(file, trials=600, out=tmp_path / "assess", **remotely)["loss"]
+    assert loss["value"] == pytest.approx(3e-6, rel=0.01)
+    assert run(file, exhaustive=True, **remotely).stage("f")["p"]["high"] == pytest.approx(1e-4)
 
 
 def test_a_scheduler_that_is_not_there_is_rig_trouble(tmp_path, monkeypatch):

@@ -115,6 +115,14 @@ def test_missions_with_every_kind_of_upset_drift_and_a_faulty_clock(tmp_path):
     assert all(fault["injected"] for fault in modelled["by_fault"])
 
 
+def test_nodes_that_a_stuck_register_keeps_rebooting(tmp_path):
+    faults = [{"kind": "stuck", "register": name, "probability": 0.2, "duration": 2} for name in ("t0", "sp", "a0")]
+    file = blend(tmp_path, rate_hz=500, mission_frames=5, faults=faults)
+    on_rtl, modelled = (run(file, target=target, frames=60, out=tmp_path / target) for target in ("hdl", "iss"))
+    assert figures(modelled) == figures(on_rtl)
+    assert all(fault["masked"] for fault in modelled["by_fault"])
+
+
 def test_it_has_no_flip_flops(tmp_path):
     with pytest.raises(siftrig.BadInput, match="no `flops`"):
         run(blend(tmp_path, faults=[{"kind": "bitflip", "site": "flops", "probability": 1}]), target="iss")

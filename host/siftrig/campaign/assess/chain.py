@@ -127,15 +127,28 @@ class Chain:
     def _single_events(self, state: int) -> Iterator[Measurement]:
         for number, fault in enumerate(self._classes):
             shares, trials, enumerated = self._shares(state, number, fault)
-            yield Measurement(
-                state, fault.name, (fault.origin,), fault.share, shares or {_FAILS: 1}, trials, enumerated, number
-            )
+            shares = shares or self._guess(state, number, fault)
+            yield Measurement(state, fault.name, (fault.origin,), fault.share, shares, trials, enumerated, number)
         if state != ELSEWHERE and State.of(state).may_change:
             shares, trials, enumerated = self._shares(state, WAIT, None)
             rate = 1 / (self._settings["step_frames"] * self._frame_hours)
             yield Measurement(
                 state, "no new fault", (), rate, shares or {Result(Effect.PASSED, state): 1}, trials, enumerated, WAIT
             )
+
+    def _guess(self, state: int, number: int, fault: FaultClass) -> dict[Result, float]:
+        """For the estimate alone: an untried fault does what it did in the nearest state with as many sound roles."""
+        if state == ELSEWHERE:
+            return {_FAILS: 1}
+        own = State.of(state)
+        likeness = {
+            other: (-abs(like.sound_spares - own.sound_spares), len(like.faults) == len(own.faults), seen.total())
+            for (other, which), seen in self._steps.items()
+            if which == number and (like := State.of(other)).sound_roles == own.sound_roles
+        }
+        if not likeness:
+            return {_FAILS: 1}
+        return self._shares(max(sorted(likeness), key=likeness.__getitem__), number, fault)[0]
 
     def _shares(self, state: int, number: int, fault: FaultClass | None) -> tuple[dict[Result, float], float, bool]:
         """Where nothing is drawn but the node, and each node gave one result every time, the shares are exact."""

@@ -15,6 +15,7 @@ from siftrig.campaign.assess.work import Assessment
 from siftrig.campaign.driver import Options, begin, earlier_run
 from siftrig.campaign.publish import assess_summary, publish
 from siftrig.campaign.rig import Runner
+from siftrig.campaign.sweep.workloads import cycle_access
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Experiment, Stage
 from siftrig.faults.plan import Plan, fault_free_commands
@@ -35,9 +36,10 @@ from siftrig_sim.wire import INJECTION
 
 DEFAULT_TARGET = "iss"
 _MOST_INPUTS = 20_000
-_LEAST_TRIALS, _MOST_TRIALS = 1000, 20_000  # by default
-#: The default number of trials takes about so many busy cycles, of which a frame costs at least the second number.
-_CYCLES, _LEAST_CYCLES = 6e10, 20_000
+_LEAST_TRIALS, _MOST_TRIALS = 1000, 12_000  # by default
+#: The default number of trials takes about so many cycles. Judging a frame costs as much as the second number.
+_CYCLES, _JUDGING_CYCLES = 2.4e10, 10_000
+_REBOOTING_SHARE = 1 / 50  # of a frame, which nodes with stuck bits add to its busy cycles
 _MOST_DRAWS = 200_000
 
 
@@ -57,13 +59,14 @@ def assess(experiment: Experiment, options: Options, *, trials: int | None = Non
             tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
             campaign.rig.open(SessionOptions(Path(scratch))) as runner,
         ):
-            frames = int(_CYCLES / max(_LEAST_CYCLES, _busy_cycles(runner, drawn)))
+            kinds, stuck, upsets = {each.kind for each in keys.fault_classes(flown)}, np.zeros(0, INJECTION), None
+            rebooting = cycle_access(campaign.rig).model.machine.timetable.period if "stuck" in kinds else 0
+            frames = int(_CYCLES / (_JUDGING_CYCLES + _busy_cycles(runner, drawn) + _REBOOTING_SHARE * rebooting))
             usual = min(max(int(frames / mean_frames(flown)) // 100 * 100, _LEAST_TRIALS), _MOST_TRIALS)
             planned = earlier.settings["planned"] if earlier else trials or usual
             inputs = preparation.clean_inputs(
                 runner, drawn[: max(1000, frames // 50)], design, memory=bool(memory_of(flown))
             )
-            kinds, stuck, upsets = {each.kind for each in keys.fault_classes(flown)}, np.zeros(0, INJECTION), None
             if "stuck" in kinds:
                 stuck = preparation.failing_stuck_bits(runner, inputs)
             if "upset" in kinds:

@@ -93,6 +93,14 @@ class State:
         return sum(code % 8 != Condition.VACANT for code in self.roles)
 
     @property
+    def sound_roles(self) -> int:
+        return sum(code % 8 == Condition.SOUND for code in self.roles)
+
+    @property
+    def sound_spares(self) -> int:
+        return sum(code % 8 == Condition.SOUND for code in self.spares)
+
+    @property
     def may_change(self) -> bool:
         """Whether it has a fault that acts in frame after frame, and so may yet be caught, or fail the system."""
         logical = any(each <= Condition.TWO_FACED for each in self.faults)

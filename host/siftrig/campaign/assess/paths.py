@@ -31,7 +31,7 @@ def _words(each: Measurement, result: Result) -> str:
             f"{_SUBJECTS[each.origins[1]]} comes while {_SUBJECTS[each.origins[0]]} is dealt with, and the system fails"
         )
     subject = _SUBJECTS[each.origins[0]] if each.origins else "a fault that was there"
-    if not each.trials:
+    if not each.trials and each.results == {result: 1} and result.after == LOST:
         return f"{subject} comes in a state that no trial tried it in, and is taken as fatal"
     return (
         f"{subject} {'leaves the system one rare input from failing' if result.after < 0 else _EFFECTS[result.effect]}"

@@ -61,6 +61,11 @@ def fly(
     return records, judge(records, inputs, runner.oracles, {})
 
 
+def _repeated(inputs: Values, count: int) -> Values:
+    """`np.resize` would drop the rows' padding."""
+    return inputs[np.arange(count) % len(inputs)]
+
+
 def versions_erred(verdicts: list[StageVerdict]) -> Mask:
     """By frame."""
     return np.asarray(np.any([judged.erred for verdict in verdicts for judged in verdict.parts.values()], axis=0))
@@ -70,7 +75,7 @@ def clean_inputs(runner: Runner, drawn: Values, tally: Tally, *, memory: bool) -
     """Those on which no version errs. The run of them all is counted, for the figures on design faults."""
     layout, clean = runner.rig.layout, []
     length = layout.experiment.mission_frames
-    drawn = np.resize(drawn, -(-len(drawn) // length) * length)
+    drawn = _repeated(drawn, -(-len(drawn) // length) * length)
     for first in range(0, len(drawn), size := max(1, _BATCH_FRAMES // length) * length):
         plan = Plan(fault_free_commands(layout, 0, len(inputs := drawn[first : first + size])))
         if not memory:  # each frame from a clean start, or a version's errors would get its node retired
@@ -85,23 +90,24 @@ def clean_inputs(runner: Runner, drawn: Values, tally: Tally, *, memory: bool) -
     if len(found) < len(drawn) / 100:
         cause = "a version errs in nearly every frame, so there are none in which to see hardware faults alone"
         raise BadInput(cause, "`siftrig run` shows which.", Place(layout.experiment.file))
-    return np.resize(found, max(length, len(found) // length * length))
+    return _repeated(found, max(length, len(found) // length * length))
 
 
 def failing_stuck_bits(runner: Runner, inputs: Values) -> Values:
     """Of every bit of every register, held at 0 and at 1, those that make a node err in some role."""
-    layout, width = with_length(runner.rig.layout, _STUCK_FRAMES), runner.rig.experiment.width
     index, bit, effect = (
         each.ravel() for each in np.meshgrid(range(1, 32), range(32), (Effect.STUCK_AT_0, Effect.STUCK_AT_1))
     )
     cases, fails = np.zeros(len(index), INJECTION), np.zeros(len(index), np.bool_)
     cases["store"], cases["index"], cases["mask"], cases["effect"] = FaultSite.REGISTERS, index, 1 << bit, effect
-    for role in range(width):
+    # Those that keep a node rebooting are slow to fly, and show at once.
+    for role, frames in [(0, 2), *((role, _STUCK_FRAMES) for role in range(runner.rig.experiment.width))]:
+        layout = with_length(runner.rig.layout, frames)
         for some in np.array_split(np.flatnonzero(~fails), 4):
-            injections = np.repeat(cases[some], _STUCK_FRAMES)
+            injections = np.repeat(cases[some], frames)
             injections["row"], injections["node"] = np.arange(len(injections)), role
             if len(some):
-                records, verdicts = fly(runner, layout, np.resize(inputs, len(injections)), injections=injections)
+                records, verdicts = fly(runner, layout, _repeated(inputs, len(injections)), injections=injections)
                 fails[some] = erring_nodes(records, verdicts)[:, role].reshape(len(some), -1).any(axis=1)
     return cases[fails]
 

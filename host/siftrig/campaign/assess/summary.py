@@ -116,7 +116,8 @@ class _Assessment:
         if not sum(excess.values()) or high <= value * 1.001:
             return None
         (state, fault), most = max(excess.items(), key=lambda item: item[1])
-        goal = goal if goal is not None and value < goal < high else 2 * value if high > 2 * value > 0 else None
+        if goal is None or not value < goal < high:
+            goal = max(2 * value, high / 10) if high > 2 * value else None
         needed = self._trials_needed(risk, goal) if goal else None
         text = f"The upper bound is limited most by one measurement: {fault}, with {state}, from "
         text += f"{counted(trials[state, fault], 'trial')}. A failure that was never seen may still happen."
@@ -124,7 +125,7 @@ class _Assessment:
             text += f" If more trials went alike, --trials {needed:,} would bring the bound to {at_most(goal)}."
         elif goal:
             text += f" No number of trials that could be run would bring the bound to {at_most(goal)}."
-        share = most / sum(excess.values())
+        share = float(most / sum(excess.values()))
         return {
             "state": state,
             "fault": fault,

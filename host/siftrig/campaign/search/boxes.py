@@ -18,7 +18,7 @@ from siftrig.campaign.search.space import Indices, Keys, Space
 from siftrig.measure.stats.intervals import exact_lower
 
 _DRAWS = 6  # from each slice
-_HALVINGS = 72
+_HALVINGS, _REFINEMENTS = 72, 4
 _MOST_FRAMES = 400_000  # for one step of the growth
 _LEAST_SHARE = 0.03
 _PILOT = 256
@@ -94,7 +94,7 @@ class Growth:
                 blocks += np.array_split(block, 2)
 
     def _reach(self, place: int, side: int) -> int:
-        """The key at which the box should end on one side: first to a factor of two, and then to an eighth of that."""
+        """The key at which the box should end on one side: first to a factor of two, and then more finely."""
         number = place % len(self._space.axes)
         axis, key = self._space.axes[number], int(self._trial.flat[place])
         middle = float(axis.reals(np.array([key], np.uint64))[0])
@@ -106,12 +106,17 @@ class Growth:
         ends = keys_at(self._space.widths[number] * 2.0 ** -np.arange(_HALVINGS)[::-1])
         ends += [key + side * 2**n for n in range(12) if axis.ends[0] <= key + side * 2**n <= axis.ends[1]]
         ends = sorted({key, *ends}, reverse=side < 0)
-        if not (taken := self._slices_to_take(place, ends)):
-            return key
-        inner, outer = np.abs(axis.reals(np.array(ends[taken - 1 : taken + 1], np.uint64)) - middle)
-        finer = [each for each in keys_at(np.linspace(inner, outer, 9)) if (ends[taken] - each) * side > 0]
-        ends = sorted({*ends[:taken], *finer, ends[taken]}, reverse=side < 0)
-        return ends[self._slices_to_take(place, ends)]
+        taken = self._slices_to_take(place, ends)
+        for _ in range(_REFINEMENTS):
+            doubtful = ends[max(taken - 1, 0) : taken + 2]  # the last slice that was taken, and the next
+            inner, outer = np.abs(axis.reals(np.array([doubtful[0], doubtful[-1]], np.uint64)) - middle)
+            span = sorted((doubtful[0], doubtful[-1]))
+            finer = {each for each in keys_at(np.linspace(inner, outer, 13)) if span[0] < each < span[1]} - {*doubtful}
+            if not finer or axis.chance(*span) < axis.chance(*sorted((key, ends[taken]))) / 8:
+                break
+            ends = sorted({*ends[: taken + 2], *finer}, reverse=side < 0)
+            taken = self._slices_to_take(place, ends)
+        return ends[taken]
 
     def _slices_to_take(self, place: int, ends: list[int]) -> int:
         """How many of the slices between these keys hold nearly all that fails, and are not nearly all that passes."""

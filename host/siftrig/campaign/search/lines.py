@@ -53,7 +53,8 @@ class Lines:
             lines = {(name, where) for name, where in own if isinstance(where, int)}
             for name, line in sorted(lines or {(name, where.line) for name, where in own if isinstance(where, Branch)}):
                 text = b"".join((folder / name).read_bytes().splitlines()[line - 1 : line]).decode(errors="replace")
-                found.append({"pair": version.name, "file": name, "line": line, "text": text.strip()[:120]})
+                if text.strip() != "}":
+                    found.append({"pair": version.name, "file": name, "line": line, "text": text.strip()[:120]})
         return found
 
 

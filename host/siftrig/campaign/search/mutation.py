@@ -66,6 +66,16 @@ def _spans(rng: np.random.Generator, frames: Indices, length: int) -> tuple[Indi
     return starts, stops
 
 
+def _rearrange(rng: np.random.Generator, trials: Keys, frames: Indices) -> None:
+    """Some trials lose their start, which leaves room after their frame. Some repeat the few frames up to it."""
+    order, kinds = np.arange(trials.shape[1]), rng.random(len(trials))
+    lengths = np.minimum((len(order) ** rng.random(len(trials))).astype(np.intp), frames + 1)[:, None]
+    repeated = frames[:, None] - (frames[:, None] - order) % lengths
+    sources = np.where(kinds[:, None] < 0.08, (order + lengths) % len(order), repeated)
+    some = np.flatnonzero(kinds < 0.12)
+    trials[some] = trials[some[:, None], sources[some]]
+
+
 def mutate(
     rng: np.random.Generator, space: Space, trials: Keys, hints: Hints, ordinary: Keys
 ) -> tuple[Indices, Floats]:
@@ -114,4 +124,5 @@ def mutate(
         if length > 1:  # some hold every input of that frame
             held = np.flatnonzero(rng.random(count) < 0.1)
             trials[held] = np.where(inside[held, :, None], trials[held, frames[held]][:, None], trials[held])
+            _rearrange(rng, trials, frames)
         return axes, np.nan_to_num(np.abs(space.reals(new, axes) - reals))

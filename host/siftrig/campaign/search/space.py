@@ -101,8 +101,6 @@ class Axis:
 
     def draw(self, rng: np.random.Generator, first: Keys, last: Keys) -> Keys:
         """From its distribution, given that each key is from `first` to `last`."""
-        from scipy.special import ndtr, ndtri
-
         marginal, shares = self.marginal, rng.random(first.shape)
         if isinstance(marginal, Options):
             edges = np.cumsum([0, *marginal.chances])
@@ -115,6 +113,8 @@ class Axis:
         else:
             drawn = self.keys(low * (1 - shares) + high * shares)
         if marginal.normal:
+            from scipy.special import ndtr, ndtri
+
             a, b = marginal.scores(low, high)
             side = np.where(a > 0, -1, 1)  # the lower tail keeps its digits
             scores = side * ndtri(ndtr(side * a) * (1 - shares) + ndtr(side * b) * shares)

@@ -47,7 +47,11 @@ def _spares(summary: AssessSummary) -> list[Part]:
         (f"chance of a loss in {exactly(summary['hours'])} h", "n"),
         (f"{percent(summary['confidence'])} bounds", "i"),
     ]
-    return table("", columns, rows, "" if len(rows) > 1 else "To see what spares would buy, raise `cluster.nodes`.")
+    values = [each["loss"]["value"] or 0 for each in summary["by_spares"]]
+    note = "" if len(rows) > 1 else "To see what spares would buy, raise `cluster.nodes`."
+    if values != sorted(values, reverse=True):
+        note = "Rows with fewer spares rest on fewer trials, which may have missed a rare path. Compare the bounds."
+    return table("", columns, rows, note)
 
 
 def _paths(summary: AssessSummary, most: int | None) -> list[Part]:

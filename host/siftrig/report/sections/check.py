@@ -22,7 +22,10 @@ def verdict(findings: list[Finding], programs: list[CheckedProgram], frames: int
     lines = sum(each["lines"] - each["lines_reached"] for each in covered if each)
     branches = sum(each["branches"] - each["branches_reached"] for each in covered if each)
     if lines or branches:
-        text += f". The inputs never reach {counted(lines, 'line')} and {branches:,} branch{'es' * (branches != 1)}"
+        missed = [counted(lines, "line")] * bool(lines) + [f"{branches:,} branch{'es' * (branches != 1)}"] * bool(
+            branches
+        )
+        text += f". The inputs never reach {' and '.join(missed)}"
         text += ", of which λ says nothing"
     if unchecked := sum(each["coverage"] is None for each in programs):
         text += f". {counted(unchecked, 'program')} could not be checked: see the notes"

@@ -81,7 +81,8 @@ def _picture(region: RegionEntry, summary: SearchSummary) -> list[Part]:
         return []
     origins = [float(side["low"]) for side in sides]
     spans = [(min(p[n] for p in points) - at, max(p[n] for p in points) - at) for n, at in enumerate(origins)]
-    titles = [f"{_side_name(side, summary)} {'+' if side['low'] < 0 else '−'} {abs(side['low'])}" for side in sides]
+    shifts = [f" {'+' if side['low'] < 0 else '−'} {abs(side['low'])}" if side["low"] else "" for side in sides]
+    titles = [_side_name(side, summary) + shift for side, shift in zip(sides, shifts, strict=True)]
     flat = len(sides) == 1
     y = Axis.linear(0, 1, 70, 10) if flat else Axis.linear(*spans[1], 230, 30)
     x = Axis.linear(*spans[0], 12 if flat else 90, WIDE - 12)

@@ -72,6 +72,7 @@ inline void Node::start_access(Request request, bool fault) {
 
 // The guard ignores a store at the edge at which it raises a `fault`. The timer and the watchdog do not.
 inline void Node::write_register(uint32_t address, uint32_t value, Cycle cycle, bool fault) {
+    contacts++;
     switch (int32_t(address)) {
     case SIFT_REG_ADJUST:
         receive_all(cycle + 1); // clock signals are stamped with the time at which they land

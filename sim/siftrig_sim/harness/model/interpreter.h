@@ -20,11 +20,11 @@ inline void Node::write_code(uint32_t index, uint32_t word) {
     to.kind = plain ? to.kind : ILLEGAL;
 }
 
-template <bool Observed> __attribute__((flatten)) Node::Stop Node::interpret(Cycle limit) {
+// `Held`: some bits of the registers are stuck.
+template <bool Observed, bool Held> __attribute__((flatten)) Node::Stop Node::interpret(Cycle limit) {
     const Cycle from = progress.cycle;
     const uint32_t first = (core.next_pc - SIFT_AREA_CODE) / 4;
-    if (core.reset || core.grace || core.next_pc % 4 || first >= setup.code ||
-        words[map.code + first] != core.fetched || !stuck.empty())
+    if (core.reset || core.grace || core.next_pc % 4 || first >= setup.code || words[map.code + first] != core.fetched)
         return Stop::NEEDS_EDGE;
     if (core.armed && now(from) - core.start >= core.budget)
         return Stop::NEEDS_EDGE;
@@ -40,7 +40,16 @@ template <bool Observed> __attribute__((flatten)) Node::Stop Node::interpret(Cyc
     Stop why = Stop::NEEDS_EDGE;
     if (left < 0)
         return why;
-    x[core.result_register] = core.result;
+    uint32_t kept[NO_REGISTER + 1], forced[NO_REGISTER + 1];
+    if (Held) {
+        std::fill_n(kept, NO_REGISTER + 1, ~0u), std::fill_n(forced, NO_REGISTER + 1, 0u);
+        for (const Injection &injection : stuck) {
+            kept[injection.index] &= ~injection.mask;
+            forced[injection.index] = injected(forced[injection.index], injection);
+        }
+    }
+    auto set = [&](uint8_t rd, uint32_t value) { x[rd] = Held ? (value & kept[rd]) | forced[rd] : value; };
+    set(core.result_register, core.result);
     note(core.result_register, from, Use::WRITE);
     core.result_register = NO_REGISTER;
 
@@ -72,7 +81,7 @@ template <bool Observed> __attribute__((flatten)) Node::Stop Node::interpret(Cyc
             note(map.code + (at - program) + 1, EDGE(OPERANDS_EDGE), Use::FETCH);                                      \
     }
 #define SET_RD(value, edge)                                                                                            \
-    x[at->rd] = (value);                                                                                               \
+    set(at->rd, value);                                                                                                \
     NOTE(at->rd, edge, WRITE)
 // The empty assembly keeps the compiler from merging the jumps, which are predicted better apart.
 #define DISPATCH()                                                                                                     \
@@ -213,6 +222,14 @@ leave:
 #undef BRANCH
 #undef LOAD
 #undef STORE
+}
+
+inline Node::Stop Node::interpret_if_able(Cycle limit) {
+    if (stuck.empty())
+        return observer ? interpret<true, false>(limit) : interpret<false, false>(limit);
+    auto in_a_register = [](const Injection &injection) { return injection.store == FaultSite::REGISTERS; };
+    return !observer && std::all_of(stuck.begin(), stuck.end(), in_a_register) ? interpret<false, true>(limit)
+                                                                               : Stop::NEEDS_EDGE;
 }
 
 } // namespace model

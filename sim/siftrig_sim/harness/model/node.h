@@ -4,6 +4,7 @@
 // long as nothing can happen in the middle of one. Each node keeps its own cycle, and runs ahead of the others until it
 // needs something that they may still send.
 #pragma once
+#include <cstring>
 #include <deque>
 
 #include "state.h"
@@ -52,6 +53,7 @@ class Node {
     // Runs to `limit`. It stops short to wait for another node, or after it has set its timer; true is the second.
     bool advance(Cycle limit) {
         const Cycle passes = progress.passes;
+        reboots = 0;
         for (Cycle &cycle = progress.cycle; cycle < limit;) {
             note_state();
             const Cycle until = observer ? std::min(limit, observer->visit(*this)) : limit;
@@ -60,7 +62,7 @@ class Node {
                 continue;
             }
             if (core.step == Step::LAUNCH) {
-                const Stop stop = observer ? interpret<true>(until) : interpret<false>(until);
+                const Stop stop = interpret_if_able(until);
                 if (stop == Stop::MUST_WAIT)
                     return false;
                 if (stop == Stop::CHANGED)
@@ -71,6 +73,8 @@ class Node {
             edge();
             if (progress.passes != passes)
                 return true;
+            if (core.grace && core.step == Step::RESTART && !observer)
+                skip_repeated_reboots(limit);
         }
         return false;
     }
@@ -158,6 +162,33 @@ class Node {
     // For `interpret`: jumps are in words, and what it can't take is ILLEGAL.
     std::vector<Instruction> decoded;
 
+    // The node as it was at an earlier reboot. `contacts` counts its uses of the timer, the watchdog and the bus.
+    struct {
+        Core core;
+        Words words;
+        Cycle cycle;
+        uint64_t contacts;
+    } earlier = {};
+    uint64_t contacts = 0, reboots = 0;
+
+    // A node that can't get through its boot code is rebooted for the rest of the frame. Once it is back in an earlier
+    // state, with no contact in between, it can only go round again; so whole rounds are skipped (Brent's method).
+    void skip_repeated_reboots(Cycle limit) {
+        if (++reboots < 2 || core.rate != uint64_t(1) << FRACTION)
+            return;
+        Core timeless = core;
+        timeless.limit = 0; // the next edge sets it
+        if (reboots > 2 && contacts == earlier.contacts && !std::memcmp(&timeless, &earlier.core, sizeof(Core)) &&
+            std::equal(earlier.words.begin(), earlier.words.end(), words.begin())) {
+            const Cycle round = progress.cycle - earlier.cycle;
+            progress.cycle += progress.cycle < limit ? (limit - 1 - progress.cycle) / round * round : 0;
+            reboots = 0;
+        } else if (!(reboots & (reboots - 1))) {
+            earlier.core = timeless, earlier.cycle = progress.cycle, earlier.contacts = contacts;
+            earlier.words.assign(words.begin(), words.begin() + map.inbox);
+        }
+    }
+
     // In cycles.h
     void edge();
     void step_cpu();
@@ -165,7 +196,8 @@ class Node {
     void write_register(uint32_t address, uint32_t value, Cycle cycle, bool fault);
 
     // In interpreter.h
-    template <bool Observed> Stop interpret(Cycle limit);
+    template <bool Observed, bool Held> Stop interpret(Cycle limit);
+    Stop interpret_if_able(Cycle limit);
     void write_code(uint32_t index, uint32_t word);
 
     void note(uint32_t word, Cycle cycle, Use use) const {
@@ -275,12 +307,14 @@ class Node {
         case SIFT_AREA_OUTBOX: // the host has priority on its ports
             return words[map.outbox + (collecting == NEVER ? word : collecting)];
         case SIFT_AREA_DATA_FILE:
+            contacts++;
             receive(sender_at(address), cycle);
             word = map.data_file + sender_at(address) * setup.mailbox + mailbox_word_at(address);
             if (observer)
                 observer->listen(*this, cycle);
             break;
         default:
+            contacts += int32_t(address) == SIFT_REG_NOW;
             return read_register(address, cycle);
         }
         note(word, cycle, Use::READ);
@@ -308,6 +342,7 @@ class Node {
     void write(Kind kind, uint32_t address, uint32_t value, Cycle cycle) {
         const uint32_t index = index_at(address);
         if (area(address) == SIFT_AREA_BROADCAST) {
+            contacts++;
             sends.push_back({cycle + 1, index, value});
         } else if (area(address) == SIFT_AREA_RAM) {
             words[map.ram + index] = stored(kind, words[map.ram + index], address, value);
