@@ -21,6 +21,7 @@ pytest.register_assert_rewrite("support")
 
 QEMU = {"qemu-system-arm": "qemu-system-arm", "qemu-system-riscv32": "qemu-system-misc"}
 FILES = {"eigen": ("/usr/include/eigen3", "libeigen3-dev"), "cmake": ("cmake", "cmake")}
+FILES["fst"] = ("/usr/include/lz4.h", "liblz4-dev")
 
 
 def pytest_configure(config):

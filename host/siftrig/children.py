@@ -17,6 +17,7 @@ _PR_SET_PDEATHSIG = 1
 _STOP_GROUP = """read group || exit; read end; kill -s TERM -- -$group || exit; tenths=0
 while [ $((tenths += 1)) -le 30 ] && grep -qs "^[0-9]* (.*) [^Z] [0-9]* $group " /proc/[0-9]*/stat; do sleep 0.1; done
 kill -s KILL -- -$group"""
+_QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
 _libc = ctypes.CDLL(None)
 
 
@@ -88,13 +89,23 @@ def child(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator
 
 
 @contextmanager
+def if_killed(script: str, *arguments: str | os.PathLike[str]) -> Iterator[None]:
+    """Has a shell run the script if this process dies within the block, even by `kill -9`."""
+    command = ["/bin/sh", "-c", f"read end; {script}", "sh", *arguments]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, **_QUIET) as guard:
+        try:
+            yield
+        finally:
+            guard.kill()
+
+
+@contextmanager
 def stoppable(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
     """Like `child`, but it and all that it started get SIGTERM and a few seconds first, even if this process is killed.
 
     A shell does that, once the pipe to it is closed.
     """
-    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
-    with subprocess.Popen(["/bin/sh", "-c", _STOP_GROUP], stdin=subprocess.PIPE, bufsize=0, **quiet) as guard:
+    with subprocess.Popen(["/bin/sh", "-c", _STOP_GROUP], stdin=subprocess.PIPE, bufsize=0, **_QUIET) as guard:
         assert guard.stdin is not None
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
         try:
@@ -107,6 +118,9 @@ def stoppable(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iter
 
 def finish(command: Sequence[str | os.PathLike[str]], seconds: float, **options: Any) -> tuple[int, str]:
     """Runs a command, and gives its exit status and all its output. Raises `subprocess.TimeoutExpired`."""
-    with child(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options) as process:
+    with (
+        child(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options) as process,
+        if_killed(f"kill -s KILL -- -{process.pid}"),  # the kernel kills only the command, and not what that started
+    ):
         output, _ = process.communicate(timeout=seconds)
         return process.returncode, output.decode(errors="replace")

@@ -31,9 +31,9 @@ def stored(folder, experiment, tally, **settings):
     return StoredRun(folder, experiment, settings, provenance, tally, tally.frames)
 
 
-def printed(run, width=80):
+def printed(run, width=80, *, verbose=True):
     console = Console(file=io.StringIO(), width=width)
-    console.print(render(summary_of(run)))
+    console.print(render(summary_of(run), verbose=verbose))
     return console.file.getvalue()
 
 

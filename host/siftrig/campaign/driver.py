@@ -6,7 +6,6 @@ import logging
 import math
 import os
 import shlex
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -23,13 +22,13 @@ from siftrig.campaign.work import Work
 from siftrig.errors import BadInput, SiftrigError
 from siftrig.experiment.model import Experiment, title_of
 from siftrig.recorded_warnings import recorded_warnings
+from siftrig.scratch import temporary_folder
 from siftrig.store import run as store
 from siftrig.store.migrations import FORMAT
 from siftrig.store.run import StoredRun
 from siftrig.store.settings import KIND_WORDS, RESUMABLE, Settings
 from siftrig.targets import choose
 
-RUNS_FOLDER = Path("siftrig-runs")
 _MOST_COMPILER_WARNINGS = 10
 
 log = logging.getLogger("siftrig")
@@ -174,9 +173,7 @@ def begin(experiment: Experiment, options: Options) -> Iterator[Campaign]:
 
             dask.check(target)
         started = time.monotonic()
-        rig = Rig.prepare(
-            experiment, target, seed, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="siftrig-")))
-        )
+        rig = Rig.prepare(experiment, target, seed, stack.enter_context(temporary_folder()))
         for warning in rig.compiler_warnings[:_MOST_COMPILER_WARNINGS]:
             log.warning("undefined behaviour may make the counts depend on the compiler: %s", warning)
         if (more := len(rig.compiler_warnings) - _MOST_COMPILER_WARNINGS) > 0:
@@ -210,7 +207,7 @@ def _refuse_to_overwrite(folder: Path) -> None:
 def new_folder(experiment: Experiment, kind: str = "") -> Path:
     name = f"{datetime.now():%Y%m%d-%H%M%S}-{title_of(experiment.file)}{kind and '-'}{kind}"
     for number in count(1):
-        folder = RUNS_FOLDER / (name if number == 1 else f"{name}-{number}")
+        folder = store.RUNS_FOLDER / (name if number == 1 else f"{name}-{number}")
         try:
             folder.mkdir(parents=True)
         except OSError as error:

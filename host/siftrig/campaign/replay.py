@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +21,7 @@ from siftrig.measure.judge import effects
 from siftrig.measure.judge.verdicts import PartVerdict, StageVerdict
 from siftrig.measure.tally.evidence import Evidence
 from siftrig.report.accounts import FaultAccount, FrameAccount, PairAccount, StageAccount, SystemAccount
+from siftrig.scratch import temporary_folder
 from siftrig.store.run import StoredRun
 from siftrig.targets.base import Capability, SessionOptions
 from siftrig.targets.choose import choose
@@ -39,11 +39,11 @@ def reopened(run: StoredRun, target: str | None, waves: Path | None) -> Iterator
         if Capability.WAVEFORMS not in choose(target).capabilities:
             raise BadInput(f"the {target} target has no waveform", "Add --target cocotb.")
         target = "cocotb"  # the same cycles as on hdl and iss
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-        rig = Rig.prepare(run.experiment, target, run.settings["seed"], Path(scratch))
+    with temporary_folder() as scratch:
+        rig = Rig.prepare(run.experiment, target, run.settings["seed"], scratch)
         for change in changes(run, run.experiment, provenance_of(rig)):
             log.warning("%s since the run: this replays what is there now", change)
-        yield rig.enumerating(run.enumerated), SessionOptions(Path(scratch), waves=waves and waves.resolve())
+        yield rig.enumerating(run.enumerated), SessionOptions(scratch, waves=waves and waves.resolve())
 
 
 def describe(rig: Rig, evidence: Evidence, row: int) -> FrameAccount:

@@ -26,6 +26,7 @@ from siftrig.targets.base import Capability, Deployment, Session, SessionOptions
 from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles as c_oracles
 from siftrig.targets.trace import NO_RETRIES, Batch, Retries, Trace
+from siftrig.toolchain import pruning
 from siftrig.toolchain.diagnostics import CompilerWarning
 from siftrig.toolchain.platform import Build
 
@@ -55,6 +56,7 @@ class Rig:
         rig = cls(experiment, target, seed, inputs, chosen.deploy(experiment), c_oracles.build(experiment))
         for caution in dict.fromkeys(caution for build in rig.builds for caution in build.cautions):
             log.warning("%s", caution)
+        pruning.prune_when_due()
         return rig
 
     @property

@@ -1,6 +1,5 @@
 """`siftrig assess`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,7 +11,7 @@ app = typer.Typer()
 
 @app.command()
 def assess(
-    experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
+    experiment: common.Experiment,
     trials: Annotated[
         int | None,
         typer.Option(
@@ -25,6 +24,7 @@ def assess(
     out: common.Out = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the assessment in --out.")] = False,
     as_json: common.Json = False,
+    verbose: common.Verbose = False,
     junit: common.Junit = None,
     scheduler: common.Scheduler = None,
     scheme: common.Scheme = None,
@@ -38,4 +38,4 @@ def assess(
     common.check_writable(junit)
     with common.progress_bar("trials") as progress:
         summary = command.assess(loaded, Options(target, seed, jobs, out, resume, scheduler, progress), trials=trials)
-    common.conclude(summary, as_json, junit)
+    common.conclude(summary, as_json, junit, verbose=verbose)

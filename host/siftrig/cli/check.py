@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def check(
-    experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
+    experiment: common.Experiment,
     frames: Annotated[
         int | None,
         typer.Option(

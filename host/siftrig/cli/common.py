@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +17,11 @@ from siftrig.errors import BadInput
 
 if TYPE_CHECKING:
     from siftrig.measure.summary.kinds import AnySummary
+    from siftrig.store.run import StoredRun
 
+Experiment = Annotated[Path, typer.Argument(help="The experiment file, or the folder that has its experiment.yaml.")]
+Run = Annotated[Path | None, typer.Argument(help="The run's folder. Default: the latest.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print every table, and not just one screen.")]
 Target = Annotated[
     str | None,
     typer.Option(
@@ -42,13 +47,23 @@ _QUIET_SECONDS = 30
 
 
 def whole_number(text: str) -> int:
-    """Reads an option such as `--frames 1e8`."""
-    try:
-        return int(text)
-    except ValueError:
-        if not float(text).is_integer():
-            raise
-        return int(float(text))
+    """Reads an option such as `--frames 1e8` or `--frames 1,000`."""
+    plain = text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text
+    with suppress(ValueError):
+        return int(plain)
+    with suppress(ValueError):
+        if float(plain).is_integer():
+            return int(float(plain))
+    raise typer.BadParameter(f"{text!r} is not a whole number, such as 1000, 1,000 or 1e3")
+
+
+def stored_run(path: Path | None) -> StoredRun:
+    """The latest, if none is named."""
+    from siftrig.store.run import latest, read
+
+    if path is None:
+        print(f"siftrig: the latest run is {(path := latest())}", file=sys.stderr)
+    return read(path)
 
 
 def _seconds(text: str) -> float:
@@ -95,7 +110,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         raise typer.Exit(130) from None
 
 
-def conclude(summary: AnySummary, as_json: bool, junit: Path | None) -> None:
+def conclude(summary: AnySummary, as_json: bool, junit: Path | None, *, verbose: bool = False) -> None:
     """Prints a finished run, and exits with 1 unless it has passed."""
     from siftrig.measure.summary.kinds import has_passed
     from siftrig.store.run import REPORT_NAME
@@ -107,7 +122,7 @@ def conclude(summary: AnySummary, as_json: bool, junit: Path | None) -> None:
 
         from siftrig.report.terminal.summary import render
 
-        Console().print(render(summary))
+        Console().print(render(summary, verbose=verbose))
     print(f"siftrig: the report is {Path(summary['folder']) / REPORT_NAME}", file=sys.stderr)
     if junit is not None:
         from siftrig.report.junit import write_junit

@@ -84,10 +84,17 @@ def _for_cocotb() -> _Check:
     from siftrig.targets.rtl.cosim import lacking_packages
 
     lacking = " ".join(lacking_packages("verilator"))
-    found = None if lacking else "libpython and perl"
+    found = None if lacking else "libpython"
     return _Check("cocotb's libraries", "cocotb", lambda: found, f"sudo apt-get install {lacking}", needed=False)
 
 
+def _fst() -> str | None:
+    from siftrig.targets.rtl.cosim import lacking_for_fst
+
+    return None if lacking_for_fst() else "found"
+
+
+_FST = _Check("LZ4 and zlib", "FST waveforms", _fst, "sudo apt-get install liblz4-dev zlib1g-dev", needed=False)
 _CHECKS = (
     _Check("zig", "every target", _zig, _REINSTALL),
     _Check("picolibc", "every target", _package("pythondata-software-picolibc"), _REINSTALL),
@@ -113,7 +120,7 @@ _CHECKS = (
 def doctor() -> None:
     """Check the tools that each target needs, and say how to get those that are missing."""
     lacking = []
-    for check in (*_CHECKS, _for_cocotb()):
+    for check in (*_CHECKS, _for_cocotb(), _FST):
         try:
             found = check.find()
         except SiftrigError:

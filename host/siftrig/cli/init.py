@@ -29,4 +29,4 @@ def init(
             (folder / file).write_bytes((source / file).read_bytes())
     except OSError as error:
         raise BadInput(f"{folder} can't be written: {error.strerror}", "Give another folder.") from None
-    print(f"Copied {example} to {folder}. Next: siftrig run {shlex.quote(str(folder / 'experiment.yaml'))}")
+    print(f"Copied {example} to {folder}. Next: siftrig run {shlex.quote(str(folder))}")

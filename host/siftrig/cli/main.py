@@ -30,6 +30,7 @@ _MODULES = {
     "plan": "plan",
     "boards": "boards",
     "schema": "schema",
+    "cache": "cache",
     "doctor": "doctor",
 }
 
@@ -55,7 +56,7 @@ def _root(_: Annotated[bool, typer.Option("--version", callback=_version, help="
 
 def _application(command: str | None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback()(_root)
+    app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_root)
     for module in [_MODULES[command]] if command in _MODULES else dict.fromkeys(_MODULES.values()):
         app.add_typer(importlib.import_module(f"siftrig.cli.{module}").app)
     return app
@@ -78,6 +79,9 @@ def main() -> None:
         sys.exit(error.exit_status)
     except OSError as error:
         print(f"siftrig: {error}", file=sys.stderr)
+        sys.exit(RigTrouble.exit_status)
+    except MemoryError:
+        print("siftrig: this process ran out of memory", file=sys.stderr)
         sys.exit(RigTrouble.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)

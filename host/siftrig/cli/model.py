@@ -29,7 +29,7 @@ Write a list as fail=0.1,0.2 and a named value as q.qp=1e-4.
 Options:
   --input FILE|-  Read inputs from a JSON or YAML mapping; KEY=VALUE overrides it.
   --json          Print the outputs as JSON, in full precision.
-  --help          Show this message and exit."""
+  -h, --help      Show this message and exit."""
 
 
 def _overview() -> str:
@@ -143,7 +143,7 @@ def model(
     arguments: Annotated[list[str] | None, typer.Argument()] = None,
     source: Annotated[str | None, typer.Option("--input")] = None,
     as_json: Annotated[bool, typer.Option("--json")] = False,
-    show_help: Annotated[bool, typer.Option("--help")] = False,
+    show_help: Annotated[bool, typer.Option("--help", "-h")] = False,
 ) -> None:
     """Evaluate a reliability model."""
     if name is None:

@@ -2,19 +2,22 @@
 
 import json
 import math
-import tempfile
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from siftrig.errors import BadInput, Place
+from siftrig.errors import BadInput
 from siftrig.experiment.model import Cluster, Experiment, Requirement
 from siftrig.measure.summary.plan import plan as plan_claim
 from siftrig.models import checks
+from siftrig.scratch import temporary_folder
 
 app = typer.Typer()
+
+_EXAMPLES = (1.0, 1e-3, 1e-9)  # failures an hour
 
 
 @app.command()
@@ -47,13 +50,13 @@ def plan(
         if loaded.recording and loaded.recording.by_file:
             from siftrig.stimulus.frames import prepare
 
-            with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-                loaded = prepare(loaded, Path(scratch)).experiment
+            with temporary_folder() as scratch:
+                loaded = prepare(loaded, scratch).experiment
         wanted = wanted or list(loaded.requirements)
         if not wanted:
-            raise BadInput(
-                "there is no requirement to plan for", "Add `require:`, or give --lambda.", Place(experiment)
-            )
+            advice = "To plan for your own, give --lambda, or add `require:`."
+            print(f"siftrig: {loaded.file} has no requirement on λ, so these are examples. {advice}", file=sys.stderr)
+            wanted = [Requirement("", each) for each in _EXAMPLES]
         loaded = replace(loaded, rate_hz=rate_hz or loaded.rate_hz)
     elif not wanted or rate_hz is None:
         raise BadInput("there is no claim to plan for", "Give an experiment, or both --lambda and --rate-hz.")

@@ -50,7 +50,8 @@ def _write_matrix(run: "StoredRun", file: Path, stage: str | None, stratum: str 
 
 @app.command()
 def report(
-    run: Annotated[Path, typer.Argument(help="The run's folder.")],
+    run: common.Run = None,
+    verbose: common.Verbose = False,
     as_json: common.Json = False,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a stage's failure matrix, for `siftrig analyze`.")
@@ -69,10 +70,10 @@ def report(
     from siftrig.campaign.summary import summary_of
     from siftrig.report.html.page import write_html
     from siftrig.report.terminal.summary import render
-    from siftrig.store.run import REPORT_NAME, read
+    from siftrig.store.run import REPORT_NAME
     from siftrig.wording import listed
 
-    stored = read(run)
+    stored = common.stored_run(run)
     names = [each.name for each in stored.experiment.stages]
     if stage is not None:
         _require_frames(stored, "--stage")
@@ -108,7 +109,7 @@ def report(
         )
         print(json.dumps({**summary, **only}, indent=2))
     else:
-        Console().print(render(summary, stage))
+        Console().print(render(summary, stage, verbose=verbose or stage is not None))
     _say(written)
 
 

@@ -1,18 +1,26 @@
 """`siftrig run` and `siftrig demo`."""
 
+import shlex
+import shutil
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand
 
 from siftrig.cli import common, examples
 
 app = typer.Typer()
 
+_WITH_FAULTS = f"{examples.DEFAULT}-with-faults.yaml"
+
 
 def _run(
     context: typer.Context,
-    experiment: Annotated[str | None, typer.Argument(help="The experiment file; for demo, an example's name.")] = None,
+    experiment: Annotated[
+        str | None, typer.Argument(help="The experiment file, or the folder that has its experiment.yaml.")
+    ] = None,
     target: common.Target = None,
     frames: Annotated[
         int | None,
@@ -27,6 +35,7 @@ def _run(
     out: common.Out = None,
     resume: common.Resume = False,
     as_json: common.Json = False,
+    verbose: common.Verbose = False,
     junit: common.Junit = None,
     scheduler: common.Scheduler = None,
     scheme: common.Scheme = None,
@@ -49,7 +58,7 @@ def _run(
     from siftrig.wording import split_names
 
     if context.info_name == "demo":
-        file = examples.folder(experiment or examples.DEFAULT) / "experiment.yaml"
+        file = examples.folder(experiment) if experiment else examples.folder(examples.DEFAULT) / _WITH_FAULTS
     elif experiment is None:
         context.fail("Missing argument 'EXPERIMENT'. `siftrig init DIR` makes one to start from.")
     else:
@@ -68,8 +77,21 @@ def _run(
             exhaustive=exhaustive,
             stages=split_names(stage),
         )
-    common.conclude(summary, as_json, junit)
+    common.conclude(summary, as_json, junit, verbose=verbose)
+    if context.info_name == "demo" and not as_json:
+        command = "siftrig" if shutil.which("siftrig") or Path(sys.argv[0]).name != "siftrig" else sys.argv[0]
+        print(f"Next, make your own: {shlex.quote(command)} init mine (or read docs/tutorial.md)")
 
 
-app.command("demo", help=f"Run a shipped example: {', '.join(examples.names())}. Default: {examples.DEFAULT}.")(_run)
+class _Demo(TyperCommand):
+    """`run`, with an example's name for its argument."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        (example,) = (each for each in self.params if isinstance(each, TyperArgument))
+        example.metavar = "EXAMPLE"
+        example.help = f"{', '.join(examples.names())}. Default: {examples.DEFAULT}, with injected faults."
+
+
+app.command("demo", cls=_Demo, help="Run a shipped example.")(_run)
 app.command("run", help="Run an experiment, and measure the error rate of every pair and stage.")(_run)

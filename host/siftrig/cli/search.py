@@ -12,7 +12,7 @@ app = typer.Typer()
 
 @app.command()
 def search(
-    experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
+    experiment: common.Experiment,
     seconds: Annotated[
         float | None, typer.Option(metavar="S", help="How long to search, once built. Default: 10.")
     ] = None,
@@ -23,7 +23,8 @@ def search(
         ),
     ] = None,
     frames: Annotated[
-        int | None, typer.Option(metavar="N", help="With memory: the frames in a trial. Default: 128.")
+        int | None,
+        typer.Option(metavar="N", parser=common.whole_number, help="With memory: the frames in a trial. Default: 128."),
     ] = None,
     target: Annotated[str | None, typer.Option(metavar="T", help="Where findings are confirmed. Default: iss.")] = None,
     seed: common.Seed = None,
@@ -31,6 +32,7 @@ def search(
     out: common.Out = None,
     resume: common.Resume = False,
     as_json: common.Json = False,
+    verbose: common.Verbose = False,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a test case for each stage.")] = None,
     scheduler: common.Scheduler = None,
     scheme: common.Scheme = None,
@@ -45,4 +47,4 @@ def search(
     with common.progress_bar("trials" if trials else "seconds") as progress:
         options = Options(target, seed, jobs, out, resume, scheduler, progress)
         summary = command.search(loaded, options, seconds=seconds, trials=trials, frames=frames)
-    common.conclude(summary, as_json, junit)
+    common.conclude(summary, as_json, junit, verbose=verbose)

@@ -1,7 +1,5 @@
 """`siftrig sweep`."""
 
-import re
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -17,26 +15,31 @@ def _trials(text: str | None) -> int | Literal["all"] | None:
         return None
     if text == "all":
         return "all"
-    if not re.fullmatch(r"[0-9]{1,30}", text):
-        raise BadInput(f"--faults is {text!r}", "Give a number of trials, 1 or more, or `all`.")
-    return int(text)
+    try:
+        return common.whole_number(text)
+    except typer.BadParameter:
+        raise BadInput(f"--faults is {text!r}", "Give a number of trials, 1 or more, or `all`.") from None
 
 
 @app.command()
 def sweep(
-    experiment: Annotated[Path, typer.Argument(help="The experiment file.")],
+    experiment: common.Experiment,
     site: Annotated[
         list[str] | None, typer.Option(metavar="S[,S…]", help="registers, pc, ram, code, datafile or flops; or skip.")
     ] = None,
     faults: Annotated[str | None, typer.Option(metavar="N|all", help="How many flips to try.")] = None,
-    frames: Annotated[int | None, typer.Option(metavar="F", help="Frames to take as workloads. Default: 10.")] = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(metavar="F", parser=common.whole_number, help="Frames to take as workloads. Default: 10."),
+    ] = None,
     register: Annotated[str | None, typer.Option(metavar="NAME", help="Flip only this register.")] = None,
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="Flip only this variable or constant.")] = None,
     function: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only while this runs; in code, only its instructions.")
     ] = None,
     follow: Annotated[
-        int | None, typer.Option(metavar="N", help="Follow each upset through this many more frames.")
+        int | None,
+        typer.Option(metavar="N", parser=common.whole_number, help="Follow each upset through this many more frames."),
     ] = None,
     no_shortcuts: Annotated[bool, typer.Option("--no-shortcuts", help="Simulate every trial in full.")] = False,
     target: Annotated[str | None, typer.Option(metavar="T", help="hdl (default), iss or cocotb.")] = None,

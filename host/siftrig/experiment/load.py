@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
-from siftrig.errors import BadInput
+from siftrig.errors import BadInput, Place
 from siftrig.experiment import limits, schema
 from siftrig.experiment.faults import BYZANTINE_NODES, read_faults
 from siftrig.experiment.inputs import read_inputs, read_strata
@@ -49,8 +49,16 @@ def load(path: str | os.PathLike[str], *, scheme: str | None = None) -> Experime
     """The experiment in a file, or `BadInput`. `scheme` overrides every stage's; nested blocks keep their own."""
     warnings: list[str] = []
     with recorded_warnings(warnings):
-        experiment = _read(path, scheme)
+        experiment = _read(_file_in(Path(path)) if Path(path).is_dir() else path, scheme)
     return replace(experiment, warnings=tuple(warnings))
+
+
+def _file_in(folder: Path) -> Path:
+    if (folder / "experiment.yaml").exists():
+        return folder / "experiment.yaml"
+    others = sorted(file.name for file in folder.glob("*.y*ml"))
+    hint = f"Name the file: it has {listed(others[:5])}." if others else "`siftrig init DIR` makes one to start from."
+    raise BadInput("this folder has no experiment.yaml", hint, Place(folder))
 
 
 def _read(path: str | os.PathLike[str], scheme: str | None) -> Experiment:

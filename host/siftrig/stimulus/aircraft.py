@@ -13,7 +13,6 @@ from __future__ import annotations
 
 import math
 import re
-import tempfile
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -25,6 +24,7 @@ import numpy as np
 from siftrig.errors import BadInput, Place
 from siftrig.experiment.model import Aircraft, Experiment, PropertyMap, Setting
 from siftrig.formats.text import choices, shown, suggestion
+from siftrig.scratch import temporary_folder
 
 _TRIMS = {"longitudinal": 0, "full": 1, "ground": 2}
 _TUSTIN_DRYDEN = 4  # of `atmosphere/turb-type`
@@ -99,7 +99,7 @@ class AircraftLoader:
         return fdm
 
     def _load_xml(self, fdm: Any, text: bytes) -> bool:
-        with tempfile.TemporaryDirectory(prefix="siftrig-") as folder:
+        with temporary_folder() as folder:
             for entry in self._file.parent.iterdir():
                 if entry != self._file:
                     Path(folder, entry.name).symlink_to(entry)

@@ -25,6 +25,7 @@ from siftrig.store import codec
 from siftrig.store.migrations import FORMAT, migrate
 from siftrig.store.settings import Provenance, Settings
 
+RUNS_FOLDER = Path("siftrig-runs")
 FILE_NAME = "run.sqlite"
 SUMMARY_NAME = "summary.json"
 REPORT_NAME = "report.html"
@@ -94,9 +95,22 @@ def holds_run(folder: Path) -> bool:
     return (folder / FILE_NAME).is_file()
 
 
+def latest() -> Path:
+    """The folder of the run that was stored last, of those in the usual place and those in the current folder."""
+    files = [*RUNS_FOLDER.glob(f"*/{FILE_NAME}"), *Path().glob(f"*/{FILE_NAME}"), *Path().glob(FILE_NAME)]
+    if not files:
+        raise BadInput(f"there is no run here, nor in {RUNS_FOLDER}/", "Give a run's folder, or make one: siftrig run.")
+    return max(files, key=lambda file: file.stat().st_mtime_ns).parent
+
+
 def read(path: Path) -> StoredRun:
     """Opens a run, given its folder or its file. It may be unfinished, or still running."""
     file = path if path.is_file() else path / FILE_NAME
+    if file.suffix.lower() in (".yaml", ".yml"):
+        hint = "Give the folder that `siftrig run` named, or leave it out for the latest run."
+        raise BadInput(f"{path} is an experiment or a bench file, and not a run", hint)
+    if file.name in (SUMMARY_NAME, REPORT_NAME):
+        file = file.with_name(FILE_NAME)
     if not file.is_file():
         cause = f"{path} holds no run" if path.exists() else f"there is no folder {path}"
         raise BadInput(cause, f"Give the folder that `siftrig run` named: it has a {FILE_NAME}.")

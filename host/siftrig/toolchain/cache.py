@@ -1,20 +1,27 @@
 """A content-addressed cache of folders, outside the checkout and safe under concurrent runs.
 
-A folder is made under another name and then renamed, so one that exists is complete, and a hit needs no lock.
+A folder is made under another name and then renamed, so one that exists is complete. Each use sets its time, and
+each process says since when it has used the cache. So `pruning` knows what is old, and what a live run may still need.
 """
 
 from __future__ import annotations
 
+import fcntl
 import hashlib
 import os
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import IO
 
 from siftrig.errors import RigTrouble
 
 LOCK_SECONDS = 1800
+#: The folder that has a file for each process that uses the cache.
+USERS = "users"
 _MIN_FREE_BYTES = 1 << 24
 _HINT = "Set SIFTRIG_CACHE to a folder that you can write to and that has room."
 
@@ -53,9 +60,38 @@ def path_for(kind: str, key_parts: Iterable[object]) -> Path:
     return root() / kind / digest(key_parts)[:32]
 
 
+@cache
+def _enrol(folder: Path) -> IO[bytes]:
+    """The file stays open and locked for as long as this process lives."""
+    (folder / USERS).mkdir(parents=True, exist_ok=True)
+    file = tempfile.NamedTemporaryFile(dir=folder / USERS, prefix="user-", delete=False)  # noqa: SIM115
+    fcntl.flock(file, fcntl.LOCK_EX)
+    return file
+
+
+@contextmanager
+def turn(folder: Path, mode: int) -> Iterator[None]:
+    """Keeps the marking of an entry and its removal apart. Either takes a system call or two."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, mode)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def mark_used(entry: Path) -> None:
+    """Call it before looking whether the entry is there. If it is, it then stays until this process has ended."""
+    with suppress(OSError):  # it is not there yet, or the cache is read-only
+        _enrol(entry.parent.parent)
+        with turn(entry.parent, fcntl.LOCK_SH):
+            os.utime(entry)
+
+
 def cached(kind: str, key_parts: Iterable[object], make: Callable[[Path], None]) -> Path:
     """The folder with this key. If there is none yet, `make` fills an empty one, which is then moved into place."""
     folder = path_for(kind, key_parts)
+    mark_used(folder)
     if not folder.is_dir():
         with locked_scratch(folder) as scratch:
             if not folder.is_dir():

@@ -60,6 +60,19 @@ def warnings_in(output: str) -> Iterator[CompilerWarning]:
             yield CompilerWarning(str(Path(file)), int(line), int(column), message, option)
 
 
+def header_advice(output: str, stage: str) -> str | None:
+    """For a header that is not found. It is often the generated one of a stage that has been renamed."""
+    for name in (clang or gcc for clang, gcc in _MISSING_HEADER.findall(output)):
+        own = f"If {name} is your own, add its folder to the version's `includes`."
+        if not re.fullmatch(r"\w+\.h", name):
+            return own
+        return (
+            f"The header is named after the stage, which is {stage}. If you have renamed it, the sources must now "
+            f'include "{stage}.h", and define {stage}(const {stage}_in *, {stage}_out *). {own}'
+        )
+    return None
+
+
 def our_limit(output: str, standard_headers: list[Path]) -> str | None:
     """One sentence, if a build failed for want of something that a desktop's library has and siftrig's has not."""
     for pattern, lacking in _LIMITS.items():

@@ -119,7 +119,8 @@ def _compile(
     if status or not output.is_file():
         raise ToolFailed(message or f"{compiler.command[0]} made no object file")
 
-    names = [source, *(_dependencies(os.fsdecode(listing.read_bytes())) if listing.is_file() else [])]
+    listed = _dependencies(os.fsdecode(listing.read_bytes())) if listing.is_file() else []
+    names = [source, *(_with_its_backslashes(name, folder) for name in listed)]
     # The packages' headers are covered by their versions, which are in the key.
     pinned = (f"{tools.zig().parent}/", f"{tools.zig().parent.parent}/pythondata_software_picolibc/")
     read = {name: _digest(folder / name) for name in map(_tidy, names) if not name.startswith(pinned)}
@@ -148,11 +149,13 @@ def _compile(
 
 
 def _look_up(manifest: Path, folder: Path) -> Object | None:
+    cache.mark_used(manifest)
     try:
         entry = json.loads(manifest.read_bytes())
     except (OSError, ValueError):
         return None
     path, read = cache.root() / entry["object"][0], entry["read"]
+    cache.mark_used(path.parent)
     if not path.is_file() or any(_digest(folder / name) != digest for name, digest in read.items()):
         return None
     if any(os.access(f"{folder}/{name}" if name[0] != "/" else name, os.F_OK) for name in entry["absent"]):
@@ -191,6 +194,18 @@ def _dependencies(rule: str) -> list[str]:
     prerequisites = rule.replace("\\\n", " ").partition("\n")[0].partition(": ")[2]
     words = re.findall(r"(?:\\[ #]|[^ ])+", prerequisites)
     return [re.sub(r"\\([ #])", r"\1", word).replace("$$", "$") for word in words]
+
+
+def _with_its_backslashes(name: str, folder: Path) -> str:
+    """clang lists a backslash in a file's name as a slash."""
+    if os.path.exists(f"{folder}/{name}" if name[0] != "/" else name):  # noqa: PTH110
+        return name
+    first, *rest = name.split("/")
+    spellings = [first]
+    for part in rest:
+        below = [f"{each}/{part}" for each in spellings if (folder / f"{each or '/'}").is_dir()]
+        spellings = below + [f"{each}\\{part}" for each in spellings]
+    return next((each for each in spellings if (folder / each).is_file()), name)
 
 
 def _shadowing_paths(

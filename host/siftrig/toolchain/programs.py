@@ -14,7 +14,7 @@ from siftrig.experiment.model import Block, Experiment, Program, Stage
 from siftrig.frame import contract
 from siftrig.toolchain import cache, compilers, library, link
 from siftrig.toolchain.compilers import Compiler
-from siftrig.toolchain.diagnostics import our_limit
+from siftrig.toolchain.diagnostics import header_advice, our_limit
 from siftrig.toolchain.headers import declarations
 from siftrig.toolchain.objects import Object, ToolFailed
 from siftrig.toolchain.platform import LinkedProgram, Platform, Region
@@ -137,6 +137,7 @@ def errors_attributed_to(spec: ProgramSpec, platform: Platform, verb: str) -> It
     except ToolFailed as failure:
         headers = [compilers.picolibc() / "libc/include", compilers.zig_library("libcxx/include")]
         hint = our_limit(str(failure), headers) or (_UNDEFINED if "undefined symbol" in str(failure) else None)
+        hint = hint or header_advice(str(failure), spec.stage.name)
         raise spec.refusal(f"does not {verb} for {platform.name}:\n{failure}", hint) from None
     except BadInput as error:
         raise error if error.place else BadInput(f"{spec}: {error.cause}", error.hint, spec.program.place) from None

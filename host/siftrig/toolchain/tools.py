@@ -9,14 +9,18 @@ import shlex
 import shutil
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from siftrig import children
 from siftrig.errors import BadInput, RigTrouble
-from siftrig.toolchain.cache import root
+from siftrig.toolchain.cache import mark_used, path_for
 
 COMPILE_SECONDS = 600
+#: The kind of cache entry that the compilers fill by themselves.
+COMPILERS_OWN = "zig"
+_FOLDERS = ("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR", "TMPDIR")
 
 # Each of these would change what a compiler reads or writes without changing its command line, and so its cache key.
 _UNSET = (
@@ -82,10 +86,13 @@ def identity(command: Sequence[str]) -> tuple[object, ...]:
 
 
 def environment() -> dict[str, str]:
-    """The environment for a compiler, with zig's own cache inside ours."""
-    zig_cache = str(root() / "zig")
+    """The environment for a compiler, with zig's own cache, and any compiler's temporary files, inside our cache."""
+    own = path_for(COMPILERS_OWN, [])
+    mark_used(own)
+    with suppress(OSError):
+        own.mkdir(parents=True, exist_ok=True)
     kept = {name: value for name, value in os.environ.items() if name not in _UNSET}
-    return kept | {"ZIG_GLOBAL_CACHE_DIR": zig_cache, "ZIG_LOCAL_CACHE_DIR": zig_cache, "NO_COLOR": "1", "LC_ALL": "C"}
+    return kept | dict.fromkeys(_FOLDERS, str(own)) | {"NO_COLOR": "1", "LC_ALL": "C"}
 
 
 def run(

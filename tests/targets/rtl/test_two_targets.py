@@ -1,10 +1,16 @@
 """The harness and cocotb are two programs around one design, and must agree to the cycle."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 from siftrig.errors import BadInput
 from siftrig.faults.upsets import SITES
+from siftrig.toolchain import cache
 from siftrig_sim.wire import INJECTION, FaultModel, FaultSite
 from support.rig import cli, counts, run
 from support.rtl import alike, batch_of, blend, opened
@@ -91,6 +97,24 @@ def test_waves_from_the_environment(tmp_path, monkeypatch):
     assert done.returncode == 0 and str(waves) in done.stderr
     text = waves.read_text()
     assert "reg_pc" in text and text.count("\n#") > 2000
+
+
+@pytest.mark.fst
+def test_fst_with_spaces_in_the_environment_the_cache_and_the_temporary_folder(tmp_path):
+    environment, temporary, shared = tmp_path / "my venv", tmp_path / "my tmp", cache.root()
+    environment.symlink_to(sys.prefix)
+    temporary.mkdir()
+    file = blend(tmp_path, 1, cluster={"nodes": 1})
+    out = run(file, "hdl", frames=1).folder
+    for kind in ("rtl-node", "rtl-harness"):  # to save building them again
+        shutil.copytree(shared / kind, tmp_path / "my cache" / kind, ignore=shutil.ignore_patterns("*.part", "*.lock"))
+    env = os.environ | {"SIFTRIG_CACHE": str(tmp_path / "my cache"), "TMPDIR": str(temporary), "WAVES": "fst"}
+    command = [environment / "bin/python", "-m", "siftrig", "replay", out, "--frame", "0", "--fst"]
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    waves = (out / "frame-0.fst").read_bytes()
+    assert waves[:9] == (329).to_bytes(9) and len(waves) > 10_000  # a header block, and its length
+    assert not list(temporary.iterdir())
 
 
 PROBE = """

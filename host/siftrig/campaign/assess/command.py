@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +24,7 @@ from siftrig.measure.tally import cluster
 from siftrig.measure.tally.counts import Tally
 from siftrig.measure.tally.keys import CYCLES
 from siftrig.measure.tally.writer import TallyWriter
+from siftrig.scratch import temporary_folder
 from siftrig.stimulus import frames as stimulus
 from siftrig.store.settings import AssessSettings
 from siftrig.targets.base import Capability, SessionOptions
@@ -56,8 +55,8 @@ def assess(experiment: Experiment, options: Options, *, trials: int | None = Non
     with begin(_flown(experiment, notes), replace(options, target=target)) as campaign:
         flown, design = campaign.rig.experiment, Tally()
         with (
-            tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
-            campaign.rig.open(SessionOptions(Path(scratch))) as runner,
+            temporary_folder() as scratch,
+            campaign.rig.open(SessionOptions(scratch)) as runner,
         ):
             kinds, stuck, upsets = {each.kind for each in keys.fault_classes(flown)}, np.zeros(0, INJECTION), None
             rebooting = cycle_access(campaign.rig).model.machine.timetable.period if "stuck" in kinds else 0
@@ -71,7 +70,7 @@ def assess(experiment: Experiment, options: Options, *, trials: int | None = Non
                 stuck = preparation.failing_stuck_bits(runner, inputs)
             if "upset" in kinds:
                 draws, follow = min(max(planned // 2, 2000), _MOST_DRAWS), min(len(inputs), flown.flight_frames)
-                upsets = preparation.screen_upsets(runner, inputs, draws, follow, Path(scratch))
+                upsets = preparation.screen_upsets(runner, inputs, draws, follow, scratch)
         settings: AssessSettings = {
             "kind": "assess",
             "planned": planned,
@@ -110,8 +109,8 @@ def _inputs(experiment: Experiment, seed: int) -> Values:
     """As in real use: strata come by their weights."""
     total = sum(each.weight for each in experiment.strata)
     in_use = replace(experiment, strata=tuple(replace(each, share=each.weight / total) for each in experiment.strata))
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-        source = stimulus.prepare(in_use, Path(scratch))
+    with temporary_folder() as scratch:
+        source = stimulus.prepare(in_use, scratch)
         return source.draw(seed, 0, min(source.rows or _MOST_INPUTS, _MOST_INPUTS)).inputs
 
 

@@ -19,6 +19,7 @@ from siftrig.measure.summary.check_types import CheckedProgram, CheckSummary, Us
 from siftrig.recorded_warnings import each_warning_once, recorded_warnings
 from siftrig.report.lcov import lcov_text
 from siftrig.report.sections.check import verdict
+from siftrig.scratch import temporary_folder
 from siftrig.store import run as store
 from siftrig.targets.native import checker
 from siftrig.toolchain.coverage import FileCoverage
@@ -120,8 +121,8 @@ def check(
         raise BadInput(f"{out} holds a run, whose report a check would overwrite", "Give another --out.")
     plain = replace(experiment, faults=(), probe=None, cluster=replace(experiment.cluster, drift_ppm=0))
     specs, warnings = [*program_specs(plain), *oracle_specs(plain)], list(experiment.warnings)
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch, recorded_warnings(warnings), each_warning_once():
-        work = _Check(plain, seed or 0, frames, Path(scratch), Findings(experiment))
+    with temporary_folder() as scratch, recorded_warnings(warnings), each_warning_once():
+        work = _Check(plain, seed or 0, frames, scratch, Findings(experiment))
         seconds, host = None if frames else _SECONDS, work.rig(plain, "native")
         node = work.rig(usage.measurable(plain), target or DEFAULT_TARGET)
         if isinstance(node, BadInput) and target is not None:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import logging
-import tempfile
 import time
 from dataclasses import replace
-from pathlib import Path
 
 from siftrig.campaign.closed_loop.loop import Flights
 from siftrig.campaign.closed_loop.simplex import simplex
@@ -14,6 +12,7 @@ from siftrig.campaign.driver import Campaign
 from siftrig.campaign.rig import Rig
 from siftrig.errors import SiftrigError
 from siftrig.measure.tally import keys
+from siftrig.scratch import temporary_folder
 from siftrig.store.run import StoredRun
 
 log = logging.getLogger("siftrig")
@@ -26,9 +25,9 @@ def fly_baseline(campaign: Campaign, run: StoredRun) -> None:
         return
     log.info("flying mission 0 again on a simplex, to compare")
     try:
-        with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
+        with temporary_folder() as scratch:
             started = time.monotonic()
-            alone = Rig.prepare(simplex(rig.experiment), rig.target, rig.seed, Path(scratch))
+            alone = Rig.prepare(simplex(rig.experiment), rig.target, rig.seed, scratch)
             run.seconds["build"] += time.monotonic() - started
             with campaign.executor(
                 Flights(replace(alone, reserved=rig.reserved)), run.folder / "logs" / "baseline"

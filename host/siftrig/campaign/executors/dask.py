@@ -9,7 +9,6 @@ from __future__ import annotations
 import logging
 import os
 import pickle
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +25,7 @@ from siftrig.errors import BadInput, RigTrouble, SiftrigError
 from siftrig.experiment.paths import relocated
 from siftrig.measure.tally.counts import Tally
 from siftrig.recorded_warnings import recorded_warnings
+from siftrig.scratch import temporary_folder
 from siftrig.targets.base import Capability
 from siftrig.targets.choose import choose
 from siftrig.targets.native import oracles
@@ -90,8 +90,8 @@ def _task(release: str, shipment: bytes, start: int, stop: int) -> Done:
         work, warnings = _unpacked(shipment), list[str]()
         with (
             recorded_warnings(warnings),
-            tempfile.TemporaryDirectory(prefix="siftrig-") as workdir,
-            local.local(work, 1, Path(workdir)) as executor,
+            temporary_folder() as workdir,
+            local.local(work, 1, workdir) as executor,
         ):
             executor.submit(shard)
             while not (finished := executor.collect(1)):

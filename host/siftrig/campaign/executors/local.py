@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -124,7 +125,8 @@ def _death(worker: _Worker) -> RigTrouble:
         worker.process.wait(5)
     status = worker.process.returncode
     how = f"was killed by signal {-status}" if status and status < 0 else f"ended with status {status}"
-    return RigTrouble(f"worker {worker.process.pid} {how}")
+    hint = "The kernel does that when memory runs out: try fewer --jobs." if status == -signal.SIGKILL else None
+    return RigTrouble(f"worker {worker.process.pid} {how}", hint)
 
 
 @contextmanager

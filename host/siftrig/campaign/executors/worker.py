@@ -64,10 +64,11 @@ def serve(connection: Connection) -> None:
                 channel.send(run_shard(runner, shard, channel.progress))
             except SiftrigError as error:
                 channel.send(Done(shard, 0, Tally(), 0, error))
-            except (OSError, MemoryError) as error:
-                channel.send(
-                    Done(shard, 0, Tally(), 0, RigTrouble(f"a worker could not go on: {error or 'no memory'}"))
-                )
+            except OSError as error:
+                channel.send(Done(shard, 0, Tally(), 0, RigTrouble(f"a worker could not go on: {error}")))
+            except MemoryError:
+                hint = "Give fewer --jobs, or look at what your Python keeps."
+                channel.send(Done(shard, 0, Tally(), 0, RigTrouble("a worker ran out of memory", hint)))
 
 
 if __name__ == "__main__":

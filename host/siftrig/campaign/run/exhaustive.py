@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-import tempfile
 import time
 from collections.abc import Sequence
 from decimal import Decimal
-from pathlib import Path
 
 from siftrig.campaign.driver import Options
 from siftrig.campaign.missions import Missions
@@ -19,6 +17,7 @@ from siftrig.experiment.model import Experiment, Fault
 from siftrig.formats.text import choices, shown
 from siftrig.measure.summary.scope import memory_of
 from siftrig.measure.tally.counts import Tally
+from siftrig.scratch import temporary_folder
 from siftrig.stimulus.enumeration import SYSTEM, Enumeration, NotDiscrete
 from siftrig.targets.base import SessionOptions
 from siftrig.wording import counted, duration, listed
@@ -92,7 +91,7 @@ def announce(rig: Rig, options: Options, done: int) -> None:
     left, frames = passes[-1].frames.stop - done, passes[-1].frames[len(passes[-1].frames) // 2 :]
     if left <= 0:
         return
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch, work.loop(SessionOptions(Path(scratch))) as loop:
+    with temporary_folder() as scratch, work.loop(SessionOptions(scratch)) as loop:
         count, took = 2, 0.0
         while (took < _TIMED_SECONDS and count < min(len(frames), 16 * work.batch_frames)) or not took:
             count, started = min(4 * count, len(frames)), time.monotonic()

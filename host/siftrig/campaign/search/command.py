@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import tempfile
 import time
 from dataclasses import replace
 from functools import partial
@@ -31,6 +30,7 @@ from siftrig.measure.summary.scope import memory_of
 from siftrig.measure.summary.search_types import SearchSummary
 from siftrig.recorded_warnings import each_warning_once
 from siftrig.report.accounts import FrameAccount
+from siftrig.scratch import temporary_folder
 from siftrig.stimulus import frames as stimulus
 from siftrig.store.run import StoredRun
 from siftrig.store.settings import SearchSettings
@@ -123,8 +123,8 @@ def _spaces(experiment: Experiment, seed: int, notes: list[str]) -> tuple[Experi
     if not (experiment.vectors or experiment.profile or any(each.profile for each in experiment.strata)):
         strata = tuple(each for each in experiment.strata if each.weight) or (None,)
         return experiment, tuple(Space.of_stratum(experiment, stratum) for stratum in strata)
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-        source = stimulus.prepare(experiment, Path(scratch))
+    with temporary_folder() as scratch:
+        source = stimulus.prepare(experiment, scratch)
         rows = source.draw(seed, 0, min(source.rows or _PROFILED, _MOST_RECORDED)).inputs
     where = "the vectors" if experiment.vectors else f"{len(rows):,} frames of the profile"
     notes.append(
@@ -171,8 +171,8 @@ def _default_target(experiment: Experiment, notes: list[str]) -> str:
 
 def _conclude(work: Search, mission_frames: int, run: StoredRun) -> None:
     with (
-        tempfile.TemporaryDirectory(prefix="siftrig-") as scratch,
-        work.rig.open(SessionOptions(Path(scratch))) as node,
+        temporary_folder() as scratch,
+        work.rig.open(SessionOptions(scratch)) as node,
         traced_rig(node, as_on_a_node=work.as_on_a_node) as host,
     ):
         Examiner(node, host, work.spaces, mission_frames).examine(run.tally)

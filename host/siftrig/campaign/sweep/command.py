@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import logging
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +26,7 @@ from siftrig.faults.upsets import SWEPT_SITES
 from siftrig.measure.summary.types import Summary
 from siftrig.measure.tally.keys import Outcome
 from siftrig.report.accounts import FrameAccount
+from siftrig.scratch import temporary_folder
 from siftrig.store.run import StoredRun
 from siftrig.store.settings import KIND_WORDS, FaultSpace, SweepSettings
 from siftrig.targets.base import Capability, SessionOptions
@@ -180,8 +180,8 @@ def survey(work: Sweep) -> tuple[int, FaultSpace, int]:
     for site in access.unreachable.keys() & set(work.sites):
         raise BadInput(*access.unreachable[site])
     rig = replace(work.rig, deployment=access.model)
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-        options = SessionOptions(Path(scratch))
+    with temporary_folder() as scratch:
+        options = SessionOptions(scratch)
         with rig.open(options) as runner, workloads(runner, options, work.frames, work.aimed) as frames:
             return frames.space.size, frames.space.to_json(), int(frames.space.busy_cycles.sum())
 

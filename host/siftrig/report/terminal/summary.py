@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from siftrig.measure.summary.kinds import AnySummary
 from siftrig.measure.summary.types import StageEntry, Summary
 from siftrig.report.parts import Section, Words
-from siftrig.report.sections import assess, run, search, stages, sweep, system
+from siftrig.report.sections import assess, brief, run, search, stages, sweep, system
 from siftrig.report.terminal.layout import Page
 
 _KEY = (
@@ -44,19 +44,22 @@ def _run(summary: Summary, only: str | None) -> list[Section]:
     return [*sections, Section("Requirements", run.requirements(summary))]
 
 
-def render(summary: AnySummary, stage: str | None = None) -> RenderableType:
+def render(summary: AnySummary, stage: str | None = None, *, verbose: bool = False) -> RenderableType:
     """`stage` leaves the other stages' tables out."""
-    tone, required = run.verdict_tone(summary), Section("Requirements", run.requirements(summary))
+    verdict = Words(
+        summary["verdict"], search.tone(summary) if summary["kind"] == "search" else run.verdict_tone(summary)
+    )
+    required = Section("Requirements", run.requirements(summary))
     if summary["kind"] == "search":
-        own, tone = (
-            [_title(search.size(summary)), *search.sections(summary, brief=True), required],
-            search.tone(summary),
-        )
+        own = [_title(search.size(summary)), *search.sections(summary, brief=not verbose), required]
     elif summary["kind"] == "assess":
-        own = [_title(assess.size(summary)), *assess.sections(summary, brief=True), required]
-    else:
+        own = [_title(assess.size(summary)), *assess.sections(summary, brief=not verbose), required]
+    elif verbose or "sweep" in summary or not summary["frames"]:
         own = _run(summary, stage)
-    return Page([*own, Section("Notes", run.notes(summary)), Section("", [Words(summary["verdict"], tone)])])
+    else:
+        said = Section("", [*brief.remarks(summary), *run.notes(summary)])
+        return Page([Section("", brief.rates(summary)), said, Section("", [*run.requirements(summary), verdict])])
+    return Page([*own, Section("Notes", run.notes(summary)), Section("", [verdict])])
 
 
 def _title(text: str) -> Section:

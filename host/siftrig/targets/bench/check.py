@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import random
-import tempfile
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 from siftrig.errors import RigTrouble
+from siftrig.scratch import temporary_folder
 from siftrig.targets.bench import locks, wire
 from siftrig.targets.bench.connection import Connection
 from siftrig.targets.bench.driver import MAX_LOSSES
@@ -76,7 +75,7 @@ def flash(deployment: BenchDeployment, force: bool, wait_seconds: float = 0) -> 
 
 @contextmanager
 def _pool(bench: Bench, images: Mapping[str, Image]) -> Iterator[BoardPool]:
-    with tempfile.TemporaryDirectory(prefix="siftrig-") as workdir, open_pool(bench, images, Path(workdir)) as pool:
+    with temporary_folder() as workdir, open_pool(bench, images, workdir) as pool:
         yield pool
 
 

@@ -6,6 +6,7 @@ import inspect
 import json
 import logging
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -19,6 +20,7 @@ from siftrig import children
 from siftrig.assets import asset
 from siftrig.errors import BadInput, Place, RigTrouble
 from siftrig.experiment.model import Experiment
+from siftrig.scratch import temporary_folder
 from siftrig.stimulus import python
 from siftrig.targets.base import SessionOptions
 from siftrig.targets.rtl import design, simulator
@@ -31,20 +33,23 @@ from siftrig.toolchain.cache import cached
 _TOP = "sift_sim_top"
 _PRODUCTS = {"verilator": _TOP, "icarus": "sim.vvp"}
 _BUILD_SECONDS = 1500
+_FST_HEADERS = {"lz4.h": "liblz4-dev", "zlib.h": "zlib1g-dev"}
 # Environment variables that would override the arguments given to cocotb's runner.
 _OVERRIDES = ("WAVES", "GUI", "PYTEST_CURRENT_TEST", "COCOTB_TEST_FILTER", "COCOTB_TESTCASE")
 
 log = logging.getLogger("siftrig")
 
 
-def waves_wanted() -> bool:
-    return os.environ.get("WAVES", "").strip().lower() in ("1", "yes", "y", "on", "true", "enable")
+def waves_wanted() -> str | None:
+    """The format that $WAVES asks for."""
+    word = os.environ.get("WAVES", "").strip().lower()
+    return "fst" if word == "fst" else "vcd" if word in ("1", "yes", "y", "on", "true", "enable", "vcd") else None
 
 
 def lacking_packages(simulator: str) -> list[str]:
     """The Debian packages that cocotb needs for this simulator, and that are not installed.
 
-    Debian's python3 comes without its shared library, and its base Perl with few modules.
+    Debian's python3 comes without its shared library.
     """
     from find_libpython import find_libpython
 
@@ -53,8 +58,13 @@ def lacking_packages(simulator: str) -> list[str]:
         present["iverilog"] = all(map(shutil.which, ("iverilog", "vvp")))
     else:
         present["make"] = bool(shutil.which("make"))
-        present["perl"] = bool(shutil.which("perl")) and not children.finish(["perl", "-MFindBin", "-e1"], 30)[0]
     return [package for package, there in present.items() if not there]
+
+
+def lacking_for_fst() -> list[str]:
+    """Verilator compresses FST with the system's libraries."""
+    probe = [*toolchain.host_cxx(), "-E", "-x", "c++", os.devnull, "-include"]
+    return [package for header, package in _FST_HEADERS.items() if toolchain.run([*probe, header])[0]]
 
 
 def choose_simulator(experiment: Experiment) -> str:
@@ -87,9 +97,30 @@ def tools(name: str) -> dict[str, str]:
 
 
 def _environment() -> dict[str, str]:
-    root = design.verilator_root()
     kept = {name: value for name, value in toolchain.environment().items() if name not in _OVERRIDES}
-    return kept | {"VERILATOR_ROOT": str(root), "PATH": f"{root / 'bin'}{os.pathsep}{kept.get('PATH', os.defpath)}"}
+    libraries = [str(toolchain.package_folder("cocotb", "cocotb") / "libs"), kept.get("LD_LIBRARY_PATH", "")]
+    return kept | {"LD_LIBRARY_PATH": os.pathsep.join(filter(None, libraries)), "TMPDIR": tempfile.gettempdir()}
+
+
+def _plain_folder() -> Path:
+    """A place for temporary folders whose path make can work with: it can't with a space, a colon or a `#`."""
+    for folder in (Path(each).resolve() for each in (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm")):
+        if re.fullmatch(r"[\w/.+-]+", str(folder)) and os.access(folder, os.W_OK):
+            return folder
+    raise RigTrouble("make can't build in a path with a space in it", "Set TMPDIR to a folder that has none.")
+
+
+def _linked_tools(scratch: Path) -> dict[str, str]:
+    """The environment of a build that reaches Verilator through links, for make's sake."""
+    (scratch / "bin").mkdir()
+    (scratch / "bin" / "verilator").symlink_to(design.verilator_root() / "bin" / "verilator_bin")
+    (scratch / "verilator").symlink_to(design.verilator_root())
+    return _environment() | {
+        "VERILATOR_ROOT": str(scratch / "verilator"),
+        "PATH": f"{scratch / 'bin'}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+        "MAKEFLAGS": _make_variables(),
+        "TMPDIR": str(scratch),
+    }
 
 
 def _make_variables() -> str:
@@ -108,8 +139,9 @@ def _launcher(action: str, name: str, arguments: dict[str, Any]) -> list[str]:
     return [sys.executable, "-P", "-m", "siftrig_sim.launch", action, name, json.dumps(arguments, default=str)]
 
 
-def build(machine: Machine, name: str) -> Path:
-    """Builds the simulation, and returns its folder. A Verilator build always has support for waveforms."""
+def build(machine: Machine, name: str, *, fst: bool = False) -> Path:
+    """Builds the simulation, and returns its folder. A Verilator build can write either VCD or FST."""
+    fst &= name == "verilator"  # Icarus chooses as it runs
     sources = [*design.sources(), design.simulation_file(f"{_TOP}.sv")]
     arguments: dict[str, Any] = {
         "hdl_toplevel": _TOP,
@@ -118,22 +150,25 @@ def build(machine: Machine, name: str) -> Path:
     key: list[object] = [tools(name), toolchain.package_folder("cocotb", "cocotb").as_posix()]
     if name == "verilator":
         sources.insert(0, asset("hdl", "vendor.vlt"))
-        arguments |= {"waves": True, "build_args": design.VERILATOR_OPTIONS}
+        arguments |= {"waves": True, "build_args": [*design.VERILATOR_OPTIONS, *(["--trace-fst"] if fst else [])]}
         key += [toolchain.identity(toolchain.host_cxx())]
 
     def make(folder: Path) -> None:
+        if fst and (lacking := " ".join(lacking_for_fst())):
+            hint = f"On Debian: sudo apt-get install {lacking}. Or write VCD."
+            raise BadInput(f"to write FST, Verilator needs what is not installed: {lacking}", hint)
         log.info("Building a cluster of %d for cocotb and %s, once", machine.nodes, name)
-        # make can't work under a path with a space in it, which the cache's may have.
-        with tempfile.TemporaryDirectory(prefix="siftrig-") as scratch:
-            command = _launcher("build", name, arguments | {"sources": sources, "build_dir": scratch})
-            environment = _environment() | {"MAKEFLAGS": _make_variables()}
+        with temporary_folder(_plain_folder()) as scratch:
+            copies = [shutil.copyfile(source, scratch / source.name) for source in sources]
+            command = _launcher("build", name, arguments | {"sources": copies, "build_dir": scratch})
+            environment = _linked_tools(scratch)
             try:
                 status, output = children.finish(command, _BUILD_SECONDS, env=environment)
             except subprocess.TimeoutExpired:
                 raise RigTrouble(f"cocotb did not build the cluster in {_BUILD_SECONDS} s") from None
             if status:
                 raise RigTrouble(f"cocotb could not build the cluster for {name}:\n{output[-4000:]}")
-            shutil.copy(Path(scratch, _PRODUCTS[name]), folder)
+            shutil.copy(scratch / _PRODUCTS[name], folder)
 
     return cached("rtl-cocotb", [*key, arguments, *sources], make)
 
@@ -149,9 +184,11 @@ def start(machine: Machine, name: str, options: SessionOptions) -> AbstractConte
         "probe": probe and [probe.file, probe.name],
     }
     arguments: dict[str, Any] = {"test_module": "siftrig_sim.bench", "hdl_toplevel": _TOP, "seed": 0}
-    arguments |= {"hdl_toplevel_lang": "verilog", "build_dir": build(machine, name), "test_dir": workdir}
+    wanted = waves_wanted()
+    waves = options.waves.resolve() if options.waves else workdir / f"waves.{wanted}" if wanted else None
+    built = build(machine, name, fst=waves is not None and waves.suffix == ".fst")
+    arguments |= {"hdl_toplevel_lang": "verilog", "build_dir": built, "test_dir": workdir}
     environment = _environment() | {"SIFTRIG_BENCH": json.dumps(settings, default=str)}
-    waves = options.waves.resolve() if options.waves else workdir / "waves.vcd" if waves_wanted() else None
     if waves and not options.waves:
         log.info("Waves: %s", waves)
     if waves and name == "verilator":

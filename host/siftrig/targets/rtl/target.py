@@ -169,5 +169,5 @@ class CocotbTarget:
 
     def deploy(self, experiment: Experiment) -> RtlDeployment:
         deployment = RtlDeployment.of(experiment, cosim.choose_simulator(experiment))
-        cosim.build(deployment.machine, deployment.simulator)
+        cosim.build(deployment.machine, deployment.simulator, fst=cosim.waves_wanted() == "fst")
         return deployment
