@@ -61,7 +61,7 @@ def test_a_stopped_run_opens_and_resumes(experiment, unbroken, running, tmp_path
 
 
 def test_a_dead_worker_is_rig_trouble(running, tmp_path):
-    os.kill(next(iter(descendants(running.pid))), signal.SIGKILL)
+    os.kill(next(pid for pid, name in descendants(running.pid).items() if name.startswith("python")), signal.SIGKILL)
     assert running.wait(60) == 3
     assert "killed by signal 9" in running.stderr.read()
     assert siftrig.open_run(tmp_path)["frames"] > 0

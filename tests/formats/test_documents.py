@@ -120,7 +120,9 @@ def test_limits(tmp_path, text, words):
 def test_a_missing_file_and_a_folder(tmp_path):
     write(tmp_path)
     assert "Did you mean 'experiment.yaml'?" in str(refusal(load, tmp_path / "experiment.yml"))
-    assert "folder" in str(refusal(load, tmp_path))
+    assert load(tmp_path).stages == load(tmp_path / "experiment.yaml").stages
+    (tmp_path / "experiment.yaml").rename(tmp_path / "other.yaml")
+    assert "other.yaml" in str(refusal(load, tmp_path))
 
 
 def test_the_model_decides_what_a_scalar_is(tmp_path):

@@ -48,7 +48,7 @@ def folder(file):
 
 
 def test_a_run_is_printed_and_its_page_replays_a_failure(folder):
-    done = cli("report", folder)
+    done = cli("report", folder, "--verbose")
     assert done.returncode == 0
     assert "Of 100 frames: 95 correct, 0 detected (no result), 5 undetected (wrong)." in flowed(done.stdout)
     assert "Left out: 5 more" in flowed(done.stdout)

@@ -104,7 +104,7 @@ class AircraftLoader:
                 if entry != self._file:
                     Path(folder, entry.name).symlink_to(entry)
             Path(folder, self._file.name).write_bytes(text)
-            fdm.set_aircraft_path(folder)
+            fdm.set_aircraft_path(str(folder))
             return bool(fdm.load_model(self.aircraft.name, False))
 
     def inspect(self) -> None:
