@@ -4,6 +4,7 @@ import compileall
 import gc
 import os
 import shutil
+import signal
 import sys
 from functools import cache
 from pathlib import Path
@@ -25,6 +26,9 @@ FILES["fst"] = ("/usr/include/lz4.h", "liblz4-dev")
 
 
 def pytest_configure(config):
+    # A script's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     # Container images often set PYTHONDONTWRITEBYTECODE. Every worker and command would then compile siftrig afresh.
     if sys.dont_write_bytecode and not hasattr(config, "workerinput"):
         for folder in (*siftrig.__path__, *siftrig_sim.__path__):
