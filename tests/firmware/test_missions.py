@@ -176,6 +176,22 @@ def test_a_retired_node_has_no_say_in_a_relayed_input(tmp_path):
     assert (len(summary["reconfigurations"]), summary.stage("twice")["correct"]) == (2, 10)
 
 
+def test_half_of_the_echoes_are_not_enough_for_a_relayed_input(tmp_path):
+    faults = [{"kind": "drop", "node": node, "frame": frame} for node, frame in [(3, 2), (2, 6), (3, 6)]]
+    inputs = {"x": {"type": "i32", "uniform": [0, 999], "node": 4}}
+    summary = run(toy(tmp_path, inputs=inputs, cluster={"nodes": 5}, faults=faults, mission_frames=10), frames=10)
+    assert outcomes(summary.stage("twice")) == (9, 1, 0, 0)
+
+
+def test_retired_nodes_have_no_say_in_the_configuration(tmp_path):
+    # Three retired spares are reset in a frame with no reports. In the next they outnumber the others that are heard.
+    faults = [{"kind": "silent", "node": node, "frame": 0, "duration": 5} for node in (3, 4, 5)]
+    faults += [{"kind": "silent" if node < 3 else "reset", "node": node, "frame": 8} for node in range(6)]
+    summary = flown(tmp_path, [*faults, {"kind": "silent", "node": 0, "frame": 9}, permanent("silent", 14, node=1)], 6)
+    assert {retired for _, retired, _ in moves(summary)} >= {3, 4, 5}
+    assert {spare for _, _, spare in moves(summary)} == {None}
+
+
 def test_a_faulty_voter_is_retired_although_the_versions_differ(tmp_path):
     members = [{"name": f"v{n}", "sources": ["near.c"], "defines": {"OFF": n}} for n in (0, 1, 2)]
     stage = {"versions": members, "out": {"y": {"type": "i32", "tolerance": 2}}}

@@ -196,3 +196,14 @@ def test_more_than_half_of_the_voters_must_agree(ballots, delivered):
     voters = [(np.array([ballot is not None]), values(field, ballot or 0)) for ballot in ballots]
     found, value = compare.consensus([field], voters, len(voters))
     assert (value["y"][0] if found[0] else None) == delivered
+
+
+def test_a_persistent_oracle_sits_out_the_frames_in_which_its_versions_have_no_input(tmp_path):
+    kept = {"sources": ["count.c"], "persistent": True}
+    first = {"name": "twice", "in": ["x"], "out": {"y": "i32"}, "versions": versions("twice"), "oracle": "twice.c"}
+    second = {"name": "count", "in": ["y"], "out": {"n": "i32"}, "oracle": kept}
+    stages = [first, second | {"versions": [kept | {"name": name} for name in "abc"]}]
+    files = {"count.c": version("count", "(void)in; out->n = ++calls;", "static int calls;")}
+    faults = [{"kind": "crash", "stage": "twice", "frame": 1}]
+    summary = run(toy(tmp_path, stages=stages, files=files, faults=faults, mission_frames=4), frames=4)
+    assert outcomes(summary.stage("count")) == (3, 0, 0, 1)

@@ -7,6 +7,7 @@ from siftrig.campaign.run.replay import replay
 from siftrig.store.run import read
 from support.plants import FILES, STAGE, tank
 from support.rig import run, version, write_experiment
+from support.toy import versions
 
 LENGTH, MISSIONS = 7, 6
 XS = [(5 * frame * frame + frame) % 23 for frame in range(LENGTH * MISSIONS)]
@@ -112,3 +113,29 @@ def test_a_plant_takes_every_output(tmp_path):
     }
     system = run(tank(tmp_path, stages=[STAGE, second], files=files), frames=24)["system"]
     assert (system["outputs"], system["undetected"]) == (["drain", "positive"], 24)
+
+
+def two_outputs(folder, faults):
+    """`first` gives y, which `second` reads, and w, which leaves the system. Its versions get w wrong in frame 1."""
+    first = {"name": "first", "in": ["x"], "out": {"y": "i32", "w": "i32"}, "oracle": "right.c"}
+    second = {"name": "second", "in": ["y"], "out": {"z": "i32"}, "oracle": "second.c"}
+    stages = [first | {"versions": versions("first")}, second | {"versions": versions("second")}]
+    files = {
+        "first.c": version("first", "out->y = in->x; out->w = in->x == 1;"),
+        "right.c": version("first", "out->y = in->x; out->w = 0;"),
+        "second.c": version("second", "out->z = in->y + 10;"),
+        "x.csv": "x\n0\n1\n2\n",
+    }
+    described = {"rate_hz": 50, "mission_frames": 3, "inputs": {"x": "i32"}, "vectors": "x.csv", "stages": stages}
+    return run(write_experiment(folder, described | {"faults": faults}, files))
+
+
+def test_a_frame_with_one_output_wrong_and_another_missing_counts_once_as_undetected(tmp_path):
+    system = two_outputs(tmp_path, [{"kind": "crash", "stage": "second", "frame": 1}])["system"]
+    assert (system["correct"], system["detected"], system["undetected"]) == (2, 0, 1)
+
+
+def test_the_chain_asks_an_oracle_about_a_frame_that_its_stage_inherited(tmp_path):
+    summary = two_outputs(tmp_path, [])
+    assert summary.stage("second")["inherited"] == 1
+    assert replay(read(summary.folder), 1)["system"]["oracle"] == {"w": 0, "z": 11}

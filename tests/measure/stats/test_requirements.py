@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from siftrig.experiment.model import Requirement
 from siftrig.measure.stats.claims import Claim
@@ -85,6 +86,15 @@ def test_following_the_advice_five_times_keeps_the_confidence(first):
     assert advice(first, 1, first)[1] == extended(first, 1, first)["frames_needed"]
     assert false_passes(first, 6, False, 4_000) < 0.057  # 5%, and two standard errors
     assert false_passes(first, 6, True, 500) > 0.1
+
+
+@pytest.mark.parametrize("first", [100, 299, 500, 5000])
+def test_an_extension_gets_only_the_risk_that_the_planned_length_left(first):
+    test = LimitTest.of(0.01, 0.95, Stopping(False, first, True), first + 1)
+    failures = np.arange(first + 1)
+    at_most, at_least = binom.cdf(failures, first, 0.01), binom.sf(failures - 1, first, 0.01)
+    assert test.risk_below + at_most[at_most <= 0.05].max(initial=0) == pytest.approx(0.05)
+    assert test.risk_above + at_least[at_least < 0.05].max() == pytest.approx(0.05)
 
 
 def test_an_unfinished_run_is_not_judged_as_if_its_length_were_fixed():
