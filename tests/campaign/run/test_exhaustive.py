@@ -104,3 +104,9 @@ def test_it_says_which_stages_can_be_done_and_takes_only_their_inputs(two_stages
 def test_what_is_not_a_function_of_discrete_inputs_is_refused(tmp_path, more, words):
     with pytest.raises(BadInput, match=words):
         run(wrong_where(tmp_path, **{"inputs": SMALL, "condition": "0", **more}), exhaustive=True)
+
+
+def test_the_report_does_not_pass_off_the_lowest_inputs_as_where_the_errors_lie(tmp_path):
+    file = wrong_where(tmp_path, SMALL, "in->a < -90 || in->a > 190")
+    pages = [run(file, html=True, **how).folder / "report.html" for how in ({"exhaustive": True}, {"frames": 500})]
+    assert ["Where in the input the errors lie" in page.read_text() for page in pages] == [False, True]

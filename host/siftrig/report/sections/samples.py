@@ -9,7 +9,7 @@ import numpy as np
 
 from siftrig.measure.summary.types import StageEntry
 from siftrig.measure.tally.keys import FrameSample, StageKeys
-from siftrig.report.parts import Figure, Part, Row, Tone, table
+from siftrig.report.parts import Figure, Part, Row, Tone, Words, table
 from siftrig.report.plotting.svg import AMBER, BLUE, PALE, RED, WIDE, Axis, Plot, Shape, room_for, room_for_ticks
 from siftrig.report.sections.run import replay_command
 from siftrig.store.run import StoredRun
@@ -106,6 +106,9 @@ def input_plots(run: StoredRun, stage: StageEntry) -> list[Part]:
     clean, masked, failures = _kept(run, stage)
     if not masked and not failures:
         return []
+    if run.enumerated:
+        why = "an exhaustive run takes the inputs in order, so the frames that it keeps are all from one end"
+        return [Words(f"The errors are not plotted: {why}. A run without --exhaustive plots them.")]
     names = _own_inputs(run, stage, telling_inputs(failures or masked, clean + masked if failures else clean))
     if not names:
         return []
