@@ -2,6 +2,8 @@
 
 import json
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +17,7 @@ from siftrig.toolchain.image import build
 from support.builds import HOST, experiment, version, write
 from support.cases import copy_case
 from support.rig import counts, run
+from support.toy import toy
 
 BOARDS = pytest.param("qemu:microbit,nucleo-f401re,hifive1-revb", marks=pytest.mark.qemu, id="boards")
 EIGEN = "/usr/include/eigen3"
@@ -72,6 +75,14 @@ def test_a_long_of_another_width_is_warned_of_and_can_be_the_nodes(case):
     assert errors(summary)[0] > 0 and noted(summary, "timer.c:") and noted(summary, "`bits: 32`")
     summary = run(case("long32/silent.yaml", ("rate_hz", "bits: 32\nrate_hz")), "iss", frames=100)
     assert errors(summary) == [0] and not noted(summary, "bits")
+
+
+def test_an_environment_behind_a_link_does_not_make_the_compiler_s_headers_the_user_s(tmp_path):
+    (tmp_path / "linked").symlink_to(sys.prefix)
+    python = tmp_path / "linked" / Path(sys.executable).relative_to(sys.prefix)
+    command = [python, "-m", "siftrig", "run", toy(tmp_path), "--target", "native", "--frames", "1", "--json"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=600)
+    assert "ziglang" not in printed and "picolibc/" not in printed and "twice.c" in printed
 
 
 def test_generated_code_that_checks_its_word_size(case):

@@ -22,7 +22,7 @@ from typing import Any
 from siftrig.assets import asset
 from siftrig.errors import BadInput
 from siftrig.toolchain import cache, tools
-from siftrig.toolchain.compilers import LANGUAGES, Compiler
+from siftrig.toolchain.compilers import LANGUAGES, Compiler, picolibc
 from siftrig.toolchain.diagnostics import CompilerWarning, warnings_in
 
 _ATTEMPTS = 3
@@ -122,7 +122,7 @@ def _compile(
     listed = _dependencies(os.fsdecode(listing.read_bytes())) if listing.is_file() else []
     names = [source, *(_with_its_backslashes(name, folder) for name in listed)]
     # The packages' headers are covered by their versions, which are in the key.
-    pinned = (f"{tools.zig().parent}/", f"{tools.zig().parent.parent}/pythondata_software_picolibc/")
+    pinned = (f"{tools.zig().parent}/", f"{picolibc()}/")
     read = {name: _digest(folder / name) for name in map(_tidy, names) if not name.startswith(pinned)}
     now = time.time_ns()
     if None in read.values() or read[_tidy(source)] != before:

@@ -49,9 +49,15 @@ def package_version(module: str, distribution: str) -> str:
     return metadata.version(distribution)
 
 
+@cache
+def _zig_path() -> Path:
+    """Without symbolic links, since that is how zig names its own headers."""
+    return (package_folder("ziglang", "ziglang") / "zig").resolve()
+
+
 def zig() -> Path:
     """The zig program itself. Run it with `run`, or with `environment()`."""
-    program = package_folder("ziglang", "ziglang") / "zig"
+    program = _zig_path()
     if not os.access(program, os.X_OK):
         raise BadInput(f"the cross compiler {program} is missing or can't be run", "Install the package ziglang again.")
     return program
